@@ -1,0 +1,35 @@
+from . import plots as plots
+from .inputs.logs import read_log as read_log
+from .inputs.type_tables import read_types as read_types
+from .models.constraint import Constraint as Constraint
+from .models.constraint_kinds import Apart as Apart
+from .models.constraint_kinds import Assign as Assign
+from .models.constraint_kinds import CapacityRange as CapacityRange
+from .models.constraint_kinds import CapacityStep as CapacityStep
+from .models.constraint_kinds import Forbid as Forbid
+from .models.constraint_kinds import MaxTypes as MaxTypes
+from .models.constraint_kinds import MaxUtilization as MaxUtilization
+from .models.constraint_kinds import MaxWait as MaxWait
+from .models.constraint_kinds import Together as Together
+from .models.errors import InputError as InputError
+from .models.errors import NotApplicable as NotApplicable
+from .models.job_types import Types as Types
+from .models.plan import Plan as Plan
+from .models.plan import evaluate as evaluate
+from .models.problem import Problem as Problem
+from .models.pyomo_model import build_model as build_model
+from .models.solution import Solution as Solution
+from .solvers.methods import solve as solve
+from .studies.certificate_check import verify as verify
+from .studies.comparison.run import study as study
+from .studies.cross_check import crosscheck as crosscheck
+from .studies.logs.advice import advise as advise
+from .studies.logs.fitting import fit as fit
+from .studies.logs.replaying import replay as replay
+from .studies.logs.simulation import simulate as simulate
+from .studies.planning import least_capacity as least_capacity
+from .studies.planning import sweep as sweep
+from .studies.queue_counts import queue_gains as queue_gains
+from .studies.rule_costs import explain as explain
+
+__version__: str

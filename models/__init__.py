@@ -1,0 +1,1 @@
+"""Types, problems, plans, the formula, side constraints and the Pyomo model."""

@@ -1,0 +1,60 @@
+"""The objective, in scaled form.
+
+With the total capacity scaled to 1, a type is four numbers: a (second moment), b (work), c (weight) and
+d (weighted service time, for sojourn). A routing sums them into A, B, C and D per queue, and the objective is
+
+    scale × Σ_j  A_j C_j / (α_j s_j) + D_j / α_j        with capacity α and slack s = α − B > 0.
+
+The functions use arithmetic alone, so that they serve numbers, arrays, Pyomo expressions and compiled kernels.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from queuesplit.models.arrays import Floats
+from queuesplit.models.job_types import Types
+
+
+def queue_wait(A: Any, capacity: Any, slack: Any) -> Any:
+    """Pollaczek–Khinchine: a queue's mean wait, in units of `Loads.wait_scale`."""
+    return A / (capacity * slack)
+
+
+def queue_cost(A: Any, C: Any, D: Any, capacity: Any, slack: Any) -> Any:
+    """A used queue's part of the objective, in units of `Loads.scale`."""
+    return C * queue_wait(A, capacity, slack) + D / capacity
+
+
+def marginal_cost(A: Any, C: Any, D: Any, capacity: Any, slack: Any) -> Any:
+    """How fast `queue_cost` falls as the queue's capacity grows."""
+    return (A * C * (capacity + slack) / slack**2 + D) / capacity**2
+
+
+@dataclass(frozen=True, eq=False)
+class Loads:
+    """The rows a, b, c and d for each type (4 × n). a and c sum to 1, and b to the system's load."""
+
+    rows: Floats
+    scale: float
+    """The objective in the user's units, per unit of `queue_cost`."""
+    wait_scale: float
+    """A wait in the user's units, per unit of `queue_wait`."""
+
+    @classmethod
+    def of(cls, types: Types, total_capacity: float, sojourn: bool) -> Self:
+        rows = np.empty((4, len(types)))
+        rows[0] = types.rate * types.second_moment / (2 * total_capacity**2)
+        rows[1] = types.rate * types.mean / total_capacity
+        rows[2] = types.rate * types.cost / types.rate.sum()
+        wait_scale, weight = float(rows[0].sum()), float(rows[2].sum())
+        rows[0] /= wait_scale
+        rows[2] /= weight
+        rows[3] = rows[2] * types.mean / (total_capacity * wait_scale) if sojourn else 0.0
+        return cls(rows, wait_scale * weight, wait_scale)
+
+    @property
+    def spare(self) -> float:
+        """The share of the capacity that the work leaves over."""
+        return 1.0 - float(self.rows[1].sum())

@@ -1,0 +1,8 @@
+"""The stated limits, and the version of stored files."""
+
+FORMAT = 1
+MAX_TYPES = 2_000_000
+MAX_QUEUES = 64
+MAX_LOG_ROWS = 50_000_000
+MAX_JSON_DEPTH = 32
+MAX_WORKBOOK_BYTES = 1_000_000_000

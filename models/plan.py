@@ -1,0 +1,165 @@
+"""A routing with its capacities, and every figure that follows from the formula."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from queuesplit.models.allocation import allocate
+from queuesplit.models.arrays import Floats, Mask
+from queuesplit.models.constraint import TOLERANCE, Constraint
+from queuesplit.models.errors import InputError
+from queuesplit.models.formula import queue_cost, queue_wait
+from queuesplit.models.problem import Problem
+from queuesplit.models.text import Report, Table, quoted
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Report):
+    """A plan's figures, in the user's units. An empty queue has wait 0, and an unstable one inf."""
+
+    problem: Problem
+    routing: Floats
+    capacities: Floats
+
+    @cached_property
+    def value(self) -> float:
+        """The objective, or inf if a queue is unstable."""
+        if not self._stable[self.used].all():
+            return math.inf
+        A, B, C, D = self._sums[:, self.used]
+        shares = self._shares[self.used]
+        return float(self.problem.loads.scale * queue_cost(A, C, D, shares, shares - B).sum())
+
+    @property
+    def used(self) -> Mask:
+        """Per queue, whether it gets jobs."""
+        return self._sums[1] > 0
+
+    @property
+    def served(self) -> Mask:
+        """n × k: whether the queue gets jobs of the type."""
+        return (self.routing > 0) & (self.problem.types.rate > 0)[:, None]
+
+    @property
+    def rate(self) -> Floats:
+        """Arrivals per queue."""
+        return self.problem.types.rate @ self.routing
+
+    @property
+    def work(self) -> Floats:
+        return self._sums[1] * self.problem.total_capacity
+
+    @property
+    def utilization(self) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(self.used, self.work / self.capacities, 0.0)
+
+    @cached_property
+    def wait(self) -> Floats:
+        """The mean wait per queue."""
+        wait, stable = np.where(self.used, math.inf, 0.0), self._stable
+        A, B, shares = self._sums[0, stable], self._sums[1, stable], self._shares[stable]
+        wait[stable] = self.problem.loads.wait_scale * queue_wait(A, shares, shares - B)
+        return wait
+
+    @cached_property
+    def type_wait(self) -> Floats:
+        """The mean wait per type."""
+        return self._per_type(self.wait)
+
+    @cached_property
+    def type_sojourn(self) -> Floats:
+        """The mean wait plus the mean service time, per type."""
+        with np.errstate(divide="ignore"):
+            return self.type_wait + self.problem.types.mean * self._per_type(1 / self.capacities)
+
+    @cached_property
+    def broken(self) -> tuple[Constraint, ...]:
+        """The side constraints that the plan breaks."""
+        return tuple(rule for rule in self.problem.constraints if not rule.excess(self) <= TOLERANCE)
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the plan is stable, keeps types whole if it must, and breaks no side constraint."""
+        whole = self.problem.split or bool(((self.routing > 0).sum(axis=1) == 1).all())
+        fits = self.capacities.sum() <= self.problem.total_capacity * (1 + 1e-12)
+        return math.isfinite(self.value) and whole and bool(fits) and not self.broken
+
+    def parts(self) -> Sequence[str | Table]:
+        from queuesplit.models.report import plan_parts
+
+        return plan_parts(self)
+
+    def __repr__(self) -> str:
+        return f"<Plan: value {self.value:.10g}>"
+
+    @cached_property
+    def _sums(self) -> Floats:
+        return self.problem.loads.rows @ self.routing
+
+    @property
+    def _shares(self) -> Floats:
+        return self.capacities / self.problem.total_capacity
+
+    @property
+    def _stable(self) -> Mask:
+        return self._shares > self._sums[1]
+
+    def _per_type(self, per_queue: Floats) -> Floats:
+        finite = np.isfinite(per_queue)
+        return np.where(self.routing @ ~finite > 0, math.inf, self.routing @ np.where(finite, per_queue, 0.0))
+
+
+def evaluate(problem: Problem, routing: ArrayLike, capacities: ArrayLike | None = None) -> Plan:
+    """Any plan's `value`, and its figures per queue and type. An unstable plan has value inf.
+
+    `routing` is n × k, and each row sums to 1. Without `capacities`, fixed ones are the problem's, and free ones
+    are the best for this routing within any capacity ranges and utilisation limits.
+    """
+    shares = _array(
+        "routing", routing, (len(problem.types), problem.queues), "one row per type and one column per queue"
+    )
+    totals = shares.sum(axis=1)
+    for i in np.flatnonzero(np.abs(totals - 1) > 1e-6)[:1]:
+        raise InputError(
+            f"The routing of {quoted(problem.types.name(int(i)))} sums to {totals[i]:g}. Make it sum to 1."
+        )
+    if capacities is None:
+        sizes = _best_capacities(problem, shares) if problem.capacities is None else problem.capacities
+        return Plan(problem, shares, sizes)
+    sizes = _array("capacities", capacities, (problem.queues,), "one number per queue")
+    if sizes.sum() > problem.total_capacity * (1 + 1e-6):
+        raise InputError(
+            f"The capacities sum to {sizes.sum():g}, above the problem's total of {problem.total_capacity:g}. "
+            "Lower them, or raise total_capacity."
+        )
+    return Plan(problem, shares, sizes)
+
+
+def _best_capacities(problem: Problem, routing: Floats) -> Floats:
+    sums, total, k = problem.loads.rows @ routing, problem.total_capacity, problem.queues
+    shares = np.empty(k)
+    if problem.constraints:
+        limits = problem.restrictions
+        low, high = np.maximum(limits.low / total, sums[1] / limits.utilization), limits.high / total
+        if (low <= high * (1 + 1e-12)).all() and allocate(sums, np.minimum(low, high), high, shares) < math.inf:
+            return shares * total
+    allocate(sums, np.zeros(k), np.ones(k), shares)
+    return shares * total
+
+
+def _array(key: str, given: Any, shape: tuple[int, ...], remedy: str) -> Floats:
+    try:
+        values = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{key} is not an array of numbers. Give {remedy}.") from None
+    if values.shape != shape:
+        raise InputError(f"{key} has shape {values.shape}, not {shape}. Give {remedy}.")
+    if not (values >= -1e-9).all():
+        raise InputError(f"{key} holds a negative number or NaN. Give numbers of at least 0.")
+    return np.maximum(values, 0.0, out=values)

@@ -1,0 +1,123 @@
+"""What a method returns: a checked plan, a bound, and what may be claimed of them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, Self
+
+from queuesplit.models.arrays import Floats
+from queuesplit.models.limits import FORMAT
+from queuesplit.models.plan import Plan
+from queuesplit.models.problem import Problem
+from queuesplit.models.text import Report, Table
+
+Status = Literal["optimal", "local", "limit", "infeasible", "not_found"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Solution(Report):
+    """A method's answer. With no plan, `value` is inf, `routing` is None and `reason` says why."""
+
+    problem: Problem
+    plan: Plan | None
+    """The plan with its figures per queue and type."""
+    value: float
+    lower_bound: float
+    """No plan has a lower value. It is -inf where nothing is proved, and inf where no plan exists."""
+    status: Status
+    method: str
+    solver: str
+    """What really ran."""
+    seconds: float = 0.0
+    """The time to solve, without loading and compiling solvers."""
+    reason: str = ""
+    """Why there is no plan, or no proof."""
+    notes: tuple[str, ...] = ()
+    work: Mapping[str, int] = field(default_factory=dict)
+    """What the method counted, such as nodes, candidates or starts."""
+
+    @classmethod
+    def conclude(
+        cls,
+        problem: Problem,
+        plan: Plan | None,
+        *,
+        gap: float,
+        lower_bound: float = -math.inf,
+        stopped: bool = False,
+        **fields: Any,
+    ) -> Self:
+        """The solution that a plan and a proved bound justify. Value and feasibility come from the formula alone."""
+        if plan is not None and not plan.feasible:
+            plan, fields["reason"] = None, "The solver's plan is unstable or breaks a constraint."
+        value = math.inf if plan is None else plan.value
+        status: Status
+        if plan is not None and value - lower_bound <= gap * value:
+            status = "optimal"
+        elif plan is None and lower_bound == math.inf:
+            status = "infeasible"
+        else:
+            status = "limit" if stopped else "not_found" if plan is None else "local"
+        # Only rounding is clipped: a bound that is really too high must stay visible to the cross-checker.
+        if value < lower_bound <= value * (1 + 1e-9):
+            lower_bound = value
+        if plan is None and not fields.get("reason"):
+            fields["reason"] = _NO_PLAN[status]
+        return cls(problem=problem, plan=plan, value=value, lower_bound=lower_bound, status=status, **fields)
+
+    @property
+    def routing(self) -> Floats | None:
+        """n × k: the share of each type that goes to each queue."""
+        return None if self.plan is None else self.plan.routing
+
+    @property
+    def capacities(self) -> Floats | None:
+        return None if self.plan is None else self.plan.capacities
+
+    @property
+    def gap(self) -> float:
+        """How far the value may be above the optimum, as a fraction of the value."""
+        if not math.isfinite(self.value - self.lower_bound):
+            return math.inf
+        return max(0.0, (self.value - self.lower_bound) / (abs(self.value) or 1.0))
+
+    @property
+    def pooled_value(self) -> float:
+        """The objective of one queue with all the capacity."""
+        return self.problem.pooled_value
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as JSON values, with None for what is infinite."""
+        plan = self.plan
+        return {
+            "format": FORMAT,
+            **{key: finite(getattr(self, key)) for key in ("value", "lower_bound", "gap", "pooled_value")},
+            **{key: getattr(self, key) for key in ("status", "method", "solver", "seconds")},
+            "objective": self.problem.objective,
+            "names": list(self.problem.types.names),
+            "queue_names": list(self.problem.queue_names),
+            **{key: plan and getattr(plan, key).tolist() for key in ("routing", "capacities", "utilization", "wait")},
+            "reason": self.reason or None,
+            "notes": list(self.notes),
+            "work": dict(self.work),
+        }
+
+    def parts(self) -> Sequence[str | Table]:
+        from queuesplit.models.report import solution_parts
+
+        return solution_parts(self)
+
+    def __repr__(self) -> str:
+        return f"<Solution: {self.status}, value {self.value:.10g}, by {self.method}>"
+
+
+def finite(value: float) -> float | None:
+    """The number for JSON, which has no inf or NaN."""
+    return float(value) if math.isfinite(value) else None
+
+
+_NO_PLAN = {
+    "infeasible": "No stable plan meets the problem's rules.",
+    "limit": "Stopped before a plan was found. Raise the time limit.",
+    "not_found": "No plan was found, and none is ruled out.",
+}

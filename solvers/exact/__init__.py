@@ -1,0 +1,1 @@
+"""Methods that prove their answer: the search and the chain."""

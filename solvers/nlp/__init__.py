@@ -1,0 +1,1 @@
+"""Local solves of a Pyomo model."""

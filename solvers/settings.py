@@ -1,0 +1,68 @@
+"""What every method is told: how close, how long, how many starts, and whom to tell of its progress."""
+
+import math
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+from queuesplit.models import checks
+from queuesplit.models.errors import InputError
+
+# Below this, rounding in the bounds is as large as the gap.
+_LEAST_GAP = 1e-10
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One report from a long run. `total` is None where the amount of work is unknown."""
+
+    stage: str
+    done: int = 0
+    total: int | None = None
+    value: float = math.inf
+    lower_bound: float = -math.inf
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    gap: float = 1e-6
+    time_limit: float = 60.0
+    starts: int = 20
+    seed: int = 0
+    theorem: str | int | None = None
+    prune: bool = True
+    certificate: bool = False
+    executor: Executor | None = None
+    progress: Callable[[Progress], None] | None = None
+
+    def __post_init__(self) -> None:
+        if checks.number("gap", self.gap, zero=True) >= 1:
+            raise InputError(f"gap is {self.gap:g}. Give a fraction below 1, such as 0.01 for 1%.")
+        object.__setattr__(self, "gap", max(self.gap, _LEAST_GAP))
+        checks.number("time_limit", self.time_limit, zero=True, infinite=True)
+        object.__setattr__(self, "starts", checks.whole("starts", self.starts))
+        object.__setattr__(self, "seed", checks.whole("seed", self.seed, least=0))
+
+    def report(self, progress: Progress) -> None:
+        if self.progress is not None:
+            self.progress(progress)
+
+
+class Clock:
+    """Time spent against a limit. Start it after imports and compilation, which do not count."""
+
+    def __init__(self, limit: float) -> None:
+        self.limit, self._began = limit, time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._began
+
+    @property
+    def left(self) -> float:
+        return max(0.0, self.limit - self.seconds)
+
+    @property
+    def expired(self) -> bool:
+        return self.seconds >= self.limit

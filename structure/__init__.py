@@ -1,0 +1,1 @@
+"""The paper's theorems, each as a source of candidate masks. Nothing is solved here."""

@@ -1,0 +1,1 @@
+"""From a log to advice: choice of types, replay and tuning."""

@@ -1,0 +1,21 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def public_log():
+    """The path of a public log by file name, in the folder that QUEUESPLIT_LOGS names."""
+
+    def find(name):
+        folder = os.environ.get("QUEUESPLIT_LOGS")
+        if not folder or not (Path(folder) / name).exists():
+            pytest.skip(f"needs the public log {name}: set QUEUESPLIT_LOGS to its folder")
+        return Path(folder) / name
+
+    return find

@@ -1,4 +1,4 @@
-"""The real tables that ship with the package. data/README.md gives their sources and licences."""
+"""The real tables that ship with the package. app/data/README.md gives their sources and licences."""
 
 import csv
 from dataclasses import dataclass

@@ -1,0 +1,70 @@
+"""How kernels are compiled: once, to a cache on disk, with a word to the user while it takes."""
+
+import hashlib
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from numba import njit
+from numba.core import event
+
+from queuesplit.models import allocation, formula
+from queuesplit.solvers.settings import Progress
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so they go without reference counts (`_nrt`), which halves the time to compile and to run.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False, "no_cfunc_wrapper": True}
+_COMPILING = "Compiling kernels; this happens once and takes a few seconds"
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. It must not allocate: pass in the arrays that it fills."""
+    # numba watches only the kernel's own file, so the cache's name also tracks the files that it may call into.
+    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
+    try:
+        return cast(F, njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # neither the package's folder nor the user's cache can be written
+        return cast(F, njit(**_OPTIONS)(function))
+
+
+def inner(function: F) -> F:
+    """Compile a function that only kernels call. It is cached as a part of them."""
+    return cast(F, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def shared(function: F) -> F:
+    """Let kernels call a plain function that Python code calls too."""
+    from numba.extending import register_jitable
+
+    return cast(F, register_jitable(**_OPTIONS)(function))
+
+
+@contextmanager
+def announcing(progress: Callable[[Progress], None] | None) -> Iterator[None]:
+    """Tell `progress` and the log if the block has to compile a kernel."""
+
+    class Listener(event.Listener):
+        told = False
+
+        def on_start(self, started: event.Event) -> None:
+            if not self.told:
+                self.told = True
+                logging.getLogger("queuesplit").info(_COMPILING)
+                if progress is not None:
+                    progress(Progress(_COMPILING))
+
+        def on_end(self, ended: event.Event) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
+@cache
+def _digest(folder: Path) -> str:
+    files = [*sorted(folder.glob("*.py")), *(Path(name) for name in (allocation.__file__, formula.__file__, __file__))]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:8]

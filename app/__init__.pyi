@@ -1,4 +1,5 @@
 from . import plots as plots
+from .inputs.examples import example as example
 from .inputs.logs import read_log as read_log
 from .inputs.type_tables import read_types as read_types
 from .models.constraint import Constraint as Constraint
@@ -25,6 +26,7 @@ from .studies.comparison.run import study as study
 from .studies.cross_check import crosscheck as crosscheck
 from .studies.logs.advice import advise as advise
 from .studies.logs.fitting import fit as fit
+from .studies.logs.generator import generate_log as generate_log
 from .studies.logs.replaying import replay as replay
 from .studies.logs.simulation import simulate as simulate
 from .studies.planning import least_capacity as least_capacity

@@ -31,13 +31,13 @@ def slack_at_price(P: float, B: float, D: float, price: float) -> tuple[float, f
     return s, -(s * (B + s)) * (s * (B + s)) / slope
 
 
-def allocate(sums: Floats, low: Floats, high: Floats, capacities: Floats) -> float:
-    """Fill in the best capacities for the sums A, B, C, D (4 × k), between low and high and at most 1 in all.
+def allocate(sums: Floats, low: Floats, high: Floats, total: float, capacities: Floats) -> float:
+    """Fill in the best capacities for the sums A, B, C, D (4 × k), between low and high and within the total.
 
     Returns the price of capacity, which is 0 if some is left over and inf if no stable capacities exist.
     """
     k = len(capacities)
-    spare, needed, room, guess = 1.0, 0.0, 0.0, 0.0
+    spare, needed, room, guess = total, 0.0, 0.0, 0.0
     for j in range(k):
         B = sums[1, j]
         if B > 0 and high[j] <= B:

@@ -170,7 +170,7 @@ class Types(Report):
                 raise BadType(f"Type {i} ({quoted(name)}): {cause}", i, cause)
 
 
-def _column(key: str, values: ArrayLike) -> Floats:
+def _column(key: str, values: object) -> Floats:
     try:
         column = np.array(values, dtype=float, ndmin=1)
     except (TypeError, ValueError, OverflowError):

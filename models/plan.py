@@ -147,9 +147,9 @@ def _best_capacities(problem: Problem, routing: Floats) -> Floats:
     if problem.constraints:
         limits = problem.restrictions
         low, high = np.maximum(limits.low / total, sums[1] / limits.utilization), limits.high / total
-        if (low <= high * (1 + 1e-12)).all() and allocate(sums, np.minimum(low, high), high, shares) < math.inf:
+        if (low <= high * (1 + 1e-12)).all() and allocate(sums, np.minimum(low, high), high, 1.0, shares) < math.inf:
             return shares * total
-    allocate(sums, np.zeros(k), np.ones(k), shares)
+    allocate(sums, np.zeros(k), np.ones(k), 1.0, shares)
     return shares * total
 
 

@@ -75,10 +75,10 @@ class Restrictions:
         """A plain reason why nothing satisfies these restrictions, seen without solving."""
         leader, name = self.groups(), problem.types.name
         shared = self.allowed.copy()
-        for i in np.flatnonzero(leader != np.arange(len(leader))):
+        for i in np.flatnonzero(leader != np.arange(len(leader))).tolist():
             shared[leader[i]] &= self.allowed[i]
-        for i in np.flatnonzero(~shared.any(axis=1)):
-            return f"no queue is left for {quoted(name(int(i)))}"
+        for i in np.flatnonzero(~shared.any(axis=1)).tolist():
+            return f"no queue is left for {quoted(name(i))}"
         for members in self.apart:
             seen: dict[object, int] = {}
             for i in (i for i in members if problem.types.rate[i] > 0):

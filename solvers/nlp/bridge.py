@@ -1,0 +1,102 @@
+"""One local solve of a compiled Pyomo model, from any start and within any bounds."""
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from queuesplit.models.arrays import Floats
+from queuesplit.solvers.nlp import engines
+from queuesplit.solvers.nlp.callbacks import Callbacks
+from queuesplit.solvers.nlp.presolve import Presolved
+from queuesplit.solvers.nlp.program import Program
+
+# MUMPS is not safe in threads before Ipopt 3.14, and the limit on BLAS threads holds for the whole process.
+_ONE_AT_A_TIME = threading.RLock()
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Where a solve ended, in the model's units. `converged` is the solver's word: check the point yourself."""
+
+    x: Floats
+    converged: bool
+    iterations: int
+    message: str
+    presolved: Presolved
+    kept_multipliers: Floats
+
+    @property
+    def duals(self) -> Floats:
+        """Per constraint, how fast the objective grows with its bound. This is the sign of Pyomo's `dual` suffix."""
+        return -self.presolved.program.sign * self._multipliers[0][1:]
+
+    @property
+    def reduced_costs(self) -> Floats:
+        """Per variable, how fast the objective grows with the bound, or the fixed value, that holds it."""
+        return self.presolved.program.sign * self._multipliers[1]
+
+    @cached_property
+    def _multipliers(self) -> tuple[Floats, Floats]:
+        multipliers = self.kept_multipliers.copy()
+        return multipliers, self.presolved.restore_multipliers(self.x, multipliers)
+
+
+def minimize(
+    program: Program,
+    start: Floats | None = None,
+    low: Floats | None = None,
+    high: Floats | None = None,
+    *,
+    barrier: float = 0.1,
+    objective_size: float | None = None,
+    watch: Callable[[Floats], bool] | None = None,
+) -> Point:
+    """Solve the program locally. The start and the bounds are by default the model's.
+
+    Args:
+        barrier: The first barrier parameter, shared out over the free variables, as a fraction of `objective_size`.
+            The smaller it is, the nearer to its start the solver stays.
+        watch: Called with each iterate, which it must copy to keep. False stops the solver.
+    """
+    presolved = Presolved(program, program.low if low is None else low, program.high if high is None else high)
+    start = program.held() if start is None else start
+    none = np.eye(1, len(program.row_low))[0]
+    if presolved.broken is not None:
+        what = program.row_name(presolved.broken) if presolved.broken else "A variable's range"
+        return Point(start, False, 0, f"{what} cannot hold.", presolved, none)
+    callbacks = Callbacks(presolved, start, objective_size or program.row_sizes[0])
+    x = callbacks.point(callbacks.start)
+    if len(callbacks.constant_rows):
+        breaches = breach(program, x)[callbacks.constant_rows]
+        if breaches.max() > 1e-9:
+            message = f"{program.row_name(callbacks.constant_rows[breaches.argmax()])} cannot hold."
+            return Point(x, False, 0, message, presolved, none)
+    if not len(callbacks.columns):
+        return Point(x, True, 0, "The constraints leave one point.", presolved, none)
+    engine = engines.engine()
+    with _ONE_AT_A_TIME, _thread_pools().limit(limits=1), np.errstate(all="ignore"):
+        ending = engine.run(
+            callbacks, barrier / len(callbacks.columns), lambda z: not watch or watch(callbacks.point(z))
+        )
+    x = np.clip(callbacks.point(ending.z), presolved.low, presolved.high)
+    multipliers = callbacks.multipliers(ending.multipliers)
+    return Point(x, ending.converged, ending.iterations, ending.message, presolved, multipliers)
+
+
+def breach(program: Program, x: Floats) -> Floats:
+    """Per row, how far the point is outside its bounds, in units of the row's size; inf where it is not defined."""
+    values = program.values(x)
+    with np.errstate(invalid="ignore"):
+        outside = np.maximum(program.row_low - values, values - program.row_high) / program.row_sizes
+    return np.where(np.isfinite(values), outside, math.inf)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """The libraries loaded by now, the engine's among them. On systems this small, more threads only wait."""
+    return ThreadpoolController()

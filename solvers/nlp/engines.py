@@ -1,0 +1,168 @@
+"""The local solvers: Ipopt, and SciPy's SLSQP where Ipopt is not installed."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from queuesplit.models.arrays import Floats
+from queuesplit.solvers.nlp.callbacks import Callbacks
+
+Watch = Callable[[Floats], bool]
+"""Called with each iterate. False stops the solver."""
+
+# Every option here exists in Ipopt 3.11, which Debian and Colab ship.
+IPOPT_OPTIONS: dict[str, Any] = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",  # or an ipopt.opt in the working folder would overrule all this
+    "max_iter": 500,
+    "tol": 1e-9,
+    "constr_viol_tol": 1e-9,
+    "acceptable_tol": 1e-7,
+    "acceptable_constr_viol_tol": 1e-9,
+    "bound_relax_factor": 0.0,  # just past its bound, a queue's slack is negative and its wait is -inf
+    "mu_strategy": "monotone",
+    "nlp_scaling_method": "none",
+    "check_derivatives_for_naninf": "yes",  # MUMPS can crash on them
+    "bound_mult_init_method": "mu-based",
+    # The systems are small and already scaled, so MUMPS's own preparation costs more than it saves.
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_pivot_order": 6,
+    "mumps_mem_percent": 100,
+    "min_refinement_steps": 0,
+}
+
+
+@dataclass(frozen=True)
+class Ending:
+    """Where a solver stopped, in the scaled variables. The Lagrangian is objective + multipliers × rows."""
+
+    z: Floats
+    multipliers: Floats
+    converged: bool
+    iterations: int
+    message: str
+
+
+@dataclass(frozen=True)
+class Engine:
+    name: str
+    run: Callable[[Callbacks, float, Watch], Ending]
+    """Takes the first barrier parameter too: the smaller, the nearer to its start the solver stays."""
+    most_variables: float = np.inf
+    notes: tuple[str, ...] = ()
+
+
+@cache
+def engine() -> Engine:
+    """Ipopt if it can be loaded, else SLSQP."""
+    try:
+        import cyipopt
+    except ImportError:
+        return SLSQP
+    return Engine(f"Ipopt {'.'.join(map(str, cyipopt.IPOPT_VERSION))}", _ipopt)
+
+
+class _Watched:
+    """The callbacks, with a look at each iterate. Ipopt asks for the gradient once at each, and nowhere else."""
+
+    def __init__(self, callbacks: Callbacks, watch: Watch) -> None:
+        self._callbacks, self._watch, self._latest, self.iterations = callbacks, watch, callbacks.start, 0
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._callbacks, name)
+
+    def gradient(self, z: Floats) -> Floats:
+        self._latest = z
+        return self._callbacks.gradient(z)
+
+    def intermediate(self, mode: int, iteration: int, *figures: float) -> bool:
+        self.iterations = iteration
+        return self._watch(self._latest)
+
+
+def _ipopt(callbacks: Callbacks, barrier: float, watch: Watch) -> Ending:
+    import cyipopt
+
+    watched = _Watched(callbacks, watch)
+    bounds = callbacks.low, callbacks.high, callbacks.row_low, callbacks.row_high
+    solver = cyipopt.Problem(len(callbacks.columns), len(callbacks.rows), watched, *bounds)
+    pushes = dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), min(barrier, 0.01))
+    try:
+        for option, value in (IPOPT_OPTIONS | pushes | {"mu_init": barrier}).items():
+            solver.add_option(option, value)
+        z, info = solver.solve(callbacks.start)
+    finally:
+        solver.close()
+    return Ending(z, info["mult_g"], info["status"] in (0, 1), watched.iterations, info["status_msg"].decode())
+
+
+def _slsqp(callbacks: Callbacks, barrier: float, watch: Watch) -> Ending:
+    from scipy.optimize import Bounds, minimize
+
+    equal = callbacks.row_low == callbacks.row_high
+    above, below = np.isfinite(callbacks.row_low) & ~equal, np.isfinite(callbacks.row_high) & ~equal
+
+    def side(kind: str, rows: Any, sign: float, bound: Floats) -> dict[str, Any]:
+        return {
+            "type": kind,
+            "fun": lambda z: sign * (callbacks.constraints(z)[rows] - bound[rows]),
+            "jac": lambda z: sign * callbacks.dense_jacobian(z)[rows],
+        }
+
+    seen = [callbacks.start]
+
+    def look(z: Floats) -> None:
+        seen.append(z.copy())
+        if not watch(z):
+            raise TimeoutError
+
+    # SLSQP steps onto bounds, where a wait is as good as infinite. The margin does what Ipopt's barrier does.
+    margin = np.minimum(1e-11, (callbacks.high - callbacks.low) / 4)
+    bounds = Bounds(callbacks.low + margin * np.isinf(callbacks.high), callbacks.high)
+    sides = [("eq", equal, 1, callbacks.row_low), ("ineq", above, 1, callbacks.row_low)]
+    sides.append(("ineq", below, -1, callbacks.row_high))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)
+            result = minimize(
+                callbacks.objective,
+                np.clip(callbacks.start, bounds.lb, bounds.ub),
+                jac=callbacks.gradient,
+                method="SLSQP",
+                bounds=bounds,
+                constraints=[side(*entry) for entry in sides if entry[1].any()],
+                callback=look,
+                options={"ftol": 1e-13, "maxiter": 500},
+            )
+        z, converged, message = result.x, bool(result.success), str(result.message)
+    except TimeoutError:
+        z, converged, message = seen[-1], False, "Stopped on request."
+    return Ending(z, _fitted_multipliers(callbacks, z), converged, len(seen) - 1, message)
+
+
+def _fitted_multipliers(callbacks: Callbacks, z: Floats) -> Floats:
+    """The multipliers of the binding rows that best cancel the gradient in the variables off their bounds."""
+    values, multipliers = callbacks.constraints(z), np.zeros(len(callbacks.rows))
+    binding = np.minimum(values - callbacks.row_low, callbacks.row_high - values) < 1e-8
+    inside = np.minimum(z - callbacks.low, callbacks.high - z) > 1e-8
+    matrix, gradient = callbacks.dense_jacobian(z)[binding][:, inside].T, callbacks.gradient(z)[inside]
+    if matrix.size and np.isfinite(matrix).all() and np.isfinite(gradient).all():
+        multipliers[binding] = np.linalg.lstsq(matrix, -gradient, rcond=None)[0]
+    return multipliers
+
+
+SLSQP = Engine(
+    "SciPy SLSQP",
+    _slsqp,
+    most_variables=1_000,
+    notes=(
+        "Ipopt is not installed, so SciPy's SLSQP ran in its place. To get Ipopt: conda install -c conda-forge "
+        'cyipopt; or, with a system Ipopt and a compiler, pip install "queuesplit[ipopt]".',
+    ),
+)

@@ -1,0 +1,213 @@
+"""Local solves of one problem's model: built and compiled once, then solved from many starts and within many masks."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from queuesplit.models.arrays import Floats, Mask
+from queuesplit.models.constraint import TOLERANCE
+from queuesplit.models.model_values import PLAN_VARIABLES, plan_values, proportional_plan
+from queuesplit.models.plan import Plan
+from queuesplit.models.problem import Problem
+from queuesplit.models.pyomo_model import build_model, size_obstacle
+from queuesplit.solvers.nlp import engines
+from queuesplit.solvers.nlp.bridge import Point, breach, minimize
+from queuesplit.solvers.nlp.dust import supports, swept
+from queuesplit.solvers.nlp.program import Program
+from queuesplit.solvers.nlp.starts import open_routes, start_from
+from queuesplit.solvers.settings import Clock
+
+# The first barrier parameter. A large one pulls every start to the same centre, and so to the same local optimum.
+EXPLORE, STAY = 1e-2, 1e-5
+# How much worse than the solver's point a plan without dust may be, as a fraction of its value.
+_CLEANING_LOSS = 1e-8
+
+engines.engine()  # Loads Ipopt with this module, so that the import never counts as solving time.
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """How one local solve ended. `plan` is checked and has no dust; without one, `value` is inf."""
+
+    plan: Plan | None
+    value: float
+    """What was minimised: the plan's value, or an edited model's objective (negated if it maximises)."""
+    converged: bool
+    iterations: int
+    seconds: float
+    message: str
+    iterates: tuple[Plan, ...] = field(default=(), repr=False)
+    point: Point | None = field(default=None, repr=False)
+    """The solver's last point, with its duals."""
+
+
+def obstacle(problem: Problem, *, integers: bool = False) -> str | None:
+    """Why the local solver cannot take the problem, or None. `integers` is for a caller that branches on them."""
+    if not integers and (what := discrete_part(problem)):
+        return f'{what} needs integer variables, which Ipopt cannot take. Use the method "auto" or "search".'
+    engine, variables = engines.engine(), (len(problem.types) + 6) * problem.queues
+    if variables > engine.most_variables:
+        return (
+            f"the model has about {variables:,} variables, and {engine.name} would not finish with more than "
+            f'{engine.most_variables:,}. Install cyipopt, or use the method "search".'
+        )
+    return size_obstacle(problem)
+
+
+def discrete_part(problem: Problem) -> str | None:
+    """The first part of the problem that is known to need integers."""
+    if not problem.split:
+        return "split=False"
+    discrete = ("apart", "max_types", "capacity_step") if problem.free else ("apart", "max_types")
+    return next((f"the constraint {rule}" for rule in problem.constraints if rule.kind in discrete), None)
+
+
+class LocalSolver:
+    """Ipopt on a problem's model.
+
+    Args:
+        problem: The problem.
+        model: Its model, if the user has edited it. The model's rows and objective then judge a point, where
+            otherwise the formula does.
+        relax: Treat the model's own integers as continuous, for a caller that branches on them. The model judges.
+    """
+
+    def __init__(self, problem: Problem, model: Any = None, *, relax: bool = False) -> None:
+        self.problem, self.name, self.notes = problem, engines.engine().name, engines.engine().notes
+        self._model_judges = model is not None or relax
+        self.model = model = build_model(problem) if model is None else model
+        own = [
+            variable for part in map(model.component, PLAN_VARIABLES) if part is not None for variable in part.values()
+        ]
+        self.program = program = Program(model, own, model.fingerprint.integers() if relax else ())
+        routes = len(problem.types) * problem.queues
+        self.routes, self.capacities = slice(routes), slice(routes, routes + problem.queues)
+        self._slacks = slice(routes + 2 * problem.queues, routes + 3 * problem.queues)
+        self._open = open_routes(problem) | self._model_judges
+        limits = problem.restrictions
+        # Whether `allocate` knows everything that bears on the capacities.
+        self._sweepable = not self._model_judges and not (
+            problem.free and (limits.unsaid or limits.type_wait or np.isfinite(limits.queue_wait).any())
+        )
+        self._helpers = program.held()[len(own) :]
+        program.set_sizes(self.variables_at(proportional_plan(problem)))
+
+    def solve(
+        self,
+        mask: ArrayLike | None = None,
+        start: Plan | ArrayLike | None = None,
+        *,
+        low: ArrayLike | None = None,
+        high: ArrayLike | None = None,
+        seconds: float = math.inf,
+        trace: bool = False,
+    ) -> Outcome:
+        """The local optimum near a start.
+
+        Args:
+            mask: n × k, the routes that may be used.
+            start: A plan or a routing, which need not be stable. By default each type is spread evenly.
+            low: The least capacities.
+            high: The greatest capacities.
+            seconds: Stop after so long, with what there is.
+            trace: Keep the plan at each iteration as `iterates`.
+        """
+        allowed = self._open if mask is None else np.asarray(mask, dtype=bool) & self._open
+        least, most = self.program.low.copy(), self.program.high.copy()
+        most[self.routes][~allowed.ravel()] = 0.0
+        if low is not None:
+            least[self.capacities] = np.maximum(least[self.capacities], low)
+        if high is not None:
+            most[self.capacities] = np.minimum(most[self.capacities], high)
+        if not isinstance(start, Plan):
+            start = start_from(self.problem, np.ones(allowed.shape) if start is None else np.asarray(start), allowed)
+        return self.descend(self.variables_at(start), least, most, seconds=seconds, trace=trace)
+
+    def descend(self, start: Floats, low: Floats, high: Floats, *, seconds: float, trace: bool = False) -> Outcome:
+        """`solve`, with the start and the bounds given for all the program's variables."""
+        clock, iterates = Clock(seconds), []
+
+        def watch(x: Floats) -> bool:
+            if trace:
+                iterates.append(self.plan_at(x))
+            return not clock.expired
+
+        last = minimize(self.program, start, low, high, barrier=EXPLORE, watch=watch)
+        iterations, (plan, value) = last.iterations, self._judged(last)
+        best = plan, value, last
+        for clean, clean_value, point in self._cleaned(last, low, high, clock) if last.iterations else ():
+            iterations += 0 if point is last else point.iterations
+            if clean is not None and clean_value <= value + _CLEANING_LOSS * abs(value):
+                best = clean, clean_value, point
+                break
+        plan, value, point = best
+        if plan is not None and not last.iterations and self._sweepable:
+            plan = swept(self.problem, plan.routing, plan.routing > 0, low[self.capacities], high[self.capacities])
+            value = plan.value
+        converged = point.converged and plan is not None
+        return Outcome(plan, value, converged, iterations, clock.seconds, point.message, tuple(iterates), point)
+
+    def variables_at(self, plan: Plan) -> Floats:
+        """The program's variables at a plan. A queue that is not stable gets a little slack, to start from."""
+        x = np.concatenate([*plan_values(plan).values(), self._helpers])
+        x[self._slacks] = np.where(x[self._slacks] > 1e-9, x[self._slacks], 0.1 / self.problem.queues)
+        return x
+
+    def plan_at(self, x: Floats) -> Plan:
+        return Plan(self.problem, x[self.routes].reshape(-1, self.problem.queues).copy(), x[self.capacities].copy())
+
+    def _judged(self, point: Point) -> tuple[Plan | None, float]:
+        """The plan at a point and its value, if it is feasible."""
+        if point.presolved.broken is not None:
+            return None, math.inf
+        plan = self.plan_at(point.x)
+        if self._model_judges:
+            if breach(self.program, point.x).max() > TOLERANCE / 10:
+                return None, math.inf
+            return plan, float(self.program.values(point.x)[0])
+        totals = plan.routing.sum(axis=1, keepdims=True)
+        if not (np.abs(totals - 1) < 1e-6).all():
+            return None, math.inf
+        over = max(1.0, plan.capacities.sum() / self.problem.total_capacity) if self.problem.free else 1.0
+        plan = Plan(self.problem, plan.routing / totals, plan.capacities / over)
+        return (plan, plan.value) if plan.feasible else (None, math.inf)
+
+    def _cleaned(
+        self, last: Point, low: Floats, high: Floats, clock: Clock
+    ) -> Iterator[tuple[Plan | None, float, Point]]:
+        """Plans near the point that have no dust, the cheapest to find first."""
+        raw = self.plan_at(last.x)
+        for support in supports(self.problem, raw.routing, raw.capacities):
+            support &= high[self.routes].reshape(support.shape) > 0
+            if self._sweepable and (last.converged or clock.expired) and support.any(axis=1).all():
+                plan = swept(self.problem, raw.routing, support, low[self.capacities], high[self.capacities])
+                yield (plan, plan.value, last) if plan.feasible else (None, math.inf, last)
+            for most in self._narrowed(support, last.presolved.low, high):
+                # The objective's own size, since the optimum can lie far below the value that was expected.
+                size = min(abs(float(self.program.values(last.x)[0])), self.program.row_sizes[0])
+                size = max(size, 1e-6 * self.program.row_sizes[0]) if math.isfinite(size) else 0.0
+                point = minimize(
+                    self.program,
+                    last.x,
+                    low,
+                    most,
+                    barrier=STAY,
+                    objective_size=size,
+                    watch=lambda x: not clock.expired,
+                )
+                yield *self._judged(point), point
+
+    def _narrowed(self, support: Mask, low: Floats, high: Floats) -> Iterator[Floats]:
+        """Upper bounds that close the other routes; first with no spare capacity in the queues that this empties."""
+        most = high.copy()
+        most[self.routes] = np.where(support.ravel() | (low[self.routes] > 0), high[self.routes], 0.0)
+        empty = ~support[self.problem.types.rate > 0].any(axis=0) & (low < high)[self.capacities]
+        if empty.any():
+            closed = most.copy()
+            closed[self.capacities][empty] = low[self.capacities][empty]
+            yield closed
+        yield most

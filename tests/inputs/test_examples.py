@@ -1,0 +1,19 @@
+import pytest
+
+import queuesplit as qs
+from queuesplit.inputs.examples import EXAMPLES
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "pooled"),
+    [("mooncake", 8, 1.567527972), ("azure_code", 8, 3.372962301), ("subway", 42, 429.7873035)],
+)
+def test_each_example_has_its_known_pooled_wait(name, count, pooled):
+    problem = qs.Problem(qs.example(name), 2, total_capacity=EXAMPLES[name].total_capacity)
+    assert len(problem.types) == count
+    assert problem.pooled_value == pytest.approx(pooled, rel=1e-9)
+
+
+def test_an_unknown_example_suggests_the_nearest():
+    with pytest.raises(qs.InputError, match='Did you mean "azure_code"'):
+        qs.example("azure")

@@ -1,0 +1,102 @@
+import json
+import math
+import pickle
+
+import pytest
+from support import each_case, problem_of
+
+import queuesplit as qs
+
+TYPES = qs.Types([0.1, 0.2], [1, 2], [2, 8], names=["text", "video"])
+STORED = {"rate": [0.1, 0.2], "mean": [1, 2], "second_moment": [2, 8], "queues": 2}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({}, "no queues"),
+        ({"queues": 0}, "at least 1"),
+        ({"queues": 2.5}, "whole number"),
+        ({"queues": True}, "whole number"),
+        ({"queues": 65}, "limit of 64"),
+        ({"queues": 10**12}, "limit of 64"),
+        ({"queues": ["a", "a"]}, "distinct names"),
+        ({"queues": 3, "capacities": [1, 1]}, "queues is 3, but capacities has 2"),
+        ({"capacities": [1, -1]}, "capacity of queue 1 is -1"),
+        ({"capacities": [1, math.nan]}, "capacity of queue 1 is nan"),
+        ({"capacities": "1,1"}, "one number per queue"),
+        ({"capacities": []}, "at least 1"),
+        ({"capacities": [1, 1], "total_capacity": 3}, "sum to 2, but total_capacity is 3"),
+        ({"queues": 2, "total_capacity": math.inf}, "total_capacity is inf"),
+        ({"queues": 2, "objective": "sojurn"}, 'Did you mean "sojourn"'),
+        ({"queues": 2, "split": "no"}, "true or false"),
+    ],
+)
+def test_bad_arguments_are_refused_with_their_cause(arguments, message):
+    with pytest.raises(qs.InputError, match=message):
+        qs.Problem(TYPES, **arguments)
+
+
+@pytest.mark.parametrize(
+    "arguments", [{"queues": 2, "total_capacity": 0.4}, {"queues": 1, "total_capacity": 0.5}, {"capacities": [0, 0]}]
+)
+def test_overload_names_the_capacity_needed(arguments):
+    with pytest.raises(qs.InputError, match=r"capacity above 0\.5 is needed"):
+        qs.Problem(TYPES, **arguments)
+
+
+def test_a_table_in_place_of_types_is_sent_to_the_readers():
+    with pytest.raises(qs.InputError, match="from_frame"):
+        qs.Problem({"rate": [1]}, queues=2)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (STORED | {"capacites": [1, 1]}, 'Did you mean "capacities"'),
+        ({key: value for key, value in STORED.items() if key != "mean"}, 'lacks the key "mean"'),
+        (STORED | {"format": 2, "new_key": 1}, "Upgrade queuesplit"),
+        (STORED | {"format": "one"}, "whole number"),
+        ([STORED], "Give an object"),
+    ],
+)
+def test_bad_stored_problems_are_refused(data, message):
+    with pytest.raises(qs.InputError, match=message):
+        qs.Problem.from_dict(data)
+
+
+@pytest.mark.parametrize("key", [*STORED, "cost", "names", "objective", "capacities", "total_capacity", "constraints"])
+@pytest.mark.parametrize("junk", ["text", -1, {"a": None}, [[], [1]], [None, None]], ids=repr)
+def test_junk_under_any_key_is_an_input_error(key, junk):
+    if key == "names" and junk == [[], [1]]:
+        junk = [[], []]  # anything distinct can be spelt as a name
+    with pytest.raises(qs.InputError):
+        qs.Problem.from_dict(STORED | {key: junk})
+
+
+@each_case()
+def test_a_problem_survives_json_and_pickle(case):
+    problem = problem_of(case)
+    assert qs.Problem.from_dict(json.loads(json.dumps(problem.to_dict(), allow_nan=False))) == problem
+    assert pickle.loads(pickle.dumps(problem)) == problem
+
+
+def test_a_problem_cannot_be_changed():
+    problem = qs.Problem(TYPES, capacities=[0.7, 0.3])
+    with pytest.raises(AttributeError):
+        problem.queues = 3
+    with pytest.raises(ValueError, match="read-only"):
+        problem.capacities[0] = 1
+
+
+def test_a_new_total_scales_fixed_capacities_and_keeps_their_names():
+    problem = qs.Problem(TYPES, capacities={"main": 0.7, "express": 0.3}).replace(total_capacity=10)
+    assert problem.capacities == pytest.approx([7, 3])
+    assert problem.queue_names == ("main", "express")
+
+
+def test_the_pooled_value_is_pollaczek_khinchine():
+    wait = (0.1 * 2 + 0.2 * 8) / (2 * 2 * (2 - 0.5))
+    assert qs.Problem(TYPES, 2, total_capacity=2).pooled_value == pytest.approx(wait)
+    sojourn = qs.Problem(TYPES, 2, total_capacity=2, objective="sojourn")
+    assert sojourn.pooled_value == pytest.approx(wait + 0.5 / 0.3 / 2)

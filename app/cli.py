@@ -5,8 +5,8 @@ import io
 import os
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -20,8 +20,8 @@ from queuesplit.models.errors import InputError
 COMMANDS = {
     "Solve": ("demo", "solve", "crosscheck", "verify"),
     "Plan": ("explain", "size", "sweep"),
-    "Logs": ("fit", "advise", "replay"),
-    "Research": ("paper", "study"),
+    "Logs": ("fit", "advise", "replay", "simulate"),
+    "Research": ("paper", "study", "export"),
 }
 _BAD_INPUT, _INTERRUPTED, _CLOSED_PIPE = 2, 130, 141
 
@@ -46,7 +46,7 @@ def application() -> typer.Typer:
     app.callback()(_root)
     for panel, names in COMMANDS.items():
         for name in names:
-            if find_spec(f"queuesplit.commands.{name}"):
+            with suppress(ModuleNotFoundError):
                 command = import_module(f"queuesplit.commands.{name}").command
                 app.command(name, rich_help_panel=panel)(_guarded(with_groups(command)))
     return app

@@ -78,7 +78,7 @@ def percent(fraction: float) -> str:
     distance = min(abs(fraction), abs(1 - fraction))
     if distance < 1e-12:
         return f"{fraction:.0%}"
-    return f"{fraction:,.{max(1, min(10, -2 - math.floor(math.log10(distance))))}%}"
+    return f"{fraction:,.{max(1, min(10, -2 - math.floor(math.log10(distance) + 1e-6)))}%}"
 
 
 def duration(seconds: float) -> str:

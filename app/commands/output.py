@@ -13,7 +13,13 @@ import typer
 from queuesplit.models.errors import InputError
 from queuesplit.models.text import listing, plain
 
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+def output_flag(*names: str, metavar: str | None = None, help: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel="Output", show_default=False)
+
+
+Json = Annotated[bool, output_flag("--json", help="Print one JSON object and nothing else.")]
+Plot = Annotated[Path | None, output_flag("--plot", metavar="F", help="Draw the result as .png, .svg or .pdf.")]
 
 
 def say(text: object = "") -> None:

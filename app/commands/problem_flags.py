@@ -46,6 +46,18 @@ class SolverFlags:
 
 
 @dataclass(frozen=True, kw_only=True)
+class TheoremFlags:
+    theorem: Annotated[
+        str | None, solver_flag(metavar="NAME", help="Make the structured method use this theorem, by name or number.")
+    ] = None
+    no_prune: Annotated[bool, solver_flag("--no-prune", help="Make it solve every candidate.")] = False
+
+    def options(self) -> dict[str, Any]:
+        """Keyword arguments for `solve`."""
+        return {"theorem": self.theorem, "prune": not self.no_prune}
+
+
+@dataclass(frozen=True, kw_only=True)
 class QueueFlags:
     queues: Annotated[
         int | None, _problem_flag(metavar="K", help="At most this many queues, with the best capacities.")

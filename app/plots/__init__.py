@@ -1,1 +1,5 @@
-"""Plots that take and return matplotlib axes."""
+"""Pictures of problems and results. Each function takes optional matplotlib axes and returns them."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

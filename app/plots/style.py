@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -75,6 +77,23 @@ def legend(ax: Axes, **options: Any) -> None:
     ax.legend(**{"loc": "upper left", "bbox_to_anchor": (1.01, 1), "frameon": False, "fontsize": "small"} | options)
 
 
+def value_axis(ax: Axes, values: Iterable[float], name: str) -> None:
+    """Name the vertical axis, and make it logarithmic if the values span more than a decade or so."""
+    shown = [value for value in values if 0 < value < math.inf]
+    if shown and max(shown) > 20 * min(shown):
+        ax.set_yscale("log")
+    else:
+        ax.ticklabel_format(axis="y", useOffset=False)
+    ax.set_ylabel(name)
+    ax.margins(y=0.1)
+
+
+def count_axis(ax: Axes, name: str) -> None:
+    """Name the horizontal axis, and mark whole numbers only."""
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    ax.set_xlabel(name)
+
+
 def save(drawing: Axes | Figure, path: str | os.PathLike[str]) -> None:
     """Write the whole figure as PNG, SVG or PDF, atomically and with no date in it."""
     suffix = Path(path).suffix.lower()
@@ -83,6 +102,7 @@ def save(drawing: Axes | Figure, path: str | os.PathLike[str]) -> None:
     from matplotlib import rc_context
 
     whole: Any = drawing.figure
+    whole = whole.figure  # axes may lie in a subfigure
     undated = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}.get(suffix)
     with replacing(path) as temporary, rc_context({"svg.hashsalt": "queuesplit"}):
         whole.savefig(temporary, format=suffix[1:], dpi=150, metadata=undated)

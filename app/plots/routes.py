@@ -1,0 +1,56 @@
+"""Who goes where."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from queuesplit.models.plan import Plan
+from queuesplit.models.report import percent
+from queuesplit.plots import style
+from queuesplit.plots.subjects import Result, plan_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_NAMED, _BANDS = 24, 100
+# Patterns tell queues apart once the colours repeat.
+_HATCHES = ("", "//", "..", "\\\\", "xx", "--", "oo", "++")
+
+
+def routing(result: Result, ax: Axes | None = None) -> Axes:
+    """The share of each type that goes to each queue, in order of mean. Many types are drawn in 100 bands."""
+    from matplotlib.ticker import PercentFormatter
+
+    plan = plan_of(result)
+    types = plan.problem.types
+    order = np.flatnonzero(types.rate)[np.argsort(types.mean[types.rate > 0], kind="stable")]
+    bands = np.array_split(order, min(len(order), _BANDS))
+    shares = np.array([np.average(plan.routing[band], axis=0, weights=types.rate[band]) for band in bands])
+    named = len(order) <= _NAMED
+
+    ax = style.axes(ax)
+    left, rows = np.zeros(len(bands)), np.arange(len(bands))
+    for j in np.flatnonzero(plan.used):
+        look = {"color": style.color(j), "hatch": _HATCHES[j // len(style.COLORS)], "linewidth": 0}
+        ax.barh(rows, shares[:, j], 0.8 if named else 1.0, left=left, label=_queue(plan, j), antialiased=named, **look)
+        left = left + shares[:, j]
+    if named:
+        ax.set_yticks(rows, [style.label(types.name(int(i)), 22) for i in order], fontsize="small")
+    else:
+        ticks = np.linspace(0, len(bands) - 1, 6).round().astype(int)
+        ax.set_yticks(ticks, [f"{np.median(types.mean[bands[tick]]):.3g}" for tick in ticks])
+        ax.set_ylabel(f"{len(order):,} types, in order of mean service time")
+    ax.set(xlim=(0, 1), ylim=(-0.5, len(bands) - 0.5), xlabel="share of the jobs")
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.grid(False)
+    style.title(ax, "Who goes where, longest jobs on top")
+    style.legend(ax)
+    return ax
+
+
+def _queue(plan: Plan, j: int) -> str:
+    share = percent(plan.capacities[j] / plan.problem.total_capacity)
+    name = style.label(plan.problem.queue_names[j], 18)
+    return f"{name}\n{share} of capacity" if plan.used.sum() <= 8 else name

@@ -1,0 +1,68 @@
+"""How the methods fared: where Ipopt's starts ended, and how the search closed its gap."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from queuesplit.models.report import objective_name, percent
+from queuesplit.models.solution import Solution
+from queuesplit.models.text import counted
+from queuesplit.plots import style
+from queuesplit.plots.subjects import run_of
+from queuesplit.studies.cross_check import CrossCheck, reached
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def starts(result: Solution | CrossCheck, ax: Axes | None = None) -> Axes:
+    """The value at which each start of multistart ended, best first. A cross-check adds the proved optimum."""
+    run: Any = run_of(result, "multistart", "values")
+    best = result.best if isinstance(result, CrossCheck) else run
+    goal = "the optimum" if best.status == "optimal" else "the best value"
+    values = np.sort(np.asarray(run.values, dtype=float))
+    rank, hit, failed = np.arange(1, len(values) + 1), reached(values, best.value), ~np.isfinite(values)
+
+    ax = style.axes(ax)
+    if math.isfinite(best.value):
+        ax.axhline(best.value, color=style.BLUE, linewidth=1, label=goal.removeprefix("the "))
+    ax.axhline(run.pooled_value, color=style.GREY, linestyle="--", linewidth=1, label="one pooled queue")
+    size = 6 if len(values) <= 100 else 2.5
+    for chosen, name, color, marker in (
+        (hit, "reached it", style.BLUE, "o"),
+        (~hit & ~failed, "missed it", style.RED, "^"),
+    ):
+        if chosen.any():
+            ax.plot(rank[chosen], values[chosen], marker, color=color, markersize=size, label=name)
+    if failed.any():
+        on_top = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+        ax.plot(rank[failed], np.full(failed.sum(), 0.98), "x", color=style.INK, label="found no plan", **on_top)
+    style.value_axis(ax, [*values, best.value, run.pooled_value], objective_name(run.problem))
+    style.count_axis(ax, "starts, best first")
+    ax.set_xlim(0.3, len(values) + 0.7)
+    style.title(ax, f"{hit.sum():,} of {counted(len(values), 'start')} reached {goal}")
+    style.legend(ax)
+    return ax
+
+
+def bounds(result: Solution | CrossCheck, ax: Axes | None = None) -> Axes:
+    """The search's best plan and its lower bound against the nodes explored. The optimum lies between them."""
+    run: Any = run_of(result, "search", "trace")
+    _, nodes, lower, value = np.array(run.trace, dtype=float).reshape(-1, 4).T
+    lower, value = (np.where(np.isfinite(line) & (line > 0), line, np.nan) for line in (lower, value))
+
+    ax = style.axes(ax)
+    steps = {"drawstyle": "steps-post", "markevery": [-1] if len(nodes) else None}
+    ax.fill_between(nodes, lower, value, step="post", color=style.PALE, label="the optimum\nis in here")
+    ax.plot(nodes, value, "o-", color=style.RED, label="best plan", **steps)
+    ax.plot(nodes, lower, "s--", color=style.BLUE, markersize=4, label="lower bound", **steps)
+    style.value_axis(ax, [*lower, *value], objective_name(run.problem))
+    style.count_axis(ax, "nodes explored")
+    ending = {"optimal": "The search's bounds meet", "infeasible": "The search proves that no plan exists"}
+    unproved = f"The search leaves a gap of {percent(run.gap)}" if math.isfinite(run.gap) else "The search has no proof"
+    style.title(ax, ending.get(run.status, unproved))
+    style.legend(ax)
+    return ax

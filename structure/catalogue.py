@@ -1,0 +1,84 @@
+"""The built-in theorems, sharpest first, and the choice among them."""
+
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+from queuesplit.models.errors import InputError, NotApplicable, suggestion
+from queuesplit.models.problem import Problem
+from queuesplit.models.text import quoted
+from queuesplit.structure.consecutive_blocks import ConsecutiveBlocks
+from queuesplit.structure.cost_order import CostOrder
+from queuesplit.structure.nested_blocks import NestedBlocks
+from queuesplit.structure.one_queue import OneQueue
+from queuesplit.structure.polygons import Polygons
+from queuesplit.structure.separating_line import SeparatingLine
+from queuesplit.structure.sojourn_conjecture import SojournConjecture
+from queuesplit.structure.theorem import Theorem
+from queuesplit.structure.three_segments import ThreeSegments
+from queuesplit.structure.whole_types import WholeTypes
+
+THEOREMS = (
+    OneQueue(),
+    ConsecutiveBlocks(),
+    CostOrder(),
+    ThreeSegments(),
+    SeparatingLine(),
+    NestedBlocks(),
+    Polygons(),
+    WholeTypes(),
+    SojournConjecture(),
+)
+NAMES = tuple(theorem.name for theorem in THEOREMS)
+
+
+@dataclass(frozen=True)
+class Choice:
+    theorem: Theorem
+    failure: str | None = None
+    """Why the theorem does not apply, if it was forced."""
+    passed_over: dict[str, str] = field(default_factory=dict)
+    """By title, why each sharper theorem does not apply."""
+
+    @property
+    def name(self) -> str:
+        return getattr(self.theorem, "name", "") or type(self.theorem).__name__
+
+    @property
+    def title(self) -> str:
+        return getattr(self.theorem, "title", "") or self.name
+
+
+def choose(problem: Problem, wanted: object = None) -> Choice:
+    """The wanted theorem, whether it applies or not, or else the sharpest that applies."""
+    if wanted is not None:
+        theorem = find(wanted)
+        return Choice(theorem, theorem.obstacle(problem))
+    if THEOREMS[0].obstacle(problem) is None:
+        return Choice(THEOREMS[0])
+    costs = problem.types.cost[problem.types.rate > 0]
+    # Theorems 6 and 7 are one rule, named for whether there are costs.
+    beside_the_point = {OneQueue, SojournConjecture, ConsecutiveBlocks if costs.min() < costs.max() else CostOrder}
+    beside_the_point |= {WholeTypes} if problem.split else {ThreeSegments, SeparatingLine, NestedBlocks, Polygons}
+    passed_over: dict[str, str] = {}
+    for theorem in (theorem for theorem in THEOREMS if type(theorem) not in beside_the_point):
+        reason = theorem.obstacle(problem)
+        if reason is None:
+            return Choice(theorem, None, passed_over)
+        passed_over[theorem.title] = reason
+    # The last one tried is the most general, so its reason rules out all.
+    raise NotApplicable(f'no theorem covers this problem: {reason}. Use the method "auto".')
+
+
+def find(wanted: Any) -> Theorem:
+    """A theorem by name or by its number in the paper. An object with a theorem's methods stands for itself."""
+    if all(callable(getattr(wanted, method, None)) for method in ("obstacle", "count", "candidates")):
+        return wanted() if isinstance(wanted, type) else wanted
+    if isinstance(wanted, str | Integral) and not isinstance(wanted, bool):
+        key = str(wanted).strip().lower().replace("-", "_")
+        for theorem in THEOREMS:
+            if key in (theorem.name, *map(str, theorem.numbers)):
+                return theorem
+    raise InputError(
+        f"The theorem {quoted(wanted)} is unknown. {suggestion(wanted, NAMES)} The paper's numbers, 1 to 10, work too."
+    )

@@ -1,0 +1,50 @@
+"""Theorems 3 and 6, Corollary 1; Algorithms 5 and 8."""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations, pairwise, permutations
+
+from queuesplit.models.arrays import Mask
+from queuesplit.models.problem import Problem
+from queuesplit.structure import assumptions
+from queuesplit.structure.sites import Layout, Sites, run
+from queuesplit.structure.theorem import Theorem
+
+
+class ConsecutiveBlocks(Theorem):
+    """With free capacities and under Assumption 1, each queue serves a run of whole types in order of mean.
+
+    The proof moves capacity between queues, so no limit on capacity, utilisation or wait is survived.
+    """
+
+    name = "consecutive_blocks"
+    title = "Theorems 3 and 6 (consecutive blocks)"
+    numbers: tuple[int, ...] = (3, 6)
+
+    def obstacle(self, problem: Problem) -> str | None:
+        return (
+            assumptions.free_capacities(problem)
+            or assumptions.mean_wait(problem)
+            or assumptions.constraints_among(problem, assumptions.MERGING)
+            or assumptions.ordered(Sites.of(problem))
+        )
+
+    def count(self, problem: Problem) -> int:
+        sites = Sites.of(problem)
+        n, k, alike = max(len(sites), 1), len(sites.queues), len(sites.twins()) == 1
+        return sum(math.comb(n - 1, used - 1) * (1 if alike else math.perm(k, used)) for used in range(1, k + 1))
+
+    def candidates(self, problem: Problem) -> Iterator[Mask]:
+        sites = Sites.of(problem)
+        # Where the theorem applies the queues are alike, and no layout can repeat.
+        return sites.masks(_layouts(sites) if len(sites.twins()) == 1 else sites.distinct(_layouts(sites)))
+
+
+def _layouts(sites: Sites) -> Iterator[Layout]:
+    n, k, alike = len(sites), len(sites.queues), len(sites.twins()) == 1
+    for used in range(1, min(k, max(n, 1)) + 1):
+        for order in [tuple(range(used))] if alike else permutations(range(k), used):
+            # The last block ends at the last type, so that none is dropped.
+            for cuts in combinations(range(1, n), used - 1):
+                blocks = dict(zip(order, pairwise((0, *cuts, n)), strict=True))
+                yield tuple(run(*blocks[j]) if j in blocks else 0 for j in range(k))

@@ -1,0 +1,75 @@
+"""Theorems 4 and 8; Algorithm 6."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache, reduce
+from operator import and_, or_
+
+from queuesplit.models.arrays import Mask
+from queuesplit.models.problem import Problem
+from queuesplit.structure import assumptions
+from queuesplit.structure.geometry import half_planes, line_count
+from queuesplit.structure.sites import Layout, Sites, run
+from queuesplit.structure.theorem import Theorem
+
+
+class Polygons(Theorem):
+    """Each queue serves the sites in a convex polygon, for wait or sojourn and for any capacities.
+
+    Any two queues obey Theorem 1, so a candidate is one oriented line for each pair of queues. A type may use a queue
+    if it is on that queue's side of all its lines, which can leave it three or more queues.
+    """
+
+    name = "polygons"
+    title = "Theorems 4 and 8 (polygons)"
+    numbers = (4, 8)
+
+    def obstacle(self, problem: Problem) -> str | None:
+        return (
+            assumptions.splitting(problem)
+            or assumptions.planar(Sites.of(problem))
+            or assumptions.constraints_among(problem, assumptions.KEEPING_WAITS)
+        )
+
+    def count(self, problem: Problem) -> int:
+        sites = Sites.of(problem)
+        k = len(sites.queues)
+        return min(line_count(sites) ** math.comb(k, 2), (2**k - 1) ** min(len(sites), 1000))
+
+    def candidates(self, problem: Problem) -> Iterator[Mask]:
+        sites = Sites.of(problem)
+        lines = list(dict.fromkeys(half_planes(sites)))
+        layouts: Iterable[Layout] = [(sites.everything,) * len(sites.queues)]
+        for second in range(1, len(sites.queues)):
+            for first in range(second):
+                layouts = _cut(layouts, first, second, lines, sites.everything)
+                if second > 1:
+                    layouts = _widest(layouts, len(sites))
+        return sites.masks(sites.distinct(layouts))
+
+
+def _cut(
+    layouts: Iterable[Layout], first: int, second: int, lines: Sequence[tuple[int, int]], everything: int
+) -> Iterator[Layout]:
+    """The layouts after a line is drawn between two queues, in which every site still has a queue."""
+    for layout in layouts:
+        elsewhere = reduce(or_, (sites for j, sites in enumerate(layout) if j not in (first, second)), 0)
+        for one, other in {(layout[first] & one, layout[second] & other) for one, other in lines}:
+            if one | other | elsewhere == everything:
+                yield (*layout[:first], one, *layout[first + 1 : second], other, *layout[second + 1 :])
+
+
+def _widest(layouts: Iterable[Layout], n: int) -> list[Layout]:
+    """The layouts that no other contains. The others, about seven in eight, allow no further plan."""
+    kept: list[Layout] = []
+    # For each queue and site, the set of the kept layouts that allow the route.
+    allowing: dict[tuple[int, int], int] = defaultdict(int)
+    members = cache(lambda j, sites: [(j, site) for site in range(n) if sites >> site & 1])
+    for layout in sorted(set(layouts), key=lambda layout: (-sum(map(int.bit_count, layout)), layout)):
+        routes = [route for j, sites in enumerate(layout) for route in members(j, sites)]
+        if not reduce(and_, map(allowing.__getitem__, routes), run(0, len(kept))):
+            for route in routes:
+                allowing[route] |= 1 << len(kept)
+            kept.append(layout)
+    return kept

@@ -1,0 +1,143 @@
+"""The plane in which the theorems speak: one site for each distinct point (mean / cost, second moment / cost).
+
+Dividing by the cost is the paper's cost transformation, so every theorem that uses sites covers costs too.
+A set of sites is an int with one bit per site, and a *layout* is one such set per open queue.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Self
+
+import numpy as np
+
+from queuesplit.models.arrays import Floats, Integers, Mask
+from queuesplit.models.problem import Problem
+from queuesplit.models.text import quoted
+
+Layout = tuple[int, ...]
+
+ROUNDING = 1e-12
+"""Moments closer than this fraction count as equal. The objective moves by about as little."""
+
+
+def run(start: int, stop: int) -> int:
+    """The set of the sites from `start` up to, but not including, `stop`."""
+    return (1 << stop) - (1 << start)
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """The sites in order of mean / cost, then of second moment / cost, and the queues that they may use.
+
+    Types that `together` ties count as one. A type has no site if it has no jobs, or if a constraint singles it
+    out: the theorems then hold for the other types, whatever is done with that one.
+    """
+
+    problem: Problem
+    of_type: Integers
+    """Each type's site, or -1."""
+    mean: Floats
+    second_moment: Floats
+    cost: Floats
+    """Per site, the cost of its work, which only sojourn depends on."""
+    queues: tuple[int, ...]
+    """The open queues. With free capacities and no constraints, more queues than sites never help."""
+
+    @classmethod
+    def of(cls, problem: Problem, merge: bool = True) -> Self:
+        """With `merge=False`, each type with jobs is a site of its own, unless `together` ties it."""
+        types, limits = problem.types, problem.restrictions
+        leader = limits.groups()
+
+        def total(values: Floats | Mask) -> Floats:
+            return np.bincount(leader, values, len(types))
+
+        weight, work = total(types.rate * types.cost), total(types.rate * types.mean)
+        named = ~limits.allowed.all(axis=1)
+        named[list(limits.type_wait)] = True
+        placed = np.flatnonzero((weight > 0) & ((total(named) == 0) | (not merge)))
+        mean = _snapped(work[placed] / weight[placed])
+        second_moment = _snapped(total(types.rate * types.second_moment)[placed] / weight[placed])
+        cost = _snapped(total(types.rate * types.cost * types.mean)[placed] / work[placed])
+        points = np.array([mean, second_moment, cost * problem.sojourn])
+        order = np.lexsort(points[::-1])
+        new = np.ones(len(order), dtype=bool)
+        if merge:
+            new[1:] = np.diff(points[:, order]).any(axis=0)
+        site = np.full(len(types), -1)
+        site[placed[order]] = np.cumsum(new) - 1
+        first = order[new]
+        queues = tuple(np.flatnonzero(limits.high > 0).tolist())
+        if problem.free and not problem.constraints:
+            queues = queues[: len(first)]
+        return cls(problem, site[leader], mean[first], second_moment[first], cost[first], queues)
+
+    def __len__(self) -> int:
+        return len(self.mean)
+
+    @property
+    def everything(self) -> int:
+        return run(0, len(self))
+
+    def name(self, site: int) -> str:
+        return quoted(self.problem.types.name(int(np.argmax(self.of_type == site))))
+
+    def twins(self) -> list[list[int]]:
+        """The positions in `queues`, in classes whose members are interchangeable."""
+        return [[self.queues.index(j) for j in twins] for twins in interchangeable(self.problem, self.queues)]
+
+    def distinct(self, layouts: Iterable[Layout]) -> Iterator[Layout]:
+        """Each layout once. Two that differ by a swap of interchangeable queues are the same."""
+        classes, seen = self.twins(), set()
+        for layout in layouts:
+            key = tuple(sites for twins in classes for sites in sorted([layout[j] for j in twins]))
+            if key not in seen:
+                seen.add(key)
+                yield layout
+
+    def masks(self, layouts: Iterable[Layout]) -> Iterator[Mask]:
+        """Each layout as the n × k routes that it allows."""
+        n, k = len(self.of_type), self.problem.queues
+        size, queues, layouts = len(self) // 8 + 1, list(self.queues), iter(layouts)
+        allowed = self._allowed()
+        while batch := list(islice(layouts, max(1, min(4096, 2**22 // (n * k))))):
+            raw = np.frombuffer(b"".join([sites.to_bytes(size, "little") for row in batch for sites in row]), np.uint8)
+            bits = np.unpackbits(raw.reshape(len(batch), len(queues), size), axis=2, bitorder="little")
+            bits[:, :, -1] = 1  # The last bit is spare, and stands for the types without a site.
+            masks = np.ones((len(batch), n, k), dtype=bool)
+            masks[:, :, queues] = bits[:, :, self.of_type].transpose(0, 2, 1)
+            masks &= allowed
+            yield from masks[masks.any(axis=2).all(axis=1)]
+
+    def _allowed(self) -> Mask:
+        """The routes that the constraints leave. A type without jobs keeps one, since any will do."""
+        limits = self.problem.restrictions
+        leader, allowed = limits.groups(), limits.allowed.copy()
+        np.logical_and.at(allowed, leader, limits.allowed)
+        is_open = np.isin(np.arange(self.problem.queues), self.queues)
+        idle = np.bincount(leader, self.problem.types.rate, len(leader)) == 0
+        choice = (allowed[idle] * (1 + is_open)).argmax(axis=1)
+        allowed &= is_open
+        allowed[idle] = np.eye(self.problem.queues, dtype=bool)[choice]
+        return allowed[leader]
+
+
+def interchangeable(problem: Problem, queues: Iterable[int]) -> list[list[int]]:
+    """The queues, in classes whose members no capacity and no constraint tells apart."""
+    limits = problem.restrictions
+    classes: dict[object, list[int]] = {}
+    for j in queues:
+        fields = limits.low, limits.high, limits.utilization, limits.most_types, limits.queue_wait, limits.allowed.T
+        classes.setdefault(j if limits.unsaid else tuple(field[j].tobytes() for field in fields), []).append(j)
+    return list(classes.values())
+
+
+def _snapped(values: Floats) -> Floats:
+    """The values, with those that differ only by rounding made equal."""
+    order = np.argsort(values)
+    ranked = values[order]
+    new = np.diff(ranked, prepend=0.0) > ROUNDING / 10 * ranked
+    snapped = np.empty_like(values)
+    snapped[order] = ranked[new][np.cumsum(new) - 1]
+    return snapped

@@ -1,0 +1,92 @@
+"""A column's cells as an Arrow array, whatever the source.
+
+A workbook or JSON can mix real numbers with text in one column. Such a column is a struct of `text` and `number`,
+so that a real 1.234 is never mistaken for a thousand.
+"""
+
+import datetime as dt
+from collections.abc import Sequence
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from queuesplit.models.arrays import Mask
+
+Cells = Any
+"""A pyarrow.Array."""
+
+MISSING = r"(?i)^(|[-–—?.]|--+|n/?a|n\.a\.|nan|nat|null|none|nil|\\N|<NA>|#N/A|missing|unknown)$"
+_SPACE = " \t\r\n\0\xa0\u2007\u2009\u200b\u202f\u3000\ufeff\x1a"
+
+
+class Faults(NamedTuple):
+    missing: Mask
+    """Blank, or a word such as n/a."""
+    unreadable: Mask
+
+
+def cells_of(values: Sequence[object]) -> Cells:
+    """Cells from Python values of any types."""
+    kinds = set(map(type, values)) - {type(None)}
+    try:
+        if kinds <= {str}:
+            return pa.array(values, pa.string())
+        if kinds <= {int, float}:
+            return pa.array(values, pa.int64() if kinds == {int} else pa.float64())
+    except (pa.ArrowInvalid, OverflowError, UnicodeError):
+        pass
+    text = pa.array([text_of(value) for value in values], pa.string())
+    return pa.StructArray.from_arrays([text, pa.array(map(_number_of, values), pa.float64())], ["text", "number"])
+
+
+def text_of(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, dt.timedelta):
+        minutes, seconds = divmod(abs(value.total_seconds()), 60)
+        return f"{'-' * (value.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    if isinstance(value, float):
+        return str(value).removesuffix(".0")
+    return str(value).encode("utf-8", "replace").decode()
+
+
+def is_number(cells: Cells) -> bool:
+    return bool(pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type))
+
+
+def raw_text(cells: Cells) -> Cells:
+    """The cells as text, with "" for none."""
+    if pa.types.is_struct(cells.type):
+        return cells.field("text")
+    return cells.cast(pa.string()).fill_null("")
+
+
+def trimmed(cells: Cells) -> Cells:
+    return pc.utf8_trim(raw_text(cells), _SPACE)
+
+
+def strip(text: str) -> str:
+    return text.strip(_SPACE)
+
+
+def narrow(text: Cells) -> Cells:
+    """The text with full-width characters and special spaces made plain. 10² must not turn into 102."""
+    if pc.all(pc.string_is_ascii(text)).as_py() is not False:
+        return text
+    text = pc.utf8_normalize(pc.replace_substring_regex(text, r"\p{No}", "?"), "NFKC")
+    return pc.replace_substring_regex(pc.replace_substring(text, "−", "-"), r"\p{Cf}", "")
+
+
+def matches(text: Cells, pattern: str) -> Mask:
+    return np.asarray(pc.match_substring_regex(text, pattern).fill_null(False))
+
+
+def _number_of(value: object) -> float | None:
+    try:
+        return float(value) if isinstance(value, Real | Decimal) and not isinstance(value, bool) else None
+    except OverflowError:
+        return None

@@ -1,0 +1,64 @@
+"""Files that describe a problem: its JSON, a table of its types, or its side constraints."""
+
+import os
+from typing import Any
+
+from queuesplit.inputs.json_tables import document_table
+from queuesplit.inputs.json_text import document
+from queuesplit.inputs.options import ReadOptions
+from queuesplit.inputs.sources import open_source, within_memory
+from queuesplit.inputs.streams import Stream
+from queuesplit.inputs.table import Purpose, RawTable
+from queuesplit.inputs.text_files import TextFile
+from queuesplit.inputs.type_rows import TypeRows, TypeTable
+from queuesplit.models import constraint_kinds as constraint_kinds  # registers the built-in kinds
+from queuesplit.models.columns import role_of
+from queuesplit.models.constraint import Constraint
+from queuesplit.models.errors import InputError
+from queuesplit.models.limits import MAX_TYPES
+
+TYPE_KEYS = ("rate", "mean", "second_moment", "cost", "names")
+_PROBLEM_KEYS = {"format", "objective", "queues", "capacities", "total_capacity", "split", "constraints"}
+
+
+def read_problem_or_types(source: Any, **options: Any) -> dict[str, Any] | TypeTable:
+    """A table of types, or the unchecked contents of a problem JSON."""
+    reading = ReadOptions.of(options)
+    purpose = Purpose(lambda cell: bool(role_of(cell)), MAX_TYPES, "types", "Group similar types.", every_key=True)
+    with within_memory(source):
+        opened = open_source(source, reading, purpose)
+        if not isinstance(opened, RawTable):
+            if _is_problem(opened[0]):
+                return dict(opened[0])
+            opened = document_table(*opened, purpose)
+        return TypeRows(opened, reading).read()
+
+
+def _is_problem(data: object) -> bool:
+    """A problem's columns could also be a table's, but a table would pass over a misspelt key."""
+    if not isinstance(data, dict):
+        return False
+    if data.keys() & _PROBLEM_KEYS:
+        return bool(data.keys() & TYPE_KEYS) or not any(
+            _is_records(value) for key, value in data.items() if key != "constraints"
+        )
+    others = data.keys() - TYPE_KEYS
+    return all(isinstance(data.get(key), list) for key in TYPE_KEYS[:3]) and not all(map(role_of, others))
+
+
+def _is_records(value: object) -> bool:
+    return isinstance(value, list) and bool(value) and isinstance(value[0], dict)
+
+
+def read_constraints(path: str | os.PathLike[str]) -> tuple[Constraint, ...]:
+    """The constraints in a JSON file: a list, a single one, or an object such as a problem with "constraints"."""
+    text = TextFile(Stream(path), None)
+    data = document(text)
+    entries = data.get("constraints", data) if isinstance(data, dict) else data
+    constraints = []
+    for number, entry in enumerate(entries if isinstance(entries, list) else [entries]):
+        try:
+            constraints.append(Constraint.of(entry))
+        except InputError as error:
+            raise InputError(f"{text.place}, constraint {number}: {error}") from None
+    return tuple(constraints)

@@ -15,7 +15,6 @@ from queuesplit.models.solution import Solution, finite
 from queuesplit.models.text import counted, plain
 from queuesplit.solvers.nlp import engines, local
 from queuesplit.solvers.nlp.local import LocalSolver, Outcome
-from queuesplit.solvers.nlp.starts import random_start
 from queuesplit.solvers.settings import Clock, Progress, Settings
 
 # In a worker, the compiled model of the latest run, by that run's token.
@@ -73,7 +72,7 @@ def in_turn(solver: LocalSolver, settings: Settings, clock: Clock) -> Iterator[t
     """Each start with its number, in this process."""
     for number in range(settings.starts):
         if not clock.expired:
-            yield number, solver.solve(start=random_start(solver.problem, settings.seed, number), seconds=clock.left)
+            yield number, solver.solve_from_random(settings.seed, number, clock.left)
 
 
 def collect(runs: Iterable[tuple[int, Outcome]], settings: Settings, clock: Clock) -> tuple[list[Outcome], bool]:
@@ -137,5 +136,5 @@ def _run_start(token: str, problem: Problem, seed: int, deadline: float, number:
     if (solver := _WORKER_SOLVER.get(token)) is None:
         _WORKER_SOLVER.clear()
         solver = _WORKER_SOLVER[token] = LocalSolver(problem)
-    outcome = solver.solve(start=random_start(problem, seed, number), seconds=deadline - time.time())
+    outcome = solver.solve_from_random(seed, number, deadline - time.time())
     return replace(outcome, point=None)

@@ -32,7 +32,7 @@ IPOPT_OPTIONS: dict[str, Any] = {
     # The systems are small and already scaled, so MUMPS's own preparation costs more than it saves.
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
-    "mumps_pivot_order": 6,
+    "mumps_pivot_order": 0,
     "mumps_mem_percent": 100,
     "min_refinement_steps": 0,
 }

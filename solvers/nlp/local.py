@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,13 +18,16 @@ from queuesplit.solvers.nlp import engines
 from queuesplit.solvers.nlp.bridge import Point, breach, minimize
 from queuesplit.solvers.nlp.dust import supports, swept
 from queuesplit.solvers.nlp.program import Program
-from queuesplit.solvers.nlp.starts import open_routes, start_from
+from queuesplit.solvers.nlp.starts import open_routes, random_start, start_from
 from queuesplit.solvers.settings import Clock
 
 # The first barrier parameter. A large one pulls every start to the same centre, and so to the same local optimum.
-EXPLORE, STAY = 1e-2, 1e-5
+# These are for a random start, for a chosen one, and for a point that is all but optimal.
+EXPLORE, NEAR, STAY = 0.05, 1e-3, 1e-5
 # How much worse than the solver's point a plan without dust may be, as a fraction of its value.
 _CLEANING_LOSS = 1e-8
+# A queue is vanishing when it has less than this share of the spare capacity, and little of any type.
+_VANISHING = 1e-2
 
 engines.engine()  # Loads Ipopt with this module, so that the import never counts as solving time.
 
@@ -43,6 +46,23 @@ class Outcome:
     iterates: tuple[Plan, ...] = field(default=(), repr=False)
     point: Point | None = field(default=None, repr=False)
     """The solver's last point, with its duals."""
+
+
+class _Found(NamedTuple):
+    plan: Plan | None
+    value: float
+    point: Point
+
+
+@dataclass
+class _Run:
+    """What the solves that make up one descent share."""
+
+    clock: Clock
+    iterates: list[Plan] | None
+    iterations: int = 0
+    collapsed: bool = False
+    size: float | None = None
 
 
 def obstacle(problem: Problem, *, integers: bool = False) -> str | None:
@@ -105,6 +125,7 @@ class LocalSolver:
         high: ArrayLike | None = None,
         seconds: float = math.inf,
         trace: bool = False,
+        barrier: float = NEAR,
     ) -> Outcome:
         """The local optimum near a start.
 
@@ -115,6 +136,7 @@ class LocalSolver:
             high: The greatest capacities.
             seconds: Stop after so long, with what there is.
             trace: Keep the plan at each iteration as `iterates`.
+            barrier: How freely the solver may leave the start: EXPLORE, NEAR or STAY.
         """
         allowed = self._open if mask is None else np.asarray(mask, dtype=bool) & self._open
         least, most = self.program.low.copy(), self.program.high.copy()
@@ -125,31 +147,25 @@ class LocalSolver:
             most[self.capacities] = np.minimum(most[self.capacities], high)
         if not isinstance(start, Plan):
             start = start_from(self.problem, np.ones(allowed.shape) if start is None else np.asarray(start), allowed)
-        return self.descend(self.variables_at(start), least, most, seconds=seconds, trace=trace)
+        return self.descend(self.variables_at(start), least, most, seconds, trace=trace, barrier=barrier)
 
-    def descend(self, start: Floats, low: Floats, high: Floats, *, seconds: float, trace: bool = False) -> Outcome:
+    def solve_from_random(self, seed: int, number: int, seconds: float = math.inf) -> Outcome:
+        """The local optimum from start `number` of a seed."""
+        return self.solve(start=random_start(self.problem, seed, number), seconds=seconds, barrier=EXPLORE)
+
+    def descend(
+        self, start: Floats, low: Floats, high: Floats, seconds: float, *, trace: bool = False, barrier: float = NEAR
+    ) -> Outcome:
         """`solve`, with the start and the bounds given for all the program's variables."""
-        clock, iterates = Clock(seconds), []
-
-        def watch(x: Floats) -> bool:
-            if trace:
-                iterates.append(self.plan_at(x))
-            return not clock.expired
-
-        last = minimize(self.program, start, low, high, barrier=EXPLORE, watch=watch)
-        iterations, (plan, value) = last.iterations, self._judged(last)
-        best = plan, value, last
-        for clean, clean_value, point in self._cleaned(last, low, high, clock) if last.iterations else ():
-            iterations += 0 if point is last else point.iterations
-            if clean is not None and clean_value <= value + _CLEANING_LOSS * abs(value):
-                best = clean, clean_value, point
-                break
+        run = _Run(Clock(seconds), [] if trace else None)
+        last = self._minimize(run, start, low, high, barrier, stop_on_collapse=True)
+        best = self._finished(run, last, low, high)
+        if run.collapsed and not (best.plan and best.point.converged):
+            last = self._minimize(run, start, low, high, barrier)
+            best = min(self._finished(run, last, low, high), best, key=lambda found: found.value)
         plan, value, point = best
-        if plan is not None and not last.iterations and self._sweepable:
-            plan = swept(self.problem, plan.routing, plan.routing > 0, low[self.capacities], high[self.capacities])
-            value = plan.value
-        converged = point.converged and plan is not None
-        return Outcome(plan, value, converged, iterations, clock.seconds, point.message, tuple(iterates), point)
+        converged, iterates = point.converged and plan is not None, tuple(run.iterates or ())
+        return Outcome(plan, value, converged, run.iterations, run.clock.seconds, point.message, iterates, point)
 
     def variables_at(self, plan: Plan) -> Floats:
         """The program's variables at a plan. A queue that is not stable gets a little slack, to start from."""
@@ -160,46 +176,73 @@ class LocalSolver:
     def plan_at(self, x: Floats) -> Plan:
         return Plan(self.problem, x[self.routes].reshape(-1, self.problem.queues).copy(), x[self.capacities].copy())
 
-    def _judged(self, point: Point) -> tuple[Plan | None, float]:
+    def _minimize(
+        self, run: _Run, start: Floats, low: Floats, high: Floats, barrier: float, *, stop_on_collapse: bool = False
+    ) -> Point:
+        """One solve. With `stop_on_collapse`, a queue that is about to vanish is closed and the solve goes on.
+
+        The objective has no derivative where a queue has neither jobs nor capacity, so Ipopt only creeps there.
+        """
+        k, closable = self.problem.queues, (low[self.capacities] == 0) & (high[self.capacities] > 0)
+        vanishing: list[int] = []
+
+        def watch(x: Floats) -> bool:
+            if run.iterates is not None:
+                run.iterates.append(self.plan_at(x))
+            if stop_on_collapse:
+                routing = x[self.routes]
+                for j, slack in enumerate(x[self._slacks].tolist()):
+                    if slack < _VANISHING and closable[j] and routing[j::k].max() < _VANISHING**0.5:
+                        vanishing.append(j)
+            return not vanishing and not run.clock.expired
+
+        point = minimize(self.program, start, low, high, barrier=barrier, objective_size=run.size, watch=watch)
+        run.iterations += point.iterations
+        if not vanishing:
+            return point
+        run.collapsed, most = True, high.copy()
+        most[self.capacities][vanishing] = 0.0
+        return self._minimize(run, point.x, low, most, STAY, stop_on_collapse=True)
+
+    def _finished(self, run: _Run, last: Point, low: Floats, high: Floats) -> _Found:
+        """The first plan without dust that is as good as the solver's point, or else that point."""
+        raw = self._judged(last)
+        if last.presolved.broken is None:
+            for found in self._cleaned(run, last, low, high):
+                if found.plan is not None and found.value <= raw.value + _CLEANING_LOSS * abs(raw.value):
+                    return found
+        return raw
+
+    def _judged(self, point: Point) -> _Found:
         """The plan at a point and its value, if it is feasible."""
+        plan, nothing = self.plan_at(point.x), _Found(None, math.inf, point)
         if point.presolved.broken is not None:
-            return None, math.inf
-        plan = self.plan_at(point.x)
+            return nothing
         if self._model_judges:
-            if breach(self.program, point.x).max() > TOLERANCE / 10:
-                return None, math.inf
-            return plan, float(self.program.values(point.x)[0])
+            holds = breach(self.program, point.x).max() <= TOLERANCE / 10
+            return _Found(plan, float(self.program.values(point.x)[0]), point) if holds else nothing
         totals = plan.routing.sum(axis=1, keepdims=True)
         if not (np.abs(totals - 1) < 1e-6).all():
-            return None, math.inf
+            return nothing
         over = max(1.0, plan.capacities.sum() / self.problem.total_capacity) if self.problem.free else 1.0
         plan = Plan(self.problem, plan.routing / totals, plan.capacities / over)
-        return (plan, plan.value) if plan.feasible else (None, math.inf)
+        return _Found(plan, plan.value, point) if plan.feasible else nothing
 
-    def _cleaned(
-        self, last: Point, low: Floats, high: Floats, clock: Clock
-    ) -> Iterator[tuple[Plan | None, float, Point]]:
+    def _cleaned(self, run: _Run, last: Point, low: Floats, high: Floats) -> Iterator[_Found]:
         """Plans near the point that have no dust, the cheapest to find first."""
-        raw = self.plan_at(last.x)
+        raw, expected = self.plan_at(last.x), self.program.row_sizes[0]
+        # The optimum can lie far below the value that was expected, and tolerances are relative to that.
+        reached = abs(float(self.program.values(last.x)[0]))
+        run.size = max(reached, 1e-6 * expected) if reached < expected else None
+        precise = last.converged and reached > 1e-3 * expected
         for support in supports(self.problem, raw.routing, raw.capacities):
             support &= high[self.routes].reshape(support.shape) > 0
-            if self._sweepable and (last.converged or clock.expired) and support.any(axis=1).all():
+            if self._sweepable and (precise or run.clock.expired) and support.any(axis=1).all():
                 plan = swept(self.problem, raw.routing, support, low[self.capacities], high[self.capacities])
-                yield (plan, plan.value, last) if plan.feasible else (None, math.inf, last)
+                if plan.feasible:
+                    yield _Found(plan, plan.value, last)
             for most in self._narrowed(support, last.presolved.low, high):
-                # The objective's own size, since the optimum can lie far below the value that was expected.
-                size = min(abs(float(self.program.values(last.x)[0])), self.program.row_sizes[0])
-                size = max(size, 1e-6 * self.program.row_sizes[0]) if math.isfinite(size) else 0.0
-                point = minimize(
-                    self.program,
-                    last.x,
-                    low,
-                    most,
-                    barrier=STAY,
-                    objective_size=size,
-                    watch=lambda x: not clock.expired,
-                )
-                yield *self._judged(point), point
+                yield self._judged(self._minimize(run, last.x, low, most, STAY))
 
     def _narrowed(self, support: Mask, low: Floats, high: Floats) -> Iterator[Floats]:
         """Upper bounds that close the other routes; first with no spare capacity in the queues that this empties."""

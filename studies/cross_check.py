@@ -70,7 +70,7 @@ class CrossCheck(Report):
         kept = {key: getattr(leader, key, "") for key in ("method", "solver")}
         return Solution.conclude(
             self.problem,
-            leader and leader.plan,
+            leader.plan if leader else None,
             gap=self.gap,
             lower_bound=min(self.lower_bound, self._least),
             stopped=leader is None or leader.status == "limit",

@@ -30,11 +30,9 @@ class ProblemFile:
         from queuesplit.inputs.problem_files import read_problem_or_types
 
         found = read_problem_or_types(self.file, **self.reading.options())
+        notes = () if isinstance(found, dict) else found.notes
         try:
-            if isinstance(found, dict):
-                types, given, notes = *_stored(found), ()
-            else:
-                types, given, notes = found.types, {}, found.notes
+            types, given = _stored(found) if isinstance(found, dict) else (found.types, {})
             if given.get("capacities") is not None:
                 defaults = {}
             problem = self.shape.problem(types, **defaults | given)

@@ -49,8 +49,10 @@ def command(
         return _gains(problem, notes, solver, output, plot, as_json)
 
     with progress() as report:
-        options = solver.options() | structured.options() | {"certificate": certificate is not None}
-        solution = solve(problem, "structured" if candidates else method, **options, progress=report)
+        options = solver.options() | structured.options()
+        solution = solve(
+            problem, "structured" if candidates else method, **options, certificate=bool(certificate), progress=report
+        )
     # Files come first, since a closed pipe ends the command; a file that fails must not cost the report either.
     try:
         complete = _save(solution, output, plot, certificate)

@@ -1,5 +1,12 @@
+from .comparison import study_excess as study_excess
+from .comparison import study_growth as study_growth
+from .comparison import study_profile as study_profile
+from .comparison import study_starts as study_starts
 from .curves import gains as gains
 from .curves import sweep as sweep
+from .logs import arrivals as arrivals
+from .logs import promise as promise
+from .logs import type_waits as type_waits
 from .plane import moment_plane as moment_plane
 from .routes import routing as routing
 from .runs import bounds as bounds

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -38,12 +38,14 @@ def moment_plane(result: Result | Problem | Types, ax: Axes | None = None, *, lo
     points = np.array([types.mean, types.second_moment]) / (types.cost if costs else 1)
 
     ax = style.axes(ax)
-    _frame(ax, points, bool((points.max(axis=1) > [20, 400] * points.min(axis=1)).any()) if log is None else log)
+    log = bool((points.max(axis=1) > [20, 400] * points.min(axis=1)).any()) if log is None else log
+    _frame(ax, points, log)
     per_cost = " / cost" if costs else ""
     ax.set(xlabel=f"mean service time{per_cost}", ylabel=f"second moment{per_cost}")
     prices = None if plan is None else _prices(plan, points)
     if plan is not None and prices is not None:
         _regions(ax, prices, np.flatnonzero(plan.used))
+        ax.plot([], [], color=style.INK, linewidth=0.9, label="line, bent by\nthe log scales" if log else "line")
     if not costs:
         x = _grid(ax)[0]
         ax.fill_between(x, ax.get_ylim()[0], x**2, color="#F2F2F2", linewidth=0, label="below mean²:\nimpossible")
@@ -111,19 +113,21 @@ def _points(ax: Axes, points: Floats, types: Types, plan: Plan | None) -> None:
 
     def draw(members: Integers, name: str, color: str, marker: str) -> None:
         shown = members[np.unique(pixel[members], return_index=True)[1]]
-        if len(shown):
-            look = {"linewidths": 0, "alpha": 0.7, "rasterized": True} if crowded else {"edgecolors": "white"}
-            ax.scatter(*points[:, shown], s=area[shown], color=color, marker=marker, label=name, zorder=3, **look)
+        look: Any = {"linewidths": 0, "alpha": 0.7, "rasterized": True} if crowded else {"edgecolors": "white"}
+        ax.scatter(points[0, shown], points[1, shown], s=area[shown], color=color, marker=marker, zorder=3, **look)
+        ax.plot([], [], marker, color=color, label=name)
 
     if plan is None:
         return draw(np.arange(len(types)), "types", style.BLUE, "o")
     home = np.where(types.rate > 0, plan.routing.argmax(axis=1), -1)
-    for j in np.flatnonzero(plan.used):
+    for j in np.flatnonzero(plan.used).tolist():
         draw(np.flatnonzero(home == j), style.label(plan.problem.queue_names[j], 18), style.color(j), style.marker(j))
-    draw(np.flatnonzero(home < 0), "no jobs", style.GREY, ".")
+    if (home < 0).any():
+        draw(np.flatnonzero(home < 0), "no jobs", style.GREY, ".")
     split = np.flatnonzero(plan.served.sum(axis=1) > 1)[:100]
     if len(split):
-        ax.scatter(*points[:, split], s=area[split] + 130, c="none", edgecolors=style.INK, label="split type", zorder=4)
+        ax.scatter(points[0, split], points[1, split], s=area[split] + 130, c="none", edgecolors=style.INK, zorder=4)
+        ax.plot([], [], "o", color=style.INK, fillstyle="none", markersize=10, label="split type")
 
 
 def _names(ax: Axes, points: Floats, types: Types) -> None:
@@ -137,6 +141,10 @@ def _names(ax: Axes, points: Floats, types: Types) -> None:
             left, right = sorted((x + side * 0.03, x + side * (0.03 + width)))
             if left > 0 and right < 1 and not any(left < b and a < right and abs(y - at) < 0.04 for a, b, at in taken):
                 taken.append((left, right, y))
-                anchor = {"ha": "right" if side < 0 else "left", "va": "center", "textcoords": "offset points"}
+                anchor: dict[str, Any] = {
+                    "ha": "right" if side < 0 else "left",
+                    "va": "center",
+                    "textcoords": "offset points",
+                }
                 ax.annotate(name, tuple(points[:, i]), (10 * side, 0), fontsize="x-small", color=style.INK, **anchor)
                 break

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -32,8 +32,8 @@ def routing(result: Result, ax: Axes | None = None) -> Axes:
 
     ax = style.axes(ax)
     left, rows = np.zeros(len(bands)), np.arange(len(bands))
-    for j in np.flatnonzero(plan.used):
-        look = {"color": style.color(j), "hatch": _HATCHES[j // len(style.COLORS)], "linewidth": 0}
+    for j in np.flatnonzero(plan.used).tolist():
+        look: dict[str, Any] = {"color": style.color(j), "hatch": _HATCHES[j // len(style.COLORS)], "linewidth": 0}
         ax.barh(rows, shares[:, j], 0.8 if named else 1.0, left=left, label=_queue(plan, j), antialiased=named, **look)
         left = left + shares[:, j]
     if named:

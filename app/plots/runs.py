@@ -38,7 +38,7 @@ def starts(result: Solution | CrossCheck, ax: Axes | None = None) -> Axes:
         if chosen.any():
             ax.plot(rank[chosen], values[chosen], marker, color=color, markersize=size, label=name)
     if failed.any():
-        on_top = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+        on_top: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
         ax.plot(rank[failed], np.full(failed.sum(), 0.98), "x", color=style.INK, label="found no plan", **on_top)
     style.value_axis(ax, [*values, best.value, run.pooled_value], objective_name(run.problem))
     style.count_axis(ax, "starts, best first")
@@ -55,7 +55,7 @@ def bounds(result: Solution | CrossCheck, ax: Axes | None = None) -> Axes:
     lower, value = (np.where(np.isfinite(line) & (line > 0), line, np.nan) for line in (lower, value))
 
     ax = style.axes(ax)
-    steps = {"drawstyle": "steps-post", "markevery": [-1] if len(nodes) else None}
+    steps: dict[str, Any] = {"drawstyle": "steps-post", "markevery": [-1] if len(nodes) else None}
     ax.fill_between(nodes, lower, value, step="post", color=style.PALE, label="the optimum\nis in here")
     ax.plot(nodes, value, "o-", color=style.RED, label="best plan", **steps)
     ax.plot(nodes, lower, "s--", color=style.BLUE, markersize=4, label="lower bound", **steps)

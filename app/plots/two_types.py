@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -105,7 +105,7 @@ def _surface(ax: Axes, problem: Problem) -> None:
     if len(levels) < 3 or levels[-1] < levels[0] * (1 + 1e-6):
         levels = levels[0] * np.array([0.99, 1.01, 1.03])
     colors = colormaps["Blues_r"](np.linspace(0.2, 0.9, len(levels)))
-    scale = {"levels": levels, "norm": BoundaryNorm(levels, len(levels), extend="max"), "extend": "max"}
+    scale: dict[str, Any] = {"levels": levels, "norm": BoundaryNorm(levels, len(levels), extend="max"), "extend": "max"}
     filled = ax.contourf(side, side, np.ma.masked_invalid(values), colors=colors, zorder=1, **scale)
     ax.figure.colorbar(filled, ax=ax, label=objective_name(problem), format=lambda value, _: figure(value))
 
@@ -123,10 +123,10 @@ def _minima(ax: Axes, problem: Problem, ends: list[Floats]) -> None:
     for lowest, marker, size, name in ((True, "*", 17, "lowest minimum"), (False, "D", 8, "local minimum")):
         chosen = np.array([at for value, at in minima if (value <= least * (1 + 1e-6)) == lowest]).reshape(-1, 2)
         if len(chosen):
-            look = {"color": style.YELLOW, "markeredgecolor": style.INK, "clip_on": False, "zorder": 5}
+            look: dict[str, Any] = {"color": style.YELLOW, "markeredgecolor": style.INK, "clip_on": False, "zorder": 5}
             ax.plot(*chosen.T, marker, markersize=size, label=name, **look)
     for value, (x, y) in minima[:6]:
         offset = (-12 if x > 0.5 else 12, -12 if y > 0.5 else 12)
         box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "linewidth": 0, "alpha": 0.9}
-        anchor = {"ha": "right" if x > 0.5 else "left", "va": "center", "textcoords": "offset points"}
+        anchor: dict[str, Any] = {"ha": "right" if x > 0.5 else "left", "va": "center", "textcoords": "offset points"}
         ax.annotate(figure(value), (x, y), offset, fontsize="small", bbox=box, zorder=6, **anchor)

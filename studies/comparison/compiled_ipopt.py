@@ -1,0 +1,78 @@
+"""Ipopt through CasADi, with no Python between its iterations: the fastest general set-up that we know.
+
+It has the formulation and the random starts of "multistart".
+"""
+
+import math
+from typing import Any
+
+import casadi
+import numpy as np
+
+from queuesplit.models.arrays import Floats
+from queuesplit.models.formula import queue_cost
+from queuesplit.models.model_values import plan_values
+from queuesplit.models.plan import Plan
+from queuesplit.models.problem import Problem
+from queuesplit.solvers.nlp.starts import random_start
+from queuesplit.solvers.settings import Clock, Settings
+from queuesplit.studies.comparison.answer import Answer
+from queuesplit.studies.comparison.local_solves import IPOPT, tidied
+
+_TINY = 1e-30
+# One pooled queue's value in the scaled objective. A smaller one finds fewer optima, and a larger one is slower.
+_POOLED_SIZE = 10.0
+
+
+def solve(problem: Problem, settings: Settings) -> Answer:
+    n, k = len(problem.types), problem.queues
+    rows = problem.loads.rows[: 3 + problem.sojourn]
+    shares = rows / rows.sum(axis=1, keepdims=True)
+    solver, row_low = _solver(problem, shares, settings.time_limit)
+    clock, values, best, stopped = Clock(settings.time_limit), [], None, False
+    for number in range(settings.starts):
+        # CasADi's time limit is fixed when the solver is built, so a start that would overrun is not begun.
+        if stopped := clock.left * number < clock.seconds and number > 0:
+            break
+        start = _start(shares, random_start(problem, settings.seed, number))
+        found = solver(x0=start, lbx=0, lbg=row_low, ubg=0)["x"].full()
+        plan = tidied(problem, found[: n * k].reshape(n, k))
+        values.append(math.inf if plan is None else plan.value)
+        best = plan if values[-1] == min(values) else best
+    return Answer(
+        None if best is None else best.routing,
+        stopped=stopped or (clock.expired and not solver.stats()["success"]),
+        seconds=clock.seconds,
+        solver=f"Ipopt in CasADi {casadi.CasadiMeta.version()}",
+        start_values=values,
+    )
+
+
+def _solver(problem: Problem, shares: Floats, seconds: float) -> tuple[Any, Floats]:
+    """The solver and its rows' lower bounds. The variables: routing, each queue's sums, its share of the spare."""
+    n, k, loads = len(problem.types), problem.queues, problem.loads
+    routing, sums, spare = casadi.SX.sym("x", k, n), casadi.SX.sym("sums", k, len(shares)), casadi.SX.sym("spare", k)
+    A, B, C, *D = (sums[:, r] * total for r, total in enumerate(loads.rows.sum(axis=1)[: len(shares)]))
+    slack = loads.spare * spare + _TINY
+    if problem.capacities is None:
+        capacity, budget = B + slack, casadi.sum1(spare) - 1
+    else:
+        capacity = casadi.DM(problem.capacities / problem.total_capacity)
+        budget = B + slack - capacity
+    cost = casadi.sum1(queue_cost(A, C, D[0] if D else 0, capacity, slack))
+    rows = casadi.vertcat(casadi.sum1(routing).T - 1, casadi.vec(routing @ casadi.DM(shares.T) - sums), budget)
+    row_low = np.zeros(rows.numel())
+    row_low[-1] = -math.inf if problem.free else 0.0
+    program = {
+        "x": casadi.vertcat(casadi.vec(routing), casadi.vec(sums), spare),
+        "f": cost * loads.scale / problem.pooled_value * _POOLED_SIZE,
+        "g": rows,
+    }
+    options: Any = {"print_time": False, "ipopt": IPOPT | {"tol": 1e-7, "max_wall_time": max(seconds, 1e-3)}}
+    return casadi.nlpsol("queuesplit", "ipopt", program, options), row_low
+
+
+def _start(shares: Floats, plan: Plan) -> Floats:
+    spare = plan_values(plan)["spare_share"]
+    spare = np.where(spare > 1e-9, spare, 0.1 / len(spare))
+    return np.concatenate([plan.routing.ravel(), (shares @ plan.routing).ravel(), spare])

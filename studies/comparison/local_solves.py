@@ -1,0 +1,22 @@
+"""What other solvers are given so that they compete on equal terms with "multistart"."""
+
+import numpy as np
+
+from queuesplit.models.arrays import Floats
+from queuesplit.models.plan import Plan, evaluate
+from queuesplit.models.problem import Problem
+from queuesplit.solvers.nlp.dust import without_dust
+from queuesplit.solvers.nlp.engines import IPOPT_OPTIONS
+from queuesplit.solvers.nlp.local import EXPLORE
+
+IPOPT = IPOPT_OPTIONS | {"mu_init": EXPLORE}
+
+
+def tidied(problem: Problem, routing: Floats) -> Plan | None:
+    """A solver's routing without its dust and with the best capacities, or None if it is no stable plan."""
+    routing = np.maximum(routing, 0.0)
+    totals = routing.sum(axis=1, keepdims=True)
+    if not (np.isfinite(totals).all() and totals.all()):
+        return None
+    plan = without_dust(evaluate(problem, routing / totals))
+    return plan if plan.feasible else None

@@ -1,0 +1,34 @@
+"""The model as an AMPL .nl file, which nearly every nonlinear solver reads."""
+
+import io
+import os
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from queuesplit.inputs.stored import replacing
+from queuesplit.models.errors import InputError
+from queuesplit.models.problem import Problem
+from queuesplit.models.text import plain
+
+
+def write_nl(problem_or_model: Problem | Any, path: str | os.PathLike[str]) -> None:
+    """Write a problem's Pyomo model, or an edited one, as a .nl file in the user's units.
+
+    The names of its rows and variables go beside it, in files that end in .row and .col.
+    """
+    from pyomo.core import Block
+    from pyomo.repn.plugins.nl_writer import NLWriter
+
+    from queuesplit.models.pyomo_model import build_model
+
+    if Path(path).suffix != ".nl":
+        raise InputError(f"{plain(path)} does not end in .nl, which solvers expect. Give it that ending.")
+    model = problem_or_model if isinstance(problem_or_model, Block) else build_model(problem_or_model)
+    texts = {suffix: io.StringIO() for suffix in (".nl", ".row", ".col")}
+    # With Pyomo's presolve or scaling, a solver's answer would no longer be the routing and capacities by name.
+    NLWriter().write(model, *texts.values(), symbolic_solver_labels=True, linear_presolve=False, scale_model=False)
+    with ExitStack() as files:
+        for suffix, text in texts.items():
+            temporary = files.enter_context(replacing(Path(path).with_suffix(suffix)))
+            temporary.write_text(text.getvalue(), encoding="utf-8", newline="\n")

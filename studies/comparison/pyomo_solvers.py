@@ -1,0 +1,64 @@
+"""Any solver that Pyomo can call, on the model of `build_model`, from the first of "multistart"'s starts."""
+
+import logging
+import math
+import os
+import shutil
+import subprocess
+import sys
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+
+from queuesplit.models.errors import InputError
+from queuesplit.models.model_values import load_plan, read_plan
+from queuesplit.models.problem import Problem
+from queuesplit.models.pyomo_model import build_model
+from queuesplit.models.text import quoted
+from queuesplit.solvers.nlp.starts import random_start
+from queuesplit.solvers.settings import Clock, Settings
+from queuesplit.studies.comparison.answer import Answer
+from queuesplit.studies.comparison.local_solves import IPOPT, tidied
+
+_ENDING = pyo.TerminationCondition
+
+
+def find(name: str) -> Any:
+    """The solver of this name. A program beside Python counts, also where its environment is not activated."""
+    with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+        beside = shutil.which(name, path=os.path.dirname(sys.executable)) if name else None
+        for where in ({}, {"executable": beside}) if beside else ({},):
+            try:
+                solver = pyo.SolverFactory(name, **where)
+                if solver.available(exception_flag=False):
+                    return solver
+            except Exception:  # Each of Pyomo's interfaces fails in a way of its own.
+                continue
+    raise InputError(f"Pyomo finds no solver {quoted(name)}. Install it, or put its program on the PATH.")
+
+
+def solve(name: str, problem: Problem, settings: Settings) -> Answer:
+    solver, model = find(name), build_model(problem)
+    model.objective.expr /= problem.pooled_value
+    load_plan(model, random_start(problem, settings.seed, 0))
+    if name == "ipopt":
+        solver.options.update(IPOPT | {"max_cpu_time": settings.time_limit})
+    clock = Clock(settings.time_limit)
+    try:
+        results = solver.solve(model, timelimit=settings.time_limit, load_solutions=False)
+    except subprocess.TimeoutExpired:
+        return Answer(None, stopped=True, seconds=clock.seconds, solver=name)
+    seconds, ending, plan = clock.seconds, results.solver.termination_condition, None
+    if len(results.solution) and results.solver.status != pyo.SolverStatus.error:
+        model.solutions.load_from(results)
+        plan = tidied(problem, read_plan(model).routing)
+    bound = results.problem.lower_bound
+    return Answer(
+        None if plan is None else plan.routing,
+        lower_bound=bound * problem.pooled_value if isinstance(bound, float) and math.isfinite(bound) else -math.inf,
+        stopped=ending == _ENDING.maxTimeLimit or seconds >= settings.time_limit,
+        seconds=seconds,
+        solver=name,
+        reason=f"The solver ended with: {ending}.",
+    )

@@ -1,0 +1,175 @@
+"""A study's folder: `study.json` says which study it is, and `runs/` holds one file per finished run."""
+
+import math
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, Literal, Self, get_args
+from urllib.parse import quote
+
+from queuesplit.inputs.stored import read_json, write_json
+from queuesplit.models.errors import InputError
+from queuesplit.models.limits import FORMAT
+from queuesplit.models.solution import finite
+from queuesplit.models.text import listing, plain
+from queuesplit.studies.comparison.design import Design
+
+Outcome = Literal["finished", "limit", "late", "no_plan", "invalid", "refused", "error", "crashed", "hung"]
+OUTCOMES: tuple[Outcome, ...] = get_args(Outcome)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """One method on one instance. `value` is the judge's figure, and `lower_bound` the method's own claim."""
+
+    instance: str
+    method: str
+    outcome: Outcome
+    value: float = math.inf
+    lower_bound: float = -math.inf
+    seconds: float = 0.0
+    """Solving."""
+    setup_seconds: float = 0.0
+    """Building this instance's model and its derivatives."""
+    load_seconds: float = 0.0
+    """Imports, compilation and a warm-up, if this was the method's first run in its process."""
+    cpu_seconds: float = 0.0
+    """Set-up and solving, without any program that the method started."""
+    solver: str = ""
+    message: str = ""
+    start_values: tuple[float, ...] = ()
+    routing: list[list[float]] | None = None
+    capacities: list[float] | None = None
+    hardware: str = ""
+    versions: str = ""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            **{field.name: getattr(self, field.name) for field in fields(self)},
+            "value": finite(self.value),
+            "lower_bound": finite(self.lower_bound),
+            "start_values": [finite(value) for value in self.start_values],
+        }
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        """Raises KeyError, TypeError or ValueError for what `to_dict` cannot have written."""
+
+        def number(value: Any, missing: float) -> float:
+            return missing if value is None else float(value)
+
+        return cls(
+            outcome=OUTCOMES[OUTCOMES.index(data["outcome"])],
+            value=number(data["value"], math.inf),
+            lower_bound=number(data["lower_bound"], -math.inf),
+            start_values=tuple(number(value, math.inf) for value in data["start_values"]),
+            **{field.name: field.type(data[field.name]) for field in _PLAIN_FIELDS},  # type: ignore[operator]
+            **{key: data[key] for key in ("routing", "capacities")},
+        )
+
+
+_PLAIN_FIELDS = [field for field in fields(Run) if field.type is str or field.name.endswith("seconds")]
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: Path
+
+    def save(self, run: Run) -> None:
+        write_json(self._file(run.instance, run.method), run.to_dict())
+
+    def load(self, instance: str, method: str) -> Run | None:
+        file = self._file(instance, method)
+        if not file.exists():
+            return None
+        remedy = "Delete this file, and the run is made again."
+        try:
+            run = Run.from_dict(read_json(file))
+        except InputError as error:
+            raise InputError(f"{error} Or else: {remedy.lower()}") from None
+        except (KeyError, TypeError, ValueError, OverflowError):
+            run = None
+        if run is None or (run.instance, run.method) != (instance, method):
+            raise InputError(f"{plain(file)} is not the record of its run. {remedy}")
+        return run
+
+    def _file(self, instance: str, method: str) -> Path:
+        return self.path / "runs" / f"{instance}.{quote(method, safe='')}.json"
+
+
+@contextmanager
+def claimed(output: str | os.PathLike[str], design: Design) -> Iterator[Folder]:
+    """The folder, new or holding this same study, and kept from any other process meanwhile."""
+    path = Path(output)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        if not (path / "study.json").exists():
+            _check_unused(path)
+        lock = (path / ".lock").open("ab")
+    except OSError as error:
+        raise InputError(
+            f"{plain(path)} cannot be used as a folder: {error.strerror}. Name a folder you can write to."
+        ) from None
+    with lock:
+        if not _locked(lock.fileno()):
+            raise InputError(f"A study is running in {plain(path)} now. Wait for it, or name another folder.")
+        if (path / "study.json").exists():
+            _check_same(path, read_json(path / "study.json"), design.to_dict())
+        else:
+            write_json(path / "study.json", design.to_dict())
+        (path / "runs").mkdir(exist_ok=True)
+        for half_written in (path / "runs").glob(".*.json"):
+            half_written.unlink()
+        yield Folder(path)
+
+
+def _check_unused(path: Path) -> None:
+    results = ("runs", "runs.csv", "report.md", "tables", "plots")
+    if taken := [name for name in results if (path / name).exists()]:
+        raise InputError(
+            f"{plain(path)} holds no study, but it holds {listing(taken)}, which a study would overwrite. "
+            "Name another folder."
+        )
+
+
+def _check_same(path: Path, stored: Any, wanted: dict[str, Any]) -> None:
+    stored = stored if isinstance(stored, dict) else {}
+    changed = [key for key in wanted if key != "format" and stored.get(key) != wanted[key]]
+    if changed:
+        raise InputError(
+            f"{plain(path)} holds a different study: {_difference(changed[0], stored.get(changed[0]), wanted)}. "
+            "Name another folder, or give the study as it was to resume it."
+        )
+
+
+def _difference(key: str, was: Any, wanted: dict[str, Any]) -> str:
+    now = wanted[key]
+    if not isinstance(now, list | dict) or not isinstance(was, type(now)):
+        return f"its {key} is {plain(was)[:40]}" + ("" if isinstance(now, list | dict) else f", not {now}")
+    if odd := sorted(set(map(str, was)) ^ set(now)):
+        return f"only one of the two has the {key} {listing(odd, most=3)}"
+    if isinstance(now, dict):
+        return f"the code of {listing([name for name in now if now[name] != was[name]])} has changed"
+    return f"its {key} are in another order"
+
+
+def _locked(descriptor: int) -> bool:
+    """Take a lock that the system frees when this process ends, however it ends."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    except OSError:
+        pass  # Some network file systems have no locks.
+    return True

@@ -1,0 +1,132 @@
+"""`study`: every method on every instance, saved run by run, and then the report."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+from queuesplit.models import checks
+from queuesplit.models.errors import InputError
+from queuesplit.models.text import plain, quoted
+from queuesplit.solvers.settings import Progress
+from queuesplit.studies.comparison.design import Design, read_design
+from queuesplit.studies.comparison.isolation import Workers
+from queuesplit.studies.comparison.records import Run, claimed
+from queuesplit.studies.comparison.report import Study
+from queuesplit.studies.comparison.rivals import REFERENCE
+from queuesplit.studies.comparison.timing import cores
+from queuesplit.studies.comparison.trial import Trial, isolated
+
+Submit = Callable[[Trial], Future[Run]]
+
+# Enough runs in hand to keep a large cluster busy, without a future for each of a million.
+_IN_FLIGHT = 2_000
+
+
+def study(
+    design: str | os.PathLike[str] | Mapping[str, Any],
+    output: str | os.PathLike[str],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Study:
+    """Run methods over families of instances, and write the results and a report to a folder.
+
+    Each run is saved as it ends. The same call resumes a study that was stopped.
+
+    Args:
+        design: "quick", "full", a TOML file, or a dict with the same keys, whose methods may also be functions.
+        output: The folder.
+        workers: How many local processes run side by side; by default one per core.
+        scheduler: The address of a Dask scheduler, whose workers then make the runs.
+        progress: Called after each run.
+    """
+    if workers is not None and scheduler is not None:
+        raise InputError("Both workers and a scheduler are given, but a cluster has its own workers. Give one of them.")
+    count = cores() if workers is None else checks.whole("The number of workers", workers)
+    chosen = read_design(design)
+    trials = list(_trials(chosen))
+    with _local(count) if scheduler is None else _cluster(scheduler) as submit, claimed(output, chosen) as folder:
+        runs, missing = [], []
+        for trial in trials:
+            if run := folder.load(trial.instance.name, trial.method.name):
+                runs.append(_without_plan(run))
+            else:
+                missing.append(trial)
+        tell = progress or (lambda _: None)
+        tell(Progress("runs", len(runs), len(trials)))
+        for run in _finished(submit, iter(missing), scheduler):
+            folder.save(run)
+            runs.append(_without_plan(run))
+            tell(Progress("runs", len(runs), len(trials)))
+        result = Study.of(chosen, runs, folder.path)
+        result.write()
+    return result
+
+
+def _trials(design: Design) -> Iterator[Trial]:
+    patience = max(60.0, 10 * design.time_limit)
+    for instance in design.instances:
+        yield Trial(instance, REFERENCE, patience, 2 * patience, design.gap / 100)
+        for method in design.methods:
+            yield Trial(instance, method, design.time_limit, design.kill_after, design.gap)
+
+
+def _without_plan(run: Run) -> Run:
+    """The report needs no plans, and those of a large study would not fit in memory."""
+    return replace(run, routing=None, capacities=None)
+
+
+def _finished(submit: Submit, trials: Iterator[Trial], scheduler: str | None) -> Iterator[Run]:
+    pending: set[Future[Run]] = set()
+    while pending := pending | {submit(trial) for trial in islice(trials, _IN_FLIGHT - len(pending))}:
+        done, pending = wait(pending, return_when=FIRST_COMPLETED)
+        failed = {future for future in done if future.cancelled() or future.exception()}
+        yield from (future.result() for future in done - failed)
+        # A method's own failures come back as records. This one is the machinery's, and is no result.
+        for future in failed:
+            if scheduler is None:
+                future.result()
+            cause = "it was cancelled" if future.cancelled() else plain(repr(future.exception()))
+            raise InputError(
+                f"The Dask cluster at {quoted(scheduler)} could not make a run: {cause}. Check that it is up and that "
+                "its workers have this release of queuesplit. The finished runs are saved; run again to resume."
+            )
+
+
+@contextmanager
+def _local(count: int) -> Iterator[Submit]:
+    """Threads that each drive one worker process."""
+    workers, executor = Workers(), ThreadPoolExecutor(count)
+    try:
+        yield lambda trial: executor.submit(isolated, trial, workers)
+    finally:
+        executor.shutdown(wait=False, cancel_futures=True)
+        workers.close()
+        executor.shutdown()
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Submit]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('A scheduler needs Dask. Install it with: pip install "queuesplit[dask]"') from None
+    if not isinstance(address, str) or not address.strip():
+        raise InputError(f"The scheduler is {quoted(address)}. Give its address, such as tcp://127.0.0.1:8786.")
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {quoted(address)}: {plain(error)}. Start one, or check the address."
+        ) from None
+    with client:
+        executor = client.get_executor(pure=False)
+        try:
+            yield lambda trial: executor.submit(isolated, trial)
+        finally:
+            executor.shutdown(wait=False)

@@ -1,0 +1,148 @@
+"""A study's runs held against the proved bounds, and the statistics of a comparison."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from statistics import fmean
+from typing import TypeVar
+
+from queuesplit.studies.comparison.design import Design
+from queuesplit.studies.comparison.families import Instance
+from queuesplit.studies.comparison.judge import excess
+from queuesplit.studies.comparison.records import Run
+from queuesplit.studies.comparison.rivals import REFERENCE
+
+Key = TypeVar("Key", bound=Hashable)
+
+SHIFT = 0.01
+"""Seconds added before a geometric mean and taken off after it, so that the shortest runs do not rule it."""
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Score:
+    instance: Instance
+    run: Run
+    reference: Run
+    bound: float
+    """The proved bound; or, for an instance whose proof did not finish, the best value that any run found."""
+    bound_proved: bool
+    gap: float
+    time_limit: float
+
+    @property
+    def applied(self) -> bool:
+        return self.run.outcome != "refused"
+
+    @property
+    def excess(self) -> float:
+        """inf without a feasible plan."""
+        return excess(self.run.value, self.bound) if math.isfinite(self.run.value) else math.inf
+
+    @property
+    def optimal(self) -> bool:
+        return self.run.outcome in ("finished", "limit") and self.reaches(self.run.value)
+
+    @property
+    def proved(self) -> bool:
+        """Whether the method's own bound shows its plan to be optimal."""
+        value = self.run.value
+        return self.optimal and not self.conflict and value - self.run.lower_bound <= self.gap * value * (1 + 1e-6)
+
+    @property
+    def charged_seconds(self) -> float:
+        """The time to an optimal plan. A run that found none is charged the whole limit."""
+        return min(self.run.seconds, self.time_limit) if self.optimal else self.time_limit
+
+    @property
+    def conflict(self) -> str:
+        """What this run says that cannot be true together with the reference."""
+        if self.bound_proved and self.excess < -_ROUNDING:
+            return f"its plan's value {self.run.value:.10g} is below the proved bound {self.bound:.10g}"
+        if self.run.lower_bound > self.bound * (1 + self.gap):
+            return f"it claims the bound {self.run.lower_bound:.10g}, but a plan near {self.bound:.10g} exists"
+        return ""
+
+    def reaches(self, value: float) -> bool:
+        # A method stops with its own bound at `gap` below its value, and the reference's may be gap / 100 lower.
+        return math.isfinite(value) and value * (1 - self.gap) <= self.bound * (1 + self.gap / 100)
+
+
+def scored(design: Design, runs: Iterable[Run]) -> list[Score]:
+    """A score for each instance and method, in the design's order."""
+    found = {(run.instance, run.method): run for run in runs}
+    scores = []
+    for instance in design.instances:
+        reference = found[instance.name, REFERENCE.name]
+        rivals = [found[instance.name, method.name] for method in design.methods]
+        proved = reference.lower_bound <= reference.value <= reference.lower_bound * (1 + design.gap / 50) < math.inf
+        bound = reference.lower_bound if proved else min(run.value for run in (reference, *rivals))
+        scores += [Score(instance, run, reference, bound, proved, design.gap, design.time_limit) for run in rivals]
+    return scores
+
+
+def grouped(scores: Iterable[Score], key: Callable[[Score], Key]) -> dict[Key, list[Score]]:
+    groups = defaultdict(list)
+    for score in scores:
+        groups[key(score)].append(score)
+    return dict(groups)
+
+
+def by_method(scores: Iterable[Score]) -> dict[str, list[Score]]:
+    return grouped(scores, lambda score: score.run.method)
+
+
+def applied(scores: Iterable[Score]) -> list[Score]:
+    return [score for score in scores if score.applied]
+
+
+def mean_seconds(scores: Sequence[Score]) -> float:
+    """The shifted geometric mean of the charged times where the method applies; NaN if it never does."""
+    logs = [math.log(score.charged_seconds + SHIFT) for score in applied(scores)]
+    return math.exp(fmean(logs)) - SHIFT if logs else math.nan
+
+
+def time_ratios(scores: Sequence[Score]) -> dict[str, list[float]]:
+    """Dolan and Moré's ratios: per method and instance, its time over the best time to an optimum, or inf."""
+    ratios: dict[str, list[float]] = defaultdict(list)
+    for rivals in grouped(scores, lambda score: score.instance).values():
+        times = [max(score.run.seconds, 1e-6) if score.optimal else math.inf for score in rivals]
+        for score, seconds in zip(rivals, times, strict=True):
+            ratios[score.run.method].append(seconds / min(times) if score.optimal else math.inf)
+    return dict(ratios)
+
+
+def start_chances(scores: Sequence[Score]) -> dict[str, list[float]]:
+    """Per family, the chance that 1, 2, … of Ipopt's starts include an optimal one.
+
+    It is the mean, over instances, of the chance for a random subset of the starts that the longest series made.
+    Instances where the time limit cut that series short are left out.
+    """
+    most = max((len(score.run.start_values) for score in scores), default=0)
+    full = {score.instance: score for score in reversed(scores) if len(score.run.start_values) == most > 1}
+    chances = {}
+    for family, members in grouped(reversed(full.values()), lambda score: score.instance.family).items():
+        misses = [sum(not score.reaches(value) for value in score.run.start_values) for score in members]
+        chances[family] = [
+            fmean(1 - math.comb(missed, drawn) / math.comb(most, drawn) for missed in misses)
+            for drawn in range(1, most + 1)
+        ]
+    return chances
+
+
+def growth_series(scores: Sequence[Score]) -> dict[Instance, list[Score]]:
+    """The sets of instances that differ in size and seed alone, and have the most sizes."""
+    series = grouped(scores, lambda score: replace(score.instance, types=0, seed=0))
+    sizes = {key: len({score.instance.types for score in members}) for key, members in series.items()}
+    return {key: members for key, members in series.items() if sizes[key] == max(sizes.values()) > 1}
+
+
+def series_title(key: Instance) -> str:
+    return f"{key.family}, {key.queues} queue{'s' * (key.queues > 1)}, {key.capacities} capacities, {key.objective}"
+
+
+def series_name(key: Instance) -> str:
+    """For a file."""
+    return f"growth-{key.family}-k{key.queues}-{key.capacities}-{key.objective}"

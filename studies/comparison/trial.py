@@ -1,0 +1,100 @@
+"""One run: a method on an instance, in a worker process, timed and judged."""
+
+import traceback
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from queuesplit.models.errors import NotApplicable
+from queuesplit.models.problem import Problem
+from queuesplit.solvers.settings import Settings
+from queuesplit.studies.comparison.answer import Answer
+from queuesplit.studies.comparison.families import Instance
+from queuesplit.studies.comparison.isolation import Crashed, Hung, Worker, Workers
+from queuesplit.studies.comparison.judge import judge
+from queuesplit.studies.comparison.records import Outcome, Run
+from queuesplit.studies.comparison.rivals import Method
+from queuesplit.studies.comparison.timing import hardware, timed, versions
+
+# A Dask worker has no study at hand to own its processes. They end when idle, or with the worker.
+_REMOTE_WORKERS = Workers()
+
+
+@dataclass(frozen=True)
+class Trial:
+    instance: Instance
+    method: Method
+    time_limit: float
+    kill_after: float
+    gap: float
+
+    def record(self, outcome: Outcome, **fields: Any) -> Run:
+        fields |= {"hardware": hardware(), "versions": versions()}
+        return Run(instance=self.instance.name, method=self.method.name, outcome=outcome, **fields)
+
+
+def isolated(trial: Trial, workers: Workers | None = None) -> Run:
+    """The trial's record, whatever its method does."""
+    workers, load_seconds = workers or _REMOTE_WORKERS, 0.0
+    kind = (trial.method, trial.instance.free)
+    with workers.lend() as worker:
+        if kind not in worker.warmed:
+            worker.warmed.add(kind)
+            small = Instance("exponential", 3, 2, free=trial.instance.free)
+            warm_up = replace(trial, instance=small, time_limit=min(trial.time_limit, 1.0))
+            limit = trial.kill_after + trial.method.load_limit
+            load_seconds = timed(lambda: _attempt(worker, warm_up, limit)).seconds
+        if worker.alive:
+            return replace(_attempt(worker, trial, trial.kill_after), load_seconds=load_seconds)
+    # The warm-up is not what is judged, so a method that it killed still gets its run.
+    with workers.lend() as worker:
+        return _attempt(worker, trial, trial.kill_after)
+
+
+def _attempt(worker: Worker, trial: Trial, limit: float) -> Run:
+    try:
+        return worker.call(perform, trial, limit=limit)
+    except Hung as error:
+        return trial.record("hung", seconds=limit, message=str(error))
+    except Crashed as error:
+        return trial.record("crashed", message=str(error))
+
+
+def perform(trial: Trial) -> Run:
+    """Run the trial in this process."""
+    problem = trial.instance.problem()
+    settings = Settings(gap=trial.gap, time_limit=trial.time_limit, seed=trial.instance.seed)
+    try:
+        solve = trial.method.load()
+        answer, seconds, cpu_seconds = timed(lambda: solve(problem, settings))
+        return replace(_judged(trial, problem, answer, seconds), cpu_seconds=cpu_seconds)
+    except NotApplicable as refusal:
+        return trial.record("refused", message=str(refusal))
+    except (Exception, SystemExit) as error:
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        where = f"{Path(frame.filename).name}, line {frame.lineno}"
+        return trial.record("error", message=f"{type(error).__name__}: {str(error)[:500]} ({where})")
+
+
+def _judged(trial: Trial, problem: Problem, answer: Answer, total_seconds: float) -> Run:
+    seconds = total_seconds if answer.seconds is None else min(answer.seconds, total_seconds)
+    fields = {
+        "seconds": seconds,
+        "setup_seconds": total_seconds - seconds,
+        "lower_bound": float(answer.lower_bound),
+        "solver": answer.solver,
+        "start_values": tuple(map(float, answer.start_values)),
+    }
+    if answer.routing is None:
+        return trial.record("limit" if answer.stopped else "no_plan", message=answer.reason, **fields)
+    verdict = judge(problem, answer.routing, answer.capacities)
+    if verdict.plan is None:
+        return trial.record("invalid", message=verdict.fault, **fields)
+    plan = {"routing": verdict.plan.routing.tolist(), "capacities": verdict.plan.capacities.tolist()}
+    outcome: Outcome = "late" if seconds > latest(trial.time_limit) else "limit" if answer.stopped else "finished"
+    return trial.record(outcome, value=verdict.value, **plan, **fields)
+
+
+def latest(time_limit: float) -> float:
+    """When a plan still counts. Solvers look at the clock only between steps."""
+    return 1.25 * time_limit + 0.5

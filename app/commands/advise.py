@@ -1,0 +1,101 @@
+"""`queuesplit advise`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from queuesplit.commands.log_flags import GroupFlags, LogFile
+from queuesplit.commands.output import Json, Plot, check_outputs, output_flag, show, warn
+from queuesplit.commands.problem_flags import Method, QueueFlags, SolverFlags
+from queuesplit.commands.progress import progress
+from queuesplit.inputs.stored import write_json, write_text
+from queuesplit.models import checks
+from queuesplit.models.errors import InputError
+from queuesplit.models.solution import Solution
+from queuesplit.models.text import plain
+from queuesplit.plots import style
+from queuesplit.solvers.methods import METHODS, solve
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Queues(QueueFlags):
+    constraints: Annotated[Path | None, typer.Option(hidden=True)] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.constraints is not None:
+            raise InputError(
+                "advise takes no --constraints, because its types and cuts change as it tunes. "
+                "Use `fit -o`, then `solve --constraints -o`, then `replay`."
+            )
+
+
+def command(
+    source: LogFile,
+    grouping: GroupFlags,
+    shape: _Queues,
+    solver: SolverFlags,
+    method: Method = "auto",
+    output: Annotated[
+        Path | None, output_flag("--output", "-o", metavar="F", help="Save the recommended plan as JSON, for `replay`.")
+    ] = None,
+    report: Annotated[Path | None, output_flag(metavar="F", help="Write one self-contained HTML page.")] = None,
+    certificate: Annotated[
+        Path | None, output_flag(metavar="F", help="Save the proof of the model's optimum, for `verify`.")
+    ] = None,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Split or pool? Fit a log, solve, replay, and recommend what holds on unseen jobs.
+
+    A split is chosen on the earlier half of the log, and recommended only if it beats pooling on the later half.
+    There are at most 2 queues unless you say otherwise.
+
+    Example: `queuesplit advise log.csv --time arrived --work seconds --by kind --load 0.8`
+    """
+    from queuesplit.studies.logs.advice import advise
+    from queuesplit.studies.logs.shapes import checked_log, pooled_types
+
+    checks.choice("The method", method, METHODS)
+    check_outputs((output, (".json",)), (report, ()), (certificate, ()), (plot, style.SUFFIXES), inputs=[source.log])
+    with progress("reading the log") as tell:
+        log = checked_log(source.read())
+        asked = shape.problem(pooled_types(log), **({} if shape.capacities else {"queues": 2}))
+        advice = advise(
+            log,
+            asked.queue_names,
+            asked.capacities,
+            asked.total_capacity,
+            objective=asked.objective,
+            split=asked.split,
+            **grouping.options(),
+            method=method,
+            **solver.options(),
+            progress=tell,
+        )
+        proof = certificate and solve(advice.solution.problem, **solver.options(), certificate=True, progress=tell)
+    # Files come first, since a closed pipe ends the command; a file that fails must not cost the report either.
+    try:
+        if output:
+            advice.plan.save(output)
+        if report:
+            from queuesplit.advice_page import advice_page
+
+            write_text(report, advice_page(advice))
+        if plot:
+            from queuesplit.plots.logs import promise
+
+            style.save(promise(advice, style.figure().subplots()), plot)
+        if certificate and proof:
+            _save_proof(proof, certificate)
+    finally:
+        show(advice, as_json, log.notes)
+
+
+def _save_proof(solution: Solution, path: Path) -> None:
+    if (proof := getattr(solution, "certificate", None)) is None:
+        warn(f'{plain(path)} was not written: the search left no certificate (the status is "{solution.status}").')
+        raise typer.Exit(1)
+    write_json(path, proof.to_dict())

@@ -1,0 +1,92 @@
+"""The flags that say how a log is read and cut into types."""
+
+import re
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from queuesplit.commands.reading import ReadFlags
+from queuesplit.models.errors import InputError
+from queuesplit.models.text import quoted
+
+if TYPE_CHECKING:
+    from queuesplit.inputs.log import Log
+    from queuesplit.studies.logs.policy import Columns
+
+
+def log_flag(*, metavar: str, help: str, panel: str = "The log") -> Any:
+    return typer.Option(metavar=metavar, help=help, rich_help_panel=panel, show_default=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogFile:
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="A file with one row per job.")]
+    time: Annotated[
+        str | None, log_flag(metavar="COL[,COL]", help="When each job arrived: one column, or a date and a time.")
+    ] = None
+    work: Annotated[str | None, log_flag(metavar="COL", help="Each job's size, in the unit of capacity.")] = None
+    by: Annotated[
+        str | None, log_flag(metavar="COL", help="What is known of a job on arrival; the work column if its size is.")
+    ] = None
+    time_unit: Annotated[
+        str | None, log_flag(metavar="UNIT", help="Of a numeric time column: ns, us, ms, s, minute, hour or day.")
+    ] = None
+    per: Annotated[
+        str | None,
+        log_flag(metavar="UNIT", help="Of rates, capacity and waits: second (the default), minute, hour or day."),
+    ] = None
+    reading: ReadFlags
+
+    def read(self, saved: "Columns | None" = None, categorical: bool | None = None) -> "Log":
+        """The log. `saved` holds the columns of a plan, which the flags override."""
+        from queuesplit.inputs.logs import read_log
+
+        flags = {key: getattr(self, key) for key in ("time", "work", "by", "time_unit", "per")}
+        stored = {} if saved is None else asdict(saved)
+        if self.time is not None:
+            stored.pop("time_unit", None)
+        given: dict[str, Any] = {
+            key: value for source in (stored, flags) for key, value in source.items() if value is not None
+        }
+        return read_log(self.log, **given, categorical=categorical, **self.reading.options())
+
+
+@dataclass(frozen=True, kw_only=True)
+class GroupFlags:
+    groups: Annotated[
+        str | None,
+        log_flag(
+            metavar="auto|all|N",
+            help="Choose types by cross-validation, make each value a type, or make N. "
+            "The default is auto for a numeric column with over 20 values, and else all.",
+            panel="Types",
+        ),
+    ] = None
+    edges: Annotated[
+        str | None, log_flag(metavar="A,B", help="Cut into bands; each includes its lower edge.", panel="Types")
+    ] = None
+    min_count: Annotated[
+        int | None, log_flag(metavar="N", help="Categories with fewer jobs become OTHER.", panel="Types")
+    ] = None
+
+    def __post_init__(self) -> None:
+        from queuesplit.studies.logs.group_choice import GroupChoice
+
+        GroupChoice.of(**self.options())  # refuses a bad value before a long log is read
+
+    def options(self) -> dict[str, Any]:
+        """Keyword arguments for `fit` and `advise`."""
+        return {"groups": self.groups, "edges": parse_edges(self.edges), "min_count": self.min_count}
+
+
+def parse_edges(text: str | None) -> list[float] | None:
+    if text is None:
+        return None
+    try:
+        if not re.search(r",0\d", text):
+            return [float(edge) for edge in text.split(",")]
+    except ValueError:
+        pass
+    raise InputError(f"--edges is {quoted(text)}. Give rising numbers with no thousands separators: 1024,2048.")

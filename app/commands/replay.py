@@ -1,0 +1,46 @@
+"""`queuesplit replay`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from queuesplit.commands.log_flags import LogFile, log_flag, parse_edges
+from queuesplit.commands.output import Json, Plot, check_outputs, show
+from queuesplit.commands.progress import progress
+from queuesplit.plots import style
+
+_PANEL = "The plan"
+
+
+def command(
+    source: LogFile,
+    plan: Annotated[Path, typer.Argument(metavar="PLAN", help="Saved by `advise -o` or `solve -o`.")],
+    edges: Annotated[
+        str | None, log_flag(metavar="A,B", help="The bands that its types stand for, if not named.", panel=_PANEL)
+    ] = None,
+    seed: Annotated[int, log_flag(metavar="N", help="Seeds the routing of split types.", panel=_PANEL)] = 0,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Replay a log under a saved plan, beside one pooled queue.
+
+    A plan from `advise` knows the log's columns and units. For one from `solve`, give the flags that `fit` got.
+
+    Example: `queuesplit replay next_week.csv plan.json`
+    """
+    from queuesplit.studies.logs.replaying import replay
+    from queuesplit.studies.logs.saved_plans import SavedPlan
+
+    check_outputs((plot, style.SUFFIXES), inputs=[source.log, plan])
+    saved, bands = SavedPlan.of(plan), parse_edges(edges)
+    with progress("replaying the log"):
+        log = source.read(saved.columns, categorical=saved.by_category or None)
+        result = replay(log, saved, edges=bands, seed=seed)
+    try:
+        if plot:
+            from queuesplit.plots.logs import type_waits
+
+            style.save(type_waits(result, style.figure().subplots()), plot)
+    finally:
+        show(result, as_json, log.notes)

@@ -1,0 +1,134 @@
+"""Advice in words: the verdict, then the plan, then the evidence."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from queuesplit.models.report import percent
+from queuesplit.models.text import Table, counted, figure
+from queuesplit.studies.logs import wording
+from queuesplit.studies.logs.intervals import LEAST_BLOCKS
+from queuesplit.studies.logs.trial import LEAST_JOBS, Trial
+from queuesplit.studies.logs.wait_figures import HEADER
+
+if TYPE_CHECKING:
+    from queuesplit.studies.logs.advice import Advice
+
+VERDICT, PLAN, UNSEEN, WHOLE, TYPES, NOTES = (
+    "Verdict",
+    "The recommended plan",
+    "Judged on unseen jobs",
+    "Predicted against replayed",
+    "Who gains and who pays",
+    "Notes",
+)
+
+
+def sections(advice: Advice) -> dict[str, list[str | Table]]:
+    """The report's parts under their headings."""
+    remarks = notes(advice)
+    parts: dict[str, list[str | Table]] = {
+        VERDICT: [f"{headline(advice)} {reason(advice)}"],
+        PLAN: [_origin(advice.unseen), *advice.plan.parts()] if advice.verdict == "split" else [],
+        UNSEEN: _unseen(advice),
+        WHOLE: _whole(advice),
+        TYPES: advice.recommended.type_parts(),
+        NOTES: ["\n".join(remarks)] if remarks else [],
+    }
+    return {heading: section for heading, section in parts.items() if section}
+
+
+def headline(advice: Advice) -> str:
+    if advice.verdict == "split":
+        return f"Split into {counted(advice.plan.used, 'queue')}."
+    return f"Pool all jobs in one queue of capacity {figure(advice.plan.capacities[0], 5)}."
+
+
+def reason(advice: Advice) -> str:
+    trial = advice.unseen
+    if trial.outcome == "too_short":
+        return (
+            f"The log is too short to test a split: it needs an earlier and a later half, each of {LEAST_JOBS} jobs "
+            "or more that do not all arrive at once."
+        )
+    if trial.outcome == "overloaded":
+        return (
+            f"The later half of the log brings {percent(trial.load)} of the work that the capacity can serve. "
+            "No split can be judged there, and none mends that: add capacity."
+        )
+    if trial.saving is None:
+        return "No split was found that beats pooling even on the earlier half of the log, where splits are chosen."
+    result = f"the {wording.objective(advice.plan.objective)} is {wording.against_pooling(trial.saving)}"
+    tried = f"With the best split for the earlier half of the log, on the later half {result}."
+    return {
+        "passed": f"On the later half of the log, which played no part in choosing the plan, {result}.",
+        "lost": tried,
+        "unsure": f"{tried} That could be chance; a longer log may settle it.",
+        "queue_overloaded": f"{tried} But one of its queues gets more work there than it can serve.",
+        "lost_overall": f"{tried} But it loses over the whole log, where backlogs carry over.",
+    }[trial.outcome]
+
+
+def notes(advice: Advice) -> list[str]:
+    solution, remarks = advice.solution, list(advice.fit.notes)
+    if solution.plan is None:
+        remarks.append(f"The model has no plan for the whole log. {solution.reason}")
+    elif solution.status != "optimal":
+        remarks.append(f'The model\'s plan is not proved optimal: its status is "{solution.status}". {solution.reason}')
+    if advice.unseen.load >= 1 and advice.unseen.outcome != "overloaded":
+        remarks.append(f"The later half overloads the capacity: its load is {percent(advice.unseen.load)}.")
+    if advice.fit.log.by is None:
+        remarks.append("Nothing tells the jobs apart. Name the column that is known on arrival with --by.")
+    return [remark.strip() for remark in (*remarks, *advice.recommended.notes)]
+
+
+def _origin(trial: Trial) -> str:
+    how = "tuned on a replay of" if trial.tuned else "the model's optimum for"
+    return f"The recommended plan is {how} the earlier {trial.earlier_jobs:,} jobs:"
+
+
+def unseen_means(advice: Advice) -> dict[str, float]:
+    """The plans that were replayed on the later half, by their labels."""
+    trial, mark = advice.unseen, " (recommended)"
+    means = {"one pooled queue" + mark * (advice.verdict == "pool"): trial.pooled}
+    passed = advice.verdict == "split"
+    means["model's plan" + mark * (passed and not trial.tuned)] = trial.model
+    means["tuned plan" + mark * passed] = trial.replayed if trial.tuned else math.nan
+    return {label: mean for label, mean in means.items() if not math.isnan(mean)}
+
+
+def _unseen(advice: Advice) -> list[str | Table]:
+    trial, means = advice.unseen, unseen_means(advice)
+    if not means:
+        return []
+    rows = [[label, figure(mean), _change(mean, trial.pooled)] for label, mean in means.items()]
+    rows[0][2] = ""
+    lead = (
+        f"Unseen jobs: plans made from the earlier {trial.earlier_jobs:,}, replayed on the later {trial.later_jobs:,}."
+    )
+    if trial.blocks >= LEAST_BLOCKS:
+        lead += f" The interval rests on {trial.blocks} blocks that no backlog joins."
+    return [lead, Table([f"in {advice.recommended.per}s", "replayed mean", "against pooling"], rows)]
+
+
+def _whole(advice: Advice) -> list[str | Table]:
+    best, model, solution = advice.recommended, advice.model, advice.solution
+    lead = f"The whole log: {counted(best.overall.jobs, 'job')} in {counted(len(advice.fit.types), 'type')}, "
+    lead += f"at a load of {percent(1 - solution.problem.loads.spare)}."
+    rows = [["one pooled queue", figure(solution.pooled_value), *best.pooled.cells()]]
+    if model is not None and model.policy.used > 1:
+        rows.append(["model's optimum", figure(solution.value), *model.overall.cells()])
+        lead += (
+            f" The model's optimum for all these jobs promises {_change(solution.value, solution.pooled_value)} "
+            f"than pooling, and replaying them gives {_change(model.mean, best.pooled.mean)}."
+        ).replace("the same than", "the same as")
+    elif model is not None:
+        lead += " The model's optimum for all these jobs is one queue."
+    if advice.verdict == "split":
+        rows.append(["recommended", wording.value(best.predicted), *best.overall.cells()])
+    return [lead, Table([f"in {best.per}s", "predicted", "replayed mean", *HEADER[1:]], rows)]
+
+
+def _change(value: float, pooled: float) -> str:
+    return wording.change(1 - value / pooled) if pooled else "more" if value else "the same"

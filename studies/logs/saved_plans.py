@@ -1,0 +1,136 @@
+"""Plans from files and from `solve`, as policies that a log can be replayed under."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from queuesplit.inputs.groups import ALL_JOBS, OTHER, POOLED, Bands, Categories, Grouping, categories
+from queuesplit.inputs.log import Log
+from queuesplit.inputs.stored import read_json
+from queuesplit.models import checks
+from queuesplit.models.arrays import Floats
+from queuesplit.models.errors import InputError
+from queuesplit.models.limits import MAX_QUEUES
+from queuesplit.models.plan import Plan
+from queuesplit.models.problem import OBJECTIVES
+from queuesplit.models.solution import Solution
+from queuesplit.models.text import listing, plain, quoted
+from queuesplit.studies.logs.policy import Columns, Policy
+
+_REMEDY = "Give a plan that `advise -o` or `solve -o` saved."
+_KEYS = ("format", "columns", "edges", "categories", "unseen", "names", "routing", "capacities", "queue_names")
+
+
+@dataclass(frozen=True, eq=False)
+class SavedPlan:
+    """A plan's checked fields. One from `solve` has only the names of its types to say which jobs they are."""
+
+    place: str
+    data: Mapping[str, Any]
+    columns: Columns
+
+    @classmethod
+    def of(cls, source: object) -> Self:
+        """From a path, a `Solution`, a `Plan`, or the `to_dict()` of a result that holds a plan."""
+        place, data = "The plan", source
+        if isinstance(source, str | os.PathLike):
+            place, data = plain(source), read_json(source)
+        elif isinstance(source, Plan):
+            data = Solution.conclude(source.problem, None, gap=0, method="", solver="").to_dict()
+            data |= {"routing": source.routing, "capacities": source.capacities}
+        elif hasattr(source, "to_dict"):
+            data = source.to_dict()
+        checks.readable_format(place, data)
+        if isinstance(data, Mapping) and isinstance(data.get("recommended"), Mapping):
+            data = data["recommended"].get("plan")
+        if not isinstance(data, Mapping) or any(data.get(key) is None for key in ("routing", "capacities")):
+            raise InputError(f"{place} holds no routing with capacities. {_REMEDY}")
+        if "columns" in data:
+            checks.known_keys(place, data, (*_KEYS, "objective"))
+        return cls(place, data, _columns(place, data.get("columns", {})))
+
+    @property
+    def by_category(self) -> bool:
+        return "categories" in self.data
+
+    def policy(self, log: Log, edges: ArrayLike | None = None) -> Policy:
+        routing, capacities = self._numbers("routing", 2), self._numbers("capacities", 1)
+        queues = len(capacities)
+        if routing.shape[1] != queues or queues > MAX_QUEUES or (np.abs(routing.sum(axis=1) - 1) > 1e-6).any():
+            raise InputError(
+                f"{self.place}: each row of the routing needs one share for each capacity ({MAX_QUEUES} at most), "
+                "and must sum to 1. Correct it."
+            )
+        names = self._names("queue_names", queues) or [f"queue {j}" for j in range(queues)]
+        unseen = checks.position("queue", self.data.get("unseen", int(capacities.argmax())), queues, names)
+        grouping, routing = self._grouping(log, routing, edges)
+        if len(grouping) != len(routing):
+            raise InputError(
+                f"{self.place} routes {len(routing):,} types, but the edges or categories make {len(grouping):,}. "
+                "Give one row of the routing per type, and one edge fewer than types."
+            )
+        objective = checks.choice("The objective", self.data.get("objective", "wait"), OBJECTIVES)
+        return Policy(grouping, routing, capacities, tuple(names), objective, self.columns, unseen)
+
+    def _grouping(self, log: Log, routing: Floats, edges: ArrayLike | None) -> tuple[Grouping, Floats]:
+        """The types, and the routing in their order."""
+        if edges is not None and ("edges" in self.data or self.by_category):
+            raise InputError(f"{self.place} holds its own routing rule. Leave out --edges.")
+        if edges is not None or "edges" in self.data:
+            return Bands.checked(self.data.get("edges", edges)), routing
+        if self.by_category:
+            return self._categories(self.data["categories"]), routing
+        names = self._names("names", len(routing))
+        if len(routing) == 1 and (log.by is None or names in ([], [ALL_JOBS])):
+            return POOLED, routing
+        if names and log.categories is None and (bands := Bands.named(names)):
+            position = {name: i for i, name in enumerate(names)}
+            return bands, routing[[position[name] for name in bands.names]]
+        known = categories(log)[0]
+        named = Categories.named(names, known)
+        if named is None or named.positions.keys().isdisjoint({*known, OTHER}):
+            raise InputError(
+                f"{self.place}: the names of its types ({listing([quoted(name, 30) for name in names], 3)}) do not "
+                f"say which values of {quoted(log.by_column)} they stand for. If they are bands in rising order, "
+                "give their --edges; or save a plan with `advise -o`, which holds its routing rule."
+            )
+        return self._categories(named.members), routing
+
+    def _categories(self, members: Any) -> Categories:
+        if isinstance(members, list) and all(_is_names(group) and group for group in members):
+            grouping = Categories(members)
+            if len(grouping.positions) == sum(map(len, members)):
+                return grouping
+        raise InputError(f"{self.place}: each type needs a list of category names, and none may repeat. Correct it.")
+
+    def _numbers(self, key: str, dimensions: int) -> Floats:
+        try:
+            values = np.array(self.data[key], dtype=float)
+        except (TypeError, ValueError, OverflowError):
+            values = np.empty(0)
+        if values.ndim != dimensions or not values.any() or not (np.isfinite(values) & (values >= 0)).all():
+            form = "a list" if dimensions == 1 else "one list per type"
+            raise InputError(f'{self.place}: "{key}" must be {form} of numbers of at least 0, not all 0. Correct it.')
+        return values
+
+    def _names(self, key: str, count: int) -> Sequence[str]:
+        names = self.data.get(key) or []
+        if not _is_names(names) or len(names) not in (0, count):
+            raise InputError(f'{self.place}: "{key}" must be a list of {count:,} names. Correct it.')
+        return names
+
+
+def _is_names(value: object) -> bool:
+    return isinstance(value, list) and all(isinstance(name, str) for name in value)
+
+
+def _columns(place: str, data: object) -> Columns:
+    given = checks.known_keys(f'"columns" in {place}', data, [field.name for field in fields(Columns)])
+    for key, value in given.items():
+        if not (value is None or isinstance(value, str) or (key == "time" and _is_names(value))):
+            raise InputError(f'{place}: "{key}" in "columns" is {quoted(value)}. Give a name.')
+    return Columns(**given)

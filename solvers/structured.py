@@ -41,6 +41,17 @@ def obstacle(problem: Problem, settings: Settings) -> str | None:
                 f"constraint {number}, {constraint}, is in the way: neither Ipopt nor CVXPY's convex solver takes "
                 'integers. Use the method "auto".'
             )
+    return _size_obstacle(problem, choice)
+
+
+def _size_obstacle(problem: Problem, choice: Choice) -> str | None:
+    """Only split types need the Pyomo model, and only a large problem is worth loading Ipopt to ask."""
+    if len(problem.types) * problem.queues > 1000:
+        first = next(iter(choice.theorem.candidates(problem)), None)
+        if first is not None and np.count_nonzero(first) > len(problem.types):
+            from queuesplit.solvers.nlp import local
+
+            return local.obstacle(problem, integers=True)
     return None
 
 
@@ -58,8 +69,8 @@ def solve(problem: Problem, settings: Settings) -> StructuredSolution:
         lower_bound=min(float(ledger.bounds.min(initial=math.inf)), ledger.least) * scale if proved else -math.inf,
         stopped=tournament.stopped,
         method="structured",
-        solver=" and ".join(finisher.ran) or "bounds alone",
-        seconds=ledger.clock.seconds - finisher.loading_seconds,
+        solver=finisher.solver,
+        seconds=finisher.seconds,
         reason="" if ledger.best is None or tournament.stopped else _why_unproved(choice, undecided),
         notes=(*_story(choice), *finisher.notes),
         work={
@@ -73,6 +84,7 @@ def solve(problem: Problem, settings: Settings) -> StructuredSolution:
         forced=choice.failure is not None,
         passed_over=choice.passed_over,
         candidates=Candidates(problem, settings.gap, ledger.packed, ledger.values * scale, ledger.bounds * scale),
+        setup_seconds=finisher.setup_seconds,
         pruning=settings.prune,
     )
 

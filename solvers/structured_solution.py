@@ -111,6 +111,8 @@ class StructuredSolution(Solution):
     """By title, why each sharper theorem did not apply."""
     candidates: Candidates
     pruning: bool = True
+    setup_seconds: float = 0.0
+    """The part of `seconds` that went into building the Pyomo model."""
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {

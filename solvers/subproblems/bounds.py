@@ -3,7 +3,8 @@
 Two are used. A box is no better than its least sums, which at first is the plan without the free types. And a queue's
 cost is convex in log A, log C, log D, its work and its slack, and rises with the logarithms: putting their chords in
 their place and taking a tangent gives a linear function below the objective, whose error is the square of the width.
-Side constraints are left out, except where a queue's least load already breaks one.
+Limits on capacity and utilisation are part of the bounds. A queue's wait limit counts only where its least load breaks
+it, and other side constraints are left out.
 """
 
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ from queuesplit.models.constraint import TOLERANCE
 from queuesplit.models.formula import marginal_cost, queue_cost
 from queuesplit.models.problem import Problem
 from queuesplit.solvers.subproblems.boxes import Boxes
+from queuesplit.solvers.subproblems.slacks import balanced, balanced_within
 
 _EMPTY = 1e-13
 
@@ -26,7 +28,7 @@ class Assessment:
     """With their bounds raised, and without the parts that cannot beat the cutoff."""
     middle: Floats
     sample: Floats
-    """The value at `middle`, whatever the side constraints say."""
+    """The value at `middle`, as far as the bounds know the side constraints."""
     route: Integers
     """Where a cut would help most."""
 
@@ -39,6 +41,9 @@ class Bounds:
         self.divisor = np.where(self.capacity > 0, self.capacity, 1.0)
         self.most_work = self.capacity * limits.utilization[:, None] * (1 + TOLERANCE / 10)
         self.most_wait = limits.queue_wait[:, None] / problem.loads.wait_scale * (1 + TOLERANCE / 10)
+        self.least_capacity = (limits.low / problem.total_capacity)[:, None]
+        self.least_idle = 1 / limits.utilization[:, None] - 1
+        self.ranged = bool(self.least_capacity.any() or self.least_idle.any() or (self.capacity < 1).any())
         self.prices = np.ones_like(self.capacity)
 
     def learn(self, sums: Floats) -> None:
@@ -75,8 +80,17 @@ class Bounds:
         least_slack = A * np.maximum(C / cutoff, 1 / self.most_wait) / self.divisor
         room = np.minimum(self.most_work, self.capacity - least_slack) - B
         overloaded = ((B > 0) & ((room < 0) | (self.capacity <= B))).any(axis=0)
-        high = np.fmin(boxes.high, boxes.low + np.maximum(room, 0) / boxes.loads[1, :, None])
-        return _checked(replace(boxes, bound=np.where(overloaded, np.inf, boxes.bound)).within(boxes.low, high))
+        low, work = boxes.low, boxes.loads[1, :, None]
+        if self.free and self.ranged:
+            # The slack that a queue's limits force on it must come out of what the others do not need.
+            most = boxes.sums(boxes.high)[1]
+            needed = np.maximum(np.maximum(self.least_capacity - most, self.least_idle * B), least_slack)
+            left = self.spare * (1 + 1e-10) - needed.sum(axis=0)
+            overloaded |= left < 0
+            room = np.fmin(room, (left + needed) / self.least_idle - B)
+            low = np.fmax(low, boxes.high - np.maximum(most + left + needed - self.least_capacity, 0) / work)
+        high = np.fmin(boxes.high, boxes.low + np.maximum(room, 0) / work)
+        return _checked(replace(boxes, bound=np.where(overloaded, np.inf, boxes.bound)).within(low, high))
 
     def _with_fixed_capacities(
         self, boxes: Boxes, middle: Floats, least: Floats, most: Floats, sums: Floats
@@ -100,54 +114,60 @@ class Bounds:
                 yield value.sum(axis=0), gain * rise + prices * b + d / capacity
 
         room = self.capacity - least[1]
-        return _costs(least, room).sum(axis=0), _costs(sums, slack), room, tangents()
+        costs = np.where(sums[1] <= self.most_work, _costs(sums, slack), np.inf)
+        return _costs(least, room).sum(axis=0), costs, room, tangents()
 
     def _with_free_capacities(
         self, boxes: Boxes, middle: Floats, least: Floats, most: Floats, sums: Floats
     ) -> tuple[Floats, Floats, Floats, Iterator[tuple[Floats, Floats]]]:
+        """The tangent is at the best capacities for the chords' values. A queue that may be empty counts as free."""
+        slack, price = self._shared(sums, sums[1])
+        costs = np.where(self._fits(slack, sums[1]), _costs(sums, slack), np.inf)
         if np.array_equal(least, most):
-            slack, floor = balanced(sums, np.full(len(boxes), self.spare))
-            return floor, _costs(sums, slack), slack, iter(())
+            return self._priced(sums, sums[1], slack, price)[0], costs, slack, iter(())
+        spare = self.spare + (sums[1] - least[1]).sum(axis=0)
+        least_slack, least_price = balanced(least, spare)
+        floor = _dual(least, least_slack, least_price, 0.0, spare)[0].sum(axis=0) - least_price * spare
+
         used = least[1] > 0
         below, (per_A, _, per_C, per_D) = _chords(least, most, sums)
         below[1] = sums[1]
-        below = np.where(used & np.isfinite(below), below, 0.0)
-        spare = np.full(len(boxes), self.spare)
-        spare = np.concatenate([spare, spare, spare + (sums[1] - least[1]).sum(axis=0)])
-        slacks, floors = balanced(np.concatenate([sums, below, least], axis=2), spare)
-        (slack, tangent_slack, _), (_, value, floor) = np.split(slacks, 3, axis=1), np.split(floors, 3)
-        A, B, C, D = below
+        A, B, C, D = below = np.where(used & np.isfinite(below), below, 0.0)
+        tangent_slack, price = self._shared(below, sums[1])
+        value, per_work = self._priced(below, sums[1], tangent_slack, price)
         capacity = B + tangent_slack
         waiting, serving = queue_cost(A, C, 0.0, capacity, tangent_slack), D / capacity
         a, b, c, d = boxes.loads[:, :, None]
         slopes = waiting * (per_A * a + per_C * c) - (waiting + serving) * b / capacity
         slopes += np.where(D > 0, serving * per_D, 0.0) * d
-        return floor, _costs(sums, slack), sums[1] + slack, iter([(value, np.where(used, slopes, 0.0))])
+        return floor, costs, sums[1] + slack, iter([(value, np.where(used, slopes, 0.0) + per_work * b)])
+
+    def _slack_range(self, work: Floats) -> tuple[Floats, Floats]:
+        return np.maximum(self.least_capacity - work, self.least_idle * work), self.capacity - work
+
+    def _shared(self, sums: Floats, work: Floats) -> tuple[Floats, Floats]:
+        spare = np.full(work.shape[1], self.spare)
+        return balanced_within(sums, spare, *self._slack_range(work)) if self.ranged else balanced(sums, spare)
+
+    def _fits(self, slack: Floats, work: Floats) -> Mask:
+        return (slack.sum(axis=0) <= self.spare * (1 + 1e-10)) & (work + slack <= self.capacity + 1e-12).all(axis=0)
+
+    def _priced(self, sums: Floats, work: Floats, slack: Floats, price: Floats) -> tuple[Floats, Floats]:
+        """The least that the tangents at these slacks allow, and how that grows with each queue's work."""
+        least, most = self._slack_range(work)
+        terms, premium = _dual(sums, slack, price, least, np.minimum(most, self.spare))
+        at_least = np.where(least > self.least_idle * work, -1.0, self.least_idle)
+        per_work = premium * np.where(premium > 0, at_least, np.where(most < self.spare, -1.0, 0.0))
+        return terms.sum(axis=0) - price * self.spare, per_work
 
 
-def balanced(sums: Floats, spare: Floats) -> tuple[Floats, Floats]:
-    """Slacks that share the spare capacity at equal marginal costs, and a bound on the least cost.
-
-    The bound is the tangent's, so it holds however far Newton's method got.
-    """
+def _dual(sums: Floats, slack: Floats, price: Floats, least: Floats | float, most: Floats) -> tuple[Floats, Floats]:
+    """Per queue: the least of its cost's tangent plus the price of its slack, and that sum's slope in the slack."""
     A, B, C, D = sums
-    used: Mask = B > 0
-    B = np.where(used, B, 1.0)
-    slack = np.sqrt(A * C / (B + spare / len(B)) + D * spare / (B + spare))
-    for steps_left in range(30, -1, -1):
-        slack = np.where(used, slack * (spare / (slack * used).sum(axis=0)), 1.0)
-        capacity = B + slack
-        marginal = marginal_cost(A, C, D, capacity, slack) * used
-        cost = (queue_cost(A, C, D, capacity, slack) * used).sum(axis=0)
-        loss = (slack * (marginal.max(axis=0) - marginal)).sum(axis=0, where=used)
-        if not (steps_left and (loss > 1e-11 * cost).any()):
-            break
-        # Newton's method on the logarithms, in which the marginal cost is nearly linear.
-        elasticity = 2 * slack / capacity + 2 * A * C / (marginal * capacity * slack * slack)
-        level, weight = np.log(marginal), np.where(used, slack / elasticity, 0.0)
-        price = (weight * level).sum(axis=0, where=used) / weight.sum(axis=0)
-        slack = np.where(used, slack * np.exp(((level - price) / elasticity).clip(-4, 4)), 1.0)
-    return slack * used, cost - loss
+    marginal = np.where(B > 0, marginal_cost(A, C, D, B + slack, slack), 0.0)
+    premium = price - marginal
+    terms = _costs(sums, slack) + marginal * slack + premium * np.where(premium > 0, least, most)
+    return np.where(np.isfinite(terms), terms, np.nan), premium
 
 
 def _costs(sums: Floats, slack: Floats) -> Floats:

@@ -28,7 +28,16 @@ class Finisher:
         self.problem, self.clock = problem, clock
         self.ran: dict[str, None] = {}
         self.notes: dict[str, None] = {}
-        self.loading_seconds = 0.0
+        self.setup_seconds = self._loading_seconds = 0.0
+
+    @property
+    def solver(self) -> str:
+        return " and ".join(self.ran) or "bounds alone"
+
+    @property
+    def seconds(self) -> float:
+        """The time so far, without loading solvers."""
+        return self.clock.seconds - self._loading_seconds
 
     def from_start(self, mask: Mask, start: Floats) -> Plan | None:
         """A local optimum within the mask, or the start itself where that is better."""
@@ -83,7 +92,10 @@ class Finisher:
         with self._loading():
             local = import_module("queuesplit.solvers.nlp.local")
         # The masks keep types whole, so the model needs no integers for that.
-        return local.LocalSolver(self.problem if self.problem.split else self.problem.replace(split=True))
+        began = time.perf_counter()
+        solver = local.LocalSolver(self.problem if self.problem.split else self.problem.replace(split=True))
+        self.setup_seconds = time.perf_counter() - began
+        return solver
 
     @cached_property
     def _program(self) -> CapacityProgram:
@@ -95,5 +107,5 @@ class Finisher:
         began = time.perf_counter()
         yield
         spent = time.perf_counter() - began
-        self.loading_seconds += spent
+        self._loading_seconds += spent
         self.clock.limit += spent

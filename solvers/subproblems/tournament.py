@@ -19,13 +19,13 @@ from queuesplit.structure.sites import Sites
 
 _MASK_CELLS = 2**20
 """How many routes are handled at once."""
-_CORNERS = 8
 
 
 class Tournament:
-    def __init__(self, problem: Problem, settings: Settings, effort: float = 2e7) -> None:
-        """`effort` limits the cutting of boxes, in boxes × routes. Past it, candidates are solved only locally."""
-        self.problem, self.settings = problem, settings
+    def __init__(self, problem: Problem, settings: Settings, effort: float = 6e6, corners: int = 8) -> None:
+        """`effort` limits the cutting of boxes, in boxes × routes. Past it, candidates are solved only locally, from
+        their middle and from at most so many `corners`."""
+        self.problem, self.settings, self.corners = problem, settings, corners
         self.ledger = Ledger(problem, settings)
         self.finisher = Finisher(problem, self.ledger.clock)
         self.cutter = Cutter(self.ledger, self.finisher, effort)
@@ -117,9 +117,9 @@ class Tournament:
             batch = self._batch(np.array([candidate]))
             types = np.flatnonzero(batch.free[0])
             choices = [np.flatnonzero(row) for row in batch.masks[0, types]]
-            corners = list(islice(product(*choices), _CORNERS + 1))
-            if len(corners) > _CORNERS:
-                corners = [tuple(map(rng.choice, choices)) for _ in range(_CORNERS)]
+            corners = list(islice(product(*choices), self.corners + 1))
+            if len(corners) > self.corners:
+                corners = [tuple(map(rng.choice, choices)) for _ in range(self.corners)]
             starts = [batch.routing(0, types, np.eye(self.problem.queues)[list(corner)]) for corner in corners]
             for start in [self._middle(candidate), *starts]:
                 self.ledger.record(candidate, self.finisher.from_start(batch.masks[0], start))

@@ -22,9 +22,8 @@ _WIDTH = 5.0
 def advice_page(advice: Advice) -> str:
     log, sections = advice.fit.log, advice_text.sections(advice)
     del sections[advice_text.VERDICT]
-    sections[advice_text.NOTES] = [*sections.get(advice_text.NOTES, []), *log.notes]
+    sections.setdefault(advice_text.NOTES, [])
     plots = _plots(advice)
-    sections = {heading: parts for heading, parts in sections.items() if parts or heading in plots}
     return Template((files("queuesplit") / "advice_page.html").read_text(encoding="utf-8")).substitute(
         source=escape(plain(PurePath(log.source).name or "a log")),
         verdict=advice.verdict,

@@ -1,6 +1,7 @@
 """Where to cut a log's jobs into types, given edges, a number of groups or a least count."""
 
 import heapq
+from decimal import ROUND_FLOOR, Context
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +15,7 @@ from queuesplit.inputs.groups import (
     Totals,
     categories,
     distinct_values,
+    number_text,
     numbers,
 )
 from queuesplit.inputs.log import Log
@@ -33,7 +35,7 @@ def cut(log: Log, groups: int | None, min_count: int | None = None) -> Grouping:
     if groups is None:
         values = distinct_values(log)
         return Bands(values[1:], least=float(values[0]))
-    return _even_bands(log, groups)
+    return even_bands(log, groups)
 
 
 def occupied(log: Log, bands: Bands) -> Bands:
@@ -57,7 +59,8 @@ def even_steps(jobs: Integers, work: Floats, runs: int) -> Integers:
     return np.minimum(np.maximum.accumulate(cuts - steps), cells - runs) + steps
 
 
-def _even_bands(log: Log, groups: int) -> Bands:
+def even_bands(log: Log, groups: int) -> Bands:
+    """So many bands of equal weight, or one for each value if there are fewer."""
     stride = -(-len(log) // max(_SAMPLE, 10 * groups))
     values, cell = np.unique(numbers(log)[::stride], return_inverse=True)
     if len(values) <= groups and stride > 1:
@@ -76,6 +79,12 @@ def _rounded(values: Floats, cuts: Integers) -> Floats:
         moved = np.searchsorted(values, short) - cuts
         edges = np.where((-room[:-1] <= moved) & (moved <= room[1:]), short, edges)
     return edges
+
+
+def roundest(above: float, most: float) -> float:
+    """The number with the fewest digits that is above the one and at most the other."""
+    floors = (float(Context(digits, ROUND_FLOOR).create_decimal(number_text(most))) for digits in range(1, 18))
+    return next((floor for floor in floors if floor > above), most)
 
 
 def _each_category(log: Log, min_count: int) -> Categories:

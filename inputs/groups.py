@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from queuesplit.inputs.log import Log
 from queuesplit.models.arrays import Floats, Integers
 from queuesplit.models.errors import InputError
+from queuesplit.models.headings import folded
 from queuesplit.models.job_types import Types
 from queuesplit.models.limits import MAX_TYPES
 from queuesplit.models.text import quoted
@@ -104,7 +105,10 @@ class Categories:
         """A category that no type takes gets the position after the last type."""
         labels, per_job = categories(log)
         other = self.positions.get(OTHER, len(self))
-        found = [self.positions.get(label, self.positions.get(_as_number(label), other)) for label in labels]
+        # Another log may spell a category otherwise. Where both spellings occur, they are two categories.
+        present = set(labels)
+        respelt = {_loosely(label): i for label, i in self.positions.items() if label not in present}
+        found = [self.positions.get(label, respelt.get(_loosely(label), other)) for label in labels]
         return np.array(found, dtype=np.int32)[per_job]
 
     def __len__(self) -> int:
@@ -185,6 +189,6 @@ def _known(log: Log) -> NDArray[Any]:
     return log.by
 
 
-def _as_number(label: str) -> str:
-    """One file writes 3 where another writes 3.0."""
-    return label.removesuffix(".0") if label[:1].isdigit() else label
+def _loosely(label: str) -> str:
+    """A category without its letter case or a final full stop, and with 3.0 as 3."""
+    return folded(label.removesuffix(".0") if label[:1].isdigit() else label).removesuffix(".")

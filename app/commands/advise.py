@@ -61,7 +61,7 @@ def command(
     checks.choice("The method", method, METHODS)
     check_outputs((output, (".json",)), (report, ()), (certificate, ()), (plot, style.SUFFIXES), inputs=[source.log])
     with progress("reading the log") as tell:
-        log = checked_log(source.read())
+        log = checked_log(source.read(categorical=grouping.categorical))
         asked = shape.problem(pooled_types(log), **({} if shape.capacities else {"queues": 2}))
         advice = advise(
             log,
@@ -91,7 +91,7 @@ def command(
         if certificate and proof:
             _save_proof(proof, certificate)
     finally:
-        show(advice, as_json, log.notes)
+        show(advice, as_json)
 
 
 def _save_proof(solution: Solution, path: Path) -> None:

@@ -33,7 +33,7 @@ def command(
 
     check_outputs((output, (*TABLE_SUFFIXES, ".json")), inputs=[source.log])
     with progress("reading the log") as report:
-        log = source.read()
+        log = source.read(categorical=grouping.categorical)
         fitted = fit(
             log,
             **grouping.options(),
@@ -49,4 +49,4 @@ def command(
         elif output:
             write_types(output, fitted.types)
     finally:
-        show(fitted, as_json, log.notes)
+        show(fitted, as_json)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from queuesplit.commands.reading import ReadFlags
+from queuesplit.commands.reading import LogReadFlags
 from queuesplit.models.errors import InputError
 from queuesplit.models.text import quoted
 
@@ -37,7 +37,7 @@ class LogFile:
         str | None,
         log_flag(metavar="UNIT", help="Of rates, capacity and waits: second (the default), minute, hour or day."),
     ] = None
-    reading: ReadFlags
+    reading: LogReadFlags
 
     def read(self, saved: "Columns | None" = None, categorical: bool | None = None) -> "Log":
         """The log. `saved` holds the columns of a plan, which the flags override."""
@@ -75,6 +75,11 @@ class GroupFlags:
         from queuesplit.studies.logs.group_choice import GroupChoice
 
         GroupChoice.of(**self.options())  # refuses a bad value before a long log is read
+
+    @property
+    def categorical(self) -> bool | None:
+        """Edges need numbers, so that a stray word in the column is reported with its row."""
+        return None if self.edges is None else False
 
     def options(self) -> dict[str, Any]:
         """Keyword arguments for `fit` and `advise`."""

@@ -35,7 +35,7 @@ def command(
     check_outputs((plot, style.SUFFIXES), inputs=[source.log, plan])
     saved, bands = SavedPlan.of(plan), parse_edges(edges)
     with progress("replaying the log"):
-        log = source.read(saved.columns, categorical=saved.by_category or None)
+        log = source.read(saved.columns, categorical=False if bands else saved.categorical)
         result = replay(log, saved, edges=bands, seed=seed)
     try:
         if plot:
@@ -43,4 +43,4 @@ def command(
 
             style.save(type_waits(result, style.figure().subplots()), plot)
     finally:
-        show(result, as_json, log.notes)
+        show(result, as_json)

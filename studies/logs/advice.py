@@ -67,11 +67,13 @@ class Advice(Report):
                 "predicted": finite(solution.value),
                 "replayed": model and model.mean,
                 "status": solution.status,
+                "capacities": model and model.policy.capacities.tolist(),
                 "plan": model and model.policy.to_dict(),
             },
             "recommended": {
                 "predicted": finite(best.predicted),
                 "replayed": best.mean,
+                "capacities": self.plan.capacities.tolist(),
                 **{key: value for key, value in best.to_dict().items() if key in _DETAILS},
                 "plan": self.plan.to_dict(),
             },

@@ -15,14 +15,13 @@ from queuesplit.studies.logs.wait_figures import HEADER
 if TYPE_CHECKING:
     from queuesplit.studies.logs.advice import Advice
 
-VERDICT, PLAN, UNSEEN, WHOLE, TYPES, NOTES = (
-    "Verdict",
-    "The recommended plan",
-    "Judged on unseen jobs",
-    "Predicted against replayed",
-    "Who gains and who pays",
-    "Notes",
-)
+VERDICT = "Verdict"
+PLAN = "The recommended plan"
+UNSEEN = "Judged on unseen jobs"
+WHOLE = "Predicted against replayed"
+TYPES = "Who gains and who pays"
+MODEL = "The model's optimum"
+NOTES = "The log"
 
 
 def sections(advice: Advice) -> dict[str, list[str | Table]]:
@@ -34,6 +33,7 @@ def sections(advice: Advice) -> dict[str, list[str | Table]]:
         UNSEEN: _unseen(advice),
         WHOLE: _whole(advice),
         TYPES: advice.recommended.type_parts(),
+        MODEL: _model(advice),
         NOTES: ["\n".join(remarks)] if remarks else [],
     }
     return {heading: section for heading, section in parts.items() if section}
@@ -42,7 +42,7 @@ def sections(advice: Advice) -> dict[str, list[str | Table]]:
 def headline(advice: Advice) -> str:
     if advice.verdict == "split":
         return f"Split into {counted(advice.plan.used, 'queue')}."
-    return f"Pool all jobs in one queue of capacity {figure(advice.plan.capacities[0], 5)}."
+    return f"Pool all jobs in one queue of capacity {wording.capacity(advice.plan.capacities[0])}."
 
 
 def reason(advice: Advice) -> str:
@@ -60,7 +60,7 @@ def reason(advice: Advice) -> str:
     if trial.saving is None:
         return "No split was found that beats pooling even on the earlier half of the log, where splits are chosen."
     result = f"the {wording.objective(advice.plan.objective)} is {wording.against_pooling(trial.saving)}"
-    tried = f"With the best split for the earlier half of the log, on the later half {result}."
+    tried = f"A split was chosen on the earlier half of the log. On the later half {result}."
     return {
         "passed": f"On the later half of the log, which played no part in choosing the plan, {result}.",
         "lost": tried,
@@ -71,7 +71,7 @@ def reason(advice: Advice) -> str:
 
 
 def notes(advice: Advice) -> list[str]:
-    solution, remarks = advice.solution, list(advice.fit.notes)
+    solution, remarks = advice.solution, []
     if solution.plan is None:
         remarks.append(f"The model has no plan for the whole log. {solution.reason}")
     elif solution.status != "optimal":
@@ -80,7 +80,7 @@ def notes(advice: Advice) -> list[str]:
         remarks.append(f"The later half overloads the capacity: its load is {percent(advice.unseen.load)}.")
     if advice.fit.log.by is None:
         remarks.append("Nothing tells the jobs apart. Name the column that is known on arrival with --by.")
-    return [remark.strip() for remark in (*remarks, *advice.recommended.notes)]
+    return list(dict.fromkeys(remark.strip() for remark in (*remarks, *advice.fit.notes, *advice.recommended.notes)))
 
 
 def _origin(trial: Trial) -> str:
@@ -128,6 +128,14 @@ def _whole(advice: Advice) -> list[str | Table]:
     if advice.verdict == "split":
         rows.append(["recommended", wording.value(best.predicted), *best.overall.cells()])
     return [lead, Table([f"in {best.per}s", "predicted", "replayed mean", *HEADER[1:]], rows)]
+
+
+def _model(advice: Advice) -> list[str | Table]:
+    model = advice.model
+    if model is None or model.policy.used == 1:
+        return []
+    lead = "For reference, the model's optimum for the whole log. No unseen jobs are left to test it:"
+    return [lead, *model.policy.parts()[:1], *([] if advice.verdict == "split" else model.type_parts()[:1])]
 
 
 def _change(value: float, pooled: float) -> str:

@@ -40,7 +40,7 @@ class Fit(Report):
     scores: Sequence[Score]
     """What cross-validation found, if it chose the types."""
     notes: tuple[str, ...]
-    """How the types were chosen, and warnings of thin types and of arrivals that are not Poisson."""
+    """How the types were chosen, warnings of thin types and of arrivals that are not Poisson, and the log's notes."""
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -117,6 +117,7 @@ def fit_for(shape: Problem, log: Log, choice: GroupChoice, seed: int, report: Ca
         *_choice_notes(choice, grouping, shape),
         *_thin_notes(log, grouping, totals.jobs),
         *_arrival_notes(log, gap_scv),
+        *log.notes,
     )
     return Fit(log, totals.types(log.span, grouping.names), totals.jobs, grouping, gap_scv, scores, notes)
 

@@ -16,7 +16,8 @@ from queuesplit.models.arrays import Floats
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.plan import Plan
 from queuesplit.models.report import percent, short_name
-from queuesplit.models.text import Report, Table, counted, figure, listing, quoted
+from queuesplit.models.text import Report, Table, counted, listing, quoted
+from queuesplit.studies.logs import wording
 from queuesplit.studies.logs.runs import Run, draw_queues
 
 UNSEEN = "(unseen)"
@@ -84,9 +85,14 @@ class Policy(Report):
         """The same rule with few bands, if it has many: those that it needs, and some more to report waits by."""
         if not isinstance(self.grouping, Bands) or len(self.grouping) <= _MOST_BANDS:
             return self
-        edges, even = self.grouping.edges, cuts.cut(log, _SHOWN_BANDS)
-        assert isinstance(even, Bands)
-        kept = np.union1d(edges[np.diff(self.routing, axis=0).any(axis=1)], even.edges)
+        edges, changes = self.grouping.edges, np.flatnonzero(np.diff(self.routing, axis=0).any(axis=1))
+        needed = edges[changes]
+        if self.grouping.least is not None:
+            # Between two neighbouring values of the log, any edge gives the same plan.
+            below = np.r_[self.grouping.least, edges][changes]
+            edges = edges.copy()
+            edges[changes] = needed = np.array(list(map(cuts.roundest, below.tolist(), needed.tolist())))
+        kept = np.union1d(needed, cuts.even_bands(log, _SHOWN_BANDS).edges)
         rows = np.r_[0, np.searchsorted(edges, kept, side="right")]
         return replace(self, grouping=Bands(kept), routing=self.routing[rows])
 
@@ -121,7 +127,7 @@ class Policy(Report):
     def parts(self) -> Sequence[str | Table]:
         total, by = self.capacities.sum(), self.columns.by
         rows = [
-            [short_name(name), figure(capacity, 5), percent(capacity / total), self._takes(j)]
+            [short_name(name), wording.capacity(capacity), percent(capacity / total), self._takes(j)]
             for j, (name, capacity) in enumerate(zip(self.queue_names, self.capacities.tolist(), strict=True))
         ]
         takes = f"takes, by {short_name(by)}" if by and len(self.grouping) > 1 else "takes"

@@ -119,10 +119,10 @@ class Replay(Report):
             ]
             for name in shown
         ]
-        lead = self._who_waits_longer()
+        parts: list[str | Table] = [self._who_waits_longer()]
         if len(shown) < (seen := sum(waits.jobs > 0 for waits in self.types.values())):
-            lead += f"\nThe {len(shown)} of {seen:,} types that the plan affects most:"
-        return [lead, Table(["type", "goes to", "jobs", "pooled mean", *HEADER], rows, "<<>>>>>>")]
+            parts.append(f"The {len(shown)} of {seen:,} types that the plan affects most:")
+        return [*parts, Table(["type", "goes to", "jobs", "pooled mean", *HEADER], rows, "<<>>>>>>")]
 
     def __repr__(self) -> str:
         return f"<Replay: {counted(self.overall.jobs, 'job')}, mean {self.mean:.10g}>"
@@ -179,7 +179,7 @@ def replay(log: Log, plan: object, *, edges: ArrayLike | None = None, seed: int 
         pooled_predicted=pooled_predicted,
         saving=saving(pooled, run, objective)[0],
         utilization=run.utilization,
-        notes=tuple(_notes(policy, run, totals, seed)),
+        notes=(*_notes(policy, run, totals, seed), *log.notes),
     )
 
 

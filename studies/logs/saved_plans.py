@@ -54,8 +54,9 @@ class SavedPlan:
         return cls(place, data, _columns(place, data.get("columns", {})))
 
     @property
-    def by_category(self) -> bool:
-        return "categories" in self.data
+    def categorical(self) -> bool | None:
+        """Whether the plan routes by names or by numbers, if it says."""
+        return True if "categories" in self.data else False if self.data.get("edges") else None
 
     def policy(self, log: Log, edges: ArrayLike | None = None) -> Policy:
         routing, capacities = self._numbers("routing", 2), self._numbers("capacities", 1)
@@ -78,11 +79,11 @@ class SavedPlan:
 
     def _grouping(self, log: Log, routing: Floats, edges: ArrayLike | None) -> tuple[Grouping, Floats]:
         """The types, and the routing in their order."""
-        if edges is not None and ("edges" in self.data or self.by_category):
+        if edges is not None and self.data.keys() & {"edges", "categories"}:
             raise InputError(f"{self.place} holds its own routing rule. Leave out --edges.")
         if edges is not None or "edges" in self.data:
             return Bands.checked(self.data.get("edges", edges)), routing
-        if self.by_category:
+        if self.categorical:
             return self._categories(self.data["categories"]), routing
         names = self._names("names", len(routing))
         if len(routing) == 1 and (log.by is None or names in ([], [ALL_JOBS])):

@@ -74,6 +74,7 @@ class Trial:
             },
             **{key: finite(getattr(self, key)) for key in ("load", "pooled", "model")},
             "candidate": finite(self.replayed),
+            "plan": self.candidate and self.candidate.to_dict(),
             "saving": self.saving and self.saving.to_dict(),
         }
 

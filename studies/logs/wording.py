@@ -15,6 +15,11 @@ def value(number: float) -> str:
     return "unstable" if math.isinf(number) else figure(number)
 
 
+def capacity(number: float) -> str:
+    text = figure(number, 6)
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+
+
 def change(saving: float) -> str:
     """A saving as "12.0% less" or "3.0% more"."""
     if abs(saving) < 1e-9:

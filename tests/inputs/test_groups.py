@@ -62,6 +62,11 @@ def test_a_category_that_no_type_takes_comes_after_the_last():
     assert Categories([["a"], ["b", "c"]]).codes(log_of(range(3), [1] * 3, ["c", "z", "a"])).tolist() == [1, 2, 0]
 
 
+def test_a_category_may_be_spelt_otherwise_in_another_log():
+    assert Categories([["Chat"]]).codes(log_of([0, 1], [1, 1], ["CHAT", "x"])).tolist() == [0, 1]
+    assert Categories([["Chat"]]).codes(log_of([0, 1], [1, 1], ["CHAT", "Chat"])).tolist() == [1, 0]
+
+
 def test_categories_of_similar_work_are_merged():
     log = log_of(range(6), [1, 100, 1.2, 9, 110, 1.2], ["a", "b", "c", "d", "e", "c"])
     assert cuts.cut(log, 3).names == ("c + a", "d", "b + e")
@@ -78,6 +83,14 @@ def test_as_many_bands_as_asked_for_each_have_jobs(work, wanted):
 def test_edges_of_a_continuous_column_are_round():
     log = sizes(*np.random.default_rng(0).lognormal(5, 1, 2000))
     assert all(float(f"{edge:.2g}") == edge for edge in cuts.cut(log, 4).edges)
+
+
+@pytest.mark.parametrize(
+    ("above", "most", "edge"),
+    [(2699, 2710, 2700), (91, 92, 92), (0.29, 0.3, 0.3), (-1.27, -1.12, -1.2), (1, 1 + 2e-16, 1 + 2e-16)],
+)
+def test_the_roundest_edge_between_two_values(above, most, edge):
+    assert cuts.roundest(above, most) == edge
 
 
 def test_a_band_without_jobs_is_joined_to_a_neighbour():

@@ -43,14 +43,16 @@ def test_fit_reproduces_the_example_tables(name, reading, grouping, public_log, 
 
 
 @pytest.mark.parametrize(
-    ("reading", "capacity", "types", "predicted", "replayed"),
+    ("reading", "capacity", "types", "predicted", "replayed", "small"),
     [
-        (MOONCAKE, 50000, 4793, (1.567528, 1.463702), (2.125701, 1.954892)),
-        (AZURE, 90, 281, (3.372962, 2.072935), (118.4758, 139.0977)),
-        (SUBWAY, 0.16, 108, (429.7873, 303.8665), (750.2144, 554.0356)),
+        (MOONCAKE, 50000, 4793, (1.567528, 1.463702), (2.125701, 1.954892), (2700, 2038.737)),
+        (AZURE, 90, 281, (3.372962, 2.072935), (118.4758, 139.0977), (92, 55.79778)),
+        (SUBWAY, 0.16, 108, (429.7873, 303.8665), (750.2144, 554.0356), (52, 0.1344813)),
     ],
 )
-def test_advice_on_the_public_logs_shows_the_known_figures(reading, capacity, types, predicted, replayed, public_log):
+def test_advice_on_the_public_logs_shows_the_known_figures(
+    reading, capacity, types, predicted, replayed, small, public_log
+):
     flags = ("--by", reading[-1], "--groups", "all", "--queues", 2, "--total-capacity", capacity, "--json")
     data = run("advise", public_log(reading[0]), *reading[1:], *flags).json
     assert data["types"] == types
@@ -58,6 +60,9 @@ def test_advice_on_the_public_logs_shows_the_known_figures(reading, capacity, ty
     assert data["pooled"]["replayed"] == pytest.approx(replayed[0], rel=1e-6)
     assert data["model"]["replayed"] == pytest.approx(replayed[1], rel=1e-3)
     assert data["recommended"]["replayed"] <= data["pooled"]["replayed"]
+    plan = data["model"]["plan"]
+    edge = plan["edges"][np.argmax(plan["routing"], axis=1).tolist().index(1) - 1]
+    assert (edge, plan["capacities"][0]) == pytest.approx(small, rel=1e-6)
 
 
 def test_an_advised_plan_replays_with_no_flags(log, tmp_path):
@@ -119,7 +124,7 @@ def test_a_pooled_verdict_has_a_page_a_plot_and_a_plan(log, tmp_path):
     ("command", "flags", "message"),
     [
         ("fit", ("--edges", "1,024"), "thousands"),
-        ("fit", ("--edges", "1,2"), "Bands need numbers"),
+        ("fit", ("--edges", "1,2"), "row 2"),
         ("fit", ("--groups", "many"), "a number of groups"),
         ("fit", ("-o", "types.txt"), "no known format"),
         ("advise", ("--total-capacity", 0.1), "overloaded"),

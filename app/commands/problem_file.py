@@ -8,10 +8,8 @@ import typer
 
 from queuesplit.commands.problem_flags import QueueFlags
 from queuesplit.commands.reading import ReadFlags
-from queuesplit.models import checks
 from queuesplit.models.errors import InputError
-from queuesplit.models.job_types import Types
-from queuesplit.models.problem import _OWN_KEYS, _TYPE_KEYS, Problem
+from queuesplit.models.problem import Problem, stored_arguments
 from queuesplit.models.text import figure, plain
 
 
@@ -32,7 +30,7 @@ class ProblemFile:
         found = read_problem_or_types(self.file, **self.reading.options())
         notes = () if isinstance(found, dict) else found.notes
         try:
-            types, given = _stored(found) if isinstance(found, dict) else (found.types, {})
+            types, given = stored_arguments(found) if isinstance(found, dict) else (found, {})
             if given.get("capacities") is not None:
                 defaults = {}
             problem = self.shape.problem(types, **defaults | given)
@@ -45,11 +43,3 @@ class ProblemFile:
                 f"A load of {self.shape.load:g} takes capacity {figure(problem.total_capacity, 6)}{scaled}.",
             )
         return problem, notes
-
-
-def _stored(data: dict[str, Any]) -> tuple[Types, dict[str, Any]]:
-    """The types of a stored problem and its other arguments, which need not fit together until flags are added."""
-    checks.readable_format("the problem", data)
-    checks.known_keys("The problem", data, (*_TYPE_KEYS, *_OWN_KEYS, "format"), required=_TYPE_KEYS[:3])
-    types = Types(**{key: data[key] for key in _TYPE_KEYS if key in data})
-    return types, {key: data[key] for key in _OWN_KEYS if data.get(key) is not None}

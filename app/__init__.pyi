@@ -21,7 +21,9 @@ from .models.problem import Problem as Problem
 from .models.pyomo_model import build_model as build_model
 from .models.solution import Solution as Solution
 from .solvers.methods import solve as solve
+from .structure.theorem import Theorem as Theorem
 from .studies.certificate_check import verify as verify
+from .studies.comparison.nl_file import write_nl as write_nl
 from .studies.comparison.run import study as study
 from .studies.cross_check import crosscheck as crosscheck
 from .studies.logs.advice import advise as advise

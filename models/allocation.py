@@ -48,12 +48,12 @@ def allocate(sums: Floats, low: Floats, high: Floats, total: float, capacities: 
         room += capacities[j] - B
         if B > 0:
             guess += math.sqrt(sums[0, j] * sums[2, j] / (B + 0.1))
-    if room <= spare + 1e-15:
+    if room <= spare + 1e-14:
         return 0.0
-    if needed >= spare - 1e-15:
+    if needed >= spare - 1e-14:
         for j in range(k):
             capacities[j] = low[j]
-            if needed > spare + 1e-15 or 0 < sums[1, j] >= low[j]:
+            if needed > spare + 1e-14 or 0 < sums[1, j] >= low[j]:
                 return math.inf
         return 0.0
 

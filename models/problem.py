@@ -123,10 +123,8 @@ class Problem:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        checks.readable_format("the problem", data)
-        checks.known_keys("The problem", data, (*_TYPE_KEYS, *_OWN_KEYS, "format"), required=_TYPE_KEYS[:3])
-        types = Types(**{key: data[key] for key in _TYPE_KEYS if key in data})
-        return cls(types, **{key: data[key] for key in _OWN_KEYS if data.get(key) is not None})
+        types, arguments = stored_arguments(data)
+        return cls(types, **arguments)
 
     def _arguments(self) -> dict[str, Any]:
         named = self.queue_names != _default_names(self.queues)
@@ -160,6 +158,14 @@ class Problem:
         size = f"{counted(len(self.types), 'type')}, {counted(self.queues, 'queue')}"
         capacity = f"{'free' if self.free else 'fixed'} capacities of {self.total_capacity:g} in all"
         return f"<Problem: {', '.join([size, capacity, self.objective, *extras])}>"
+
+
+def stored_arguments(data: Mapping[str, Any]) -> tuple[Types, dict[str, Any]]:
+    """The types of a problem in its JSON form, and its other arguments, which are not checked yet."""
+    checks.readable_format("the problem", data)
+    checks.known_keys("The problem", data, (*_TYPE_KEYS, *_OWN_KEYS, "format"), required=_TYPE_KEYS[:3])
+    types = Types(**{key: data[key] for key in _TYPE_KEYS if key in data})
+    return types, {key: data[key] for key in _OWN_KEYS if data.get(key) is not None}
 
 
 def _default_names(count: int) -> tuple[str, ...]:

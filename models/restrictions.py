@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -62,6 +63,32 @@ class Restrictions:
             if not constraint.restrict(self, problem):
                 self.unsaid.append(constraint)
         return self
+
+    @property
+    def beyond_proof(self) -> str | None:
+        """What the search cannot hold, or None if it holds all of the constraints."""
+        if self.unsaid:
+            return f"the constraint {self.unsaid[0]}"
+        return "a limit on waiting" if self.type_wait or np.isfinite(self.queue_wait).any() else None
+
+    @property
+    def step(self) -> float:
+        """The least common multiple of `steps`, or 0 without any."""
+        common = self.steps[0] if self.steps else 0.0
+        for step in self.steps[1:]:
+            small, large = sorted((common, step))
+            common = large * Fraction(large / small).limit_denominator(10**6).denominator
+        return common
+
+    def narrowed(self, problem: Problem) -> bool:
+        """Whether capacities are fixed, or anything but waiting is limited."""
+        limited = (self.low > 0) | (self.high < problem.total_capacity) | (self.utilization < 1)
+        counted = self.most_types < len(self.allowed)
+        return (
+            not (problem.free and self.allowed.all())
+            or (limited | counted).any()
+            or any((self.together, self.apart, self.steps))
+        )
 
     def groups(self) -> Integers:
         """For each type, the first of the types that `together` ties it to."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
 from queuesplit.models.arrays import Floats
+from queuesplit.models.certificate import Certificate
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
@@ -35,6 +36,8 @@ class Solution(Report):
     notes: tuple[str, ...] = ()
     work: Mapping[str, int] = field(default_factory=dict)
     """What the method counted, such as nodes, candidates or starts."""
+    certificate: Certificate | None = None
+    """The proof of `lower_bound`, if one was asked for and the search gave it."""
 
     @classmethod
     def conclude(

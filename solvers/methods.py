@@ -11,6 +11,7 @@ from queuesplit.models.errors import InputError, NotApplicable
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
 from queuesplit.solvers.settings import Progress, Settings
+from queuesplit.structure.theorem import Theorem
 
 # Each module has `obstacle(problem, settings) -> str | None` and `solve(problem, settings) -> Solution`.
 # They are named, not imported, because each loads a solver that takes a second or more.
@@ -33,7 +34,7 @@ def solve(
     starts: int = 20,
     seed: int = 0,
     *,
-    theorem: str | int | None = None,
+    theorem: str | int | Theorem | None = None,
     prune: bool = True,
     certificate: bool = False,
     executor: Executor | None = None,
@@ -48,7 +49,7 @@ def solve(
         time_limit: Seconds, not counting imports and compilation. None is no limit.
         starts: How many times Ipopt starts, where it is used.
         seed: Seeds those starts.
-        theorem: Makes "structured" use this theorem, by name or number.
+        theorem: Makes "structured" use this theorem, by name or number, or one of your own.
         prune: False makes "structured" solve every candidate.
         certificate: Keep the search's proof as `solution.certificate`.
         executor: Spreads the starts of "multistart" over workers.

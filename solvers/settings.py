@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from queuesplit.models import checks
 from queuesplit.models.errors import InputError
+from queuesplit.structure.theorem import Theorem
 
 # Below this, rounding in the bounds is as large as the gap.
 _LEAST_GAP = 1e-10
@@ -30,7 +31,7 @@ class Settings:
     time_limit: float = 60.0
     starts: int = 20
     seed: int = 0
-    theorem: str | int | None = None
+    theorem: str | int | Theorem | None = None
     prune: bool = True
     certificate: bool = False
     executor: Executor | None = None

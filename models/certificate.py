@@ -1,0 +1,68 @@
+"""A proof that anyone can check: the problem, a plan, and the search's tree with the prices of each leaf."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+from queuesplit.models import checks
+from queuesplit.models.errors import InputError
+from queuesplit.models.limits import FORMAT
+from queuesplit.models.plan import Plan
+from queuesplit.models.problem import Problem
+from queuesplit.models.text import counted
+
+FULL = 1e-9
+"""A proof that no plan exists counts a queue as full once its slack is below this × its work × the spare share."""
+
+_KEYS = ("problem", "value", "lower_bound", "routing", "capacities", "tree")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Certificate:
+    """Claims, not facts: `verify` says whether they hold. Both numbers are inf where no plan is claimed to exist."""
+
+    problem: Problem
+    value: float
+    lower_bound: float
+    routing: Any
+    capacities: Any
+    tree: tuple[Any, ...]
+    """The nodes in preorder: a branch is followed by its lower and then its upper side."""
+
+    @classmethod
+    def of(cls, problem: Problem, plan: Plan | None, lower_bound: float, tree: tuple[Any, ...]) -> Self:
+        if plan is None:
+            return cls(problem, math.inf, lower_bound, None, None, tree)
+        return cls(problem, plan.value, lower_bound, plan.routing, plan.capacities, tree)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "problem": self.problem.to_dict(),
+            "value": None if self.value == math.inf else self.value,
+            "lower_bound": None if self.lower_bound == math.inf else self.lower_bound,
+            "routing": _listed(self.routing),
+            "capacities": _listed(self.capacities),
+            "tree": list(self.tree),
+        }
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        checks.readable_format("the certificate", data)
+        if not isinstance(data, Mapping) or not isinstance(data.get("tree"), list):
+            raise InputError('This is no certificate: it has no "tree". Write one with solve --certificate FILE.')
+        checks.known_keys("The certificate", data, (*_KEYS, "format"), required=_KEYS)
+        value, lower_bound = (
+            math.inf if data[key] is None else checks.number(f"The certificate's {key}", data[key], zero=True)
+            for key in ("value", "lower_bound")
+        )
+        problem = Problem.from_dict(data["problem"])
+        return cls(problem, value, lower_bound, data["routing"], data["capacities"], tuple(data["tree"]))
+
+    def __repr__(self) -> str:
+        return f"<Certificate: lower bound {self.lower_bound:.10g}, {counted(len(self.tree), 'node')}>"
+
+
+def _listed(values: Any) -> Any:
+    return values.tolist() if hasattr(values, "tolist") else values

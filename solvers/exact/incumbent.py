@@ -1,0 +1,183 @@
+"""The best plan so far, and the local descent that turns a node's relaxed routing into a better one."""
+
+import math
+
+import numpy as np
+
+from queuesplit.models.arrays import Floats
+from queuesplit.models.plan import Plan
+from queuesplit.solvers.exact.layout import (
+    ALLOWED,
+    CAPACITY,
+    FEATURES,
+    MAIN,
+    ON_COUNT,
+    ON_TOTAL,
+    ON_UTILIZATION,
+    PREVIOUS,
+    SERVICE,
+    SIZE,
+    SIZE_PRICE,
+    SLACK_PRICE,
+    THETA,
+    A,
+    B,
+    C,
+    Jobs,
+)
+from queuesplit.solvers.exact.relaxation import Relaxation, Routing
+from queuesplit.solvers.exact.sizing import size_queues, whole_steps
+
+# A plan must gain more than rounding to replace a simpler one, such as pooling.
+_GAIN = 1e-12
+_DUST = 1e-3, 1e-6, 1e-9
+
+
+class Incumbent:
+    def __init__(self, relaxation: Relaxation) -> None:
+        self._relaxation, self._instance, self._routes = relaxation, relaxation.instance, relaxation.routes
+        self.value = math.inf
+        self._best: tuple[Routing, Floats] | None = None
+        self._least = np.empty(self._instance.queues)
+
+    def plan(self) -> Plan | None:
+        if self._best is None:
+            return None
+        routing, capacities = self._best
+        return self._instance.plan(self._relaxation.in_full(routing), capacities)
+
+    def offer_pooling(self, jobs: Jobs) -> None:
+        k = self._instance.queues
+        for j in range(k):
+            if jobs.limits[PREVIOUS, j] < 0 and jobs.masks[len(jobs.types) + 1, ALLOWED] >> j & 1:
+                price, firm = np.ones((k, FEATURES)), np.zeros((k, FEATURES))
+                price[j], firm[j] = 0.0, self._instance.totals
+                self.offer(Routing(jobs, price, firm, np.empty(0, dtype=np.int64), np.empty((0, k))))
+
+    def offer_plan(self, jobs: Jobs, plan: Plan) -> None:
+        """Start from another method's plan for a problem without side constraints."""
+        shares = plan.routing[self._instance.type_of][:, plan.used]
+        shares = np.pad(shares, ((0, 0), (0, self._instance.queues - shares.shape[1])))
+        nothing = np.zeros((self._instance.queues, FEATURES))
+        self.offer(Routing(jobs, nothing, nothing, np.arange(len(shares)), shares))
+
+    def offer(self, routing: Routing, margin: float = _GAIN) -> float:
+        """Keep the routing if it is better and keeps the rules. Returns its value, whatever the discrete rules say."""
+        instance, sums = self._instance, routing.sums
+        value, capacities = self.sized(sums, instance.low, instance.high)
+        if instance.step:
+            steps = self._in_steps(sums, capacities) if value < math.inf else None
+            value, capacities = (math.inf, capacities) if steps is None else self.sized(sums, steps, steps)
+        if value < self.value * (1 - margin) and self._keeps_rules(routing):
+            self._best, self.value = (routing, capacities), value
+        return value
+
+    def sized(self, sums: Floats, low: Floats, high: Floats) -> tuple[float, Floats]:
+        """The objective with the best capacities in these ranges, and those capacities."""
+        instance, capacities = self._instance, np.empty(len(low))
+        return size_queues(sums, low, high, instance.utilization, instance.total, self._least, capacities)[
+            0
+        ], capacities
+
+    def descend(self, routing: Routing, node: Floats, scale: float, accuracy: float, rounds: int) -> None:
+        """Majorise and minimise: on a box shrunk to a point the relaxation lies above the objective, and touches it."""
+        last = self._offer_kin(routing)
+        if self._routes.whole:
+            return
+        point = self._first_point(routing.sums, node)
+        softness = 1e-3
+        for _ in range(rounds if point is not None else 0):
+            assert point is not None
+            _shrink_to(point, routing.sums)
+            ceiling = 1e6 * scale
+            lower, promise, _, _, _, count = self._relaxation.bound(
+                point, routing.jobs, ceiling, scale, softness, accuracy, settle=True
+            )
+            if lower >= ceiling:
+                return
+            routing = self._relaxation.routing(routing.jobs, count)
+            value = self.offer(routing)
+            if count and value > promise + accuracy:
+                value = min(value, self.offer(self._balanced(routing, point)))
+            if not value < last - accuracy:
+                return
+            softness, last = max(min(1e-3, (last - value) / scale), 10 * accuracy / scale), value
+
+    def polish(self, root: Floats) -> None:
+        """Descend from the best plan to full precision, and then sweep out its dust."""
+        if self._best is None or not len(self._best[0].soft):
+            return
+        node = root.copy()
+        node[CAPACITY] = node[CAPACITY + 1] = self._best[1]
+        node = node if self._instance.step else root.copy()
+        self._instance.restart(node)
+        self.descend(self._best[0], node, self.value, 1e-11 * self.value, rounds=40)
+        for dust in _DUST:
+            shares = self._best[0].shares
+            if ((shares > 0) & (shares < dust)).any():
+                self.offer(self._best[0].without(dust), margin=-100 * _GAIN)
+
+    def _offer_kin(self, routing: Routing) -> float:
+        rounded = self.offer(routing.without(1.0)) if len(routing.soft) else math.inf
+        return rounded if self._routes.whole and len(routing.soft) else min(rounded, self.offer(routing))
+
+    def _keeps_rules(self, routing: Routing) -> bool:
+        routes = self._routes
+        if routes.divided(routing.soft, routing.shares):
+            return False
+        return not (routes.shared and routes.crowded(routing.jobs, self._relaxation.in_full(routing)))
+
+    def _in_steps(self, sums: Floats, capacities: Floats) -> Floats | None:
+        instance = self._instance
+        return whole_steps(sums, capacities, instance.low, instance.high, instance.total, instance.step)
+
+    def _first_point(self, sums: Floats, node: Floats) -> Floats | None:
+        """A copy of the node to descend in. Capacities that come in steps are pinned to the nearest ones."""
+        point = node.copy()
+        if self._instance.step and (node[CAPACITY] < node[CAPACITY + 1]).any():
+            value, capacities = self.sized(sums, node[CAPACITY], node[CAPACITY + 1])
+            steps = self._in_steps(sums, capacities) if value < math.inf else None
+            if steps is None:
+                return None
+            point[CAPACITY] = point[CAPACITY + 1] = steps
+            self._instance.restart(point)
+        return point
+
+    def _balanced(self, routing: Routing, point: Floats) -> Routing:
+        """Shift the soft types so that each queue at its greatest capacity has the slack that its price implies.
+
+        Softened shares are a little off, and in heavy traffic a little is all the slack that there is.
+        """
+        terms, sums, high = self._relaxation.dual.terms, routing.sums, point[CAPACITY + 1]
+        w = np.maximum(terms[:, SLACK_PRICE], 1e-300)
+        G = np.sqrt(sums[A] * sums[C])
+        free = point[CAPACITY] < high
+        slack = terms[:, SIZE_PRICE] * np.where(free, G ** (2 / 3) / 3, G / 2) / w
+        limit = self._instance.utilization * high
+        limited = (self._instance.utilization < 1) & (np.minimum(sums[B], high - slack) > limit * (1 - 1e-4))
+        target = np.where(limited, np.minimum(high - slack, limit * (1 - 1e-12)), high - slack)
+        capped = (sums[B] > 0) & (~free | (sums[B] > target * (1 - 1e-4)))
+        weight = np.sqrt(w / np.maximum(slack, 1e-300)) * capped
+        weight = np.where(limited & capped, 1e4 * weight.max(), weight)
+        x, b = routing.shares, routing.jobs.types[routing.soft, B]
+        laplacian = np.diag(b @ x) - x.T @ (b[:, None] * x)
+        pull = np.linalg.lstsq(weight[:, None] * laplacian, weight * (target - sums[B]), rcond=1e-13)[0]
+        shares = np.maximum(x * (1 + pull - (x @ pull)[:, None]), 0.0)
+        return routing._replace(shares=shares / shares.sum(axis=1, keepdims=True))
+
+
+def _shrink_to(point: Floats, sums: Floats) -> None:
+    """Make the box the one point of these loads. An empty queue gives up the capacity that it need not hold."""
+    for j, (a, b, c, d, _) in enumerate(sums.T.tolist()):
+        if b > 0:
+            point[THETA, j] = point[THETA + 1, j] = math.log(c / a) / 2
+            point[SIZE, j] = point[SIZE + 1, j] = math.sqrt(a * c)
+            point[SERVICE, j] = point[SERVICE + 1, j] = d
+            continue
+        point[THETA, j] = point[THETA + 1, j] = (point[THETA, j] + point[THETA + 1, j]) / 2
+        if point[CAPACITY, j] < point[CAPACITY + 1, j]:
+            point[CAPACITY + 1, j] = point[CAPACITY, j]
+            point[MAIN:ON_TOTAL, j] *= (point[CAPACITY, j] > 0) * _KEPT_WHEN_PINNED
+
+
+_KEPT_WHEN_PINNED = np.isin(np.arange(MAIN, ON_TOTAL), (MAIN, ON_UTILIZATION, ON_COUNT))

@@ -1,0 +1,193 @@
+"""Branch and bound: the loop that drives the kernels, lowest bound first."""
+
+import heapq
+import math
+from typing import Any
+
+import numpy as np
+
+from queuesplit.models.arrays import Floats
+from queuesplit.models.plan import Plan
+from queuesplit.solvers.exact.box import tighten
+from queuesplit.solvers.exact.incumbent import Incumbent
+from queuesplit.solvers.exact.instance import Instance
+from queuesplit.solvers.exact.layout import CAPACITY, SERVICE, SIZE, THETA, D, Jobs
+from queuesplit.solvers.exact.proof import Record
+from queuesplit.solvers.exact.relaxation import Relaxation, Routing
+from queuesplit.solvers.exact.routes import Routes
+
+# An open node: the bound that it inherits, a serial number, its box and prices, its routes, its softness, its record.
+Open = tuple[float, int, Floats, Jobs, float, Record | None]
+
+# Past this many bytes of open nodes, the search goes depth first, which needs no more.
+_MEMORY = 500_000_000
+# Without a plan to compare with, a bound this many times the scale hints that a node has no plan at all.
+_SUSPICIOUS = 1e3
+_DESCEND_EVERY = 1024
+_NAMES = {THETA: "theta", SIZE: "size", SERVICE: "service"}
+
+
+class Tree:
+    def __init__(self, instance: Instance, gap: float, recorded: bool, start: Plan | None = None) -> None:
+        self.instance, self.routes = instance, Routes(instance)
+        self.relaxation = Relaxation(instance, self.routes)
+        self.incumbent = Incumbent(self.relaxation)
+        # The rest of the gap is left for the rounding of the plan into the user's units.
+        self.gap = 0.98 * gap
+        self.nodes = 0
+        self.record = Record() if recorded else None
+        self._discrete = self.routes.whole or self.routes.shared or instance.step > 0
+        self._pooled = instance.problem.pooled_value / instance.problem.loads.scale
+        self._heap: list[Open] = []
+        self._stack: list[Open] = []
+        self._serial = 0
+        self._closed = self._current = math.inf
+
+        node, jobs = instance.root(), self.routes.root()
+        if jobs is not None and instance.restart(node):
+            self.incumbent.offer_pooling(jobs)
+            if start is not None:
+                self.incumbent.offer_plan(jobs, start)
+            self._room = _MEMORY // (node.nbytes + 300 + self._discrete * jobs.masks.nbytes)
+            self._heap.append((0.0, 0, node, jobs, 1.0, self.record))
+        elif self.record is not None:
+            self.record.lower = math.inf
+
+    @property
+    def lower(self) -> float:
+        """The least bound of any part of the tree, open or closed."""
+        return min(self._closed, self._current, *(entry[0] for entry in (*self._heap[:1], *self._stack)))
+
+    @property
+    def finished(self) -> bool:
+        return not self._stack and not (self._heap and self._heap[0][0] < self.incumbent.value * (1 - self.gap))
+
+    def grow(self, nodes: int) -> None:
+        """Examine so many nodes at most. Ctrl-C at any point leaves `lower` valid."""
+        heap, stack = self._heap, self._stack
+        for _ in range(nodes):
+            if self.finished:
+                break
+            self._current = (stack[-1] if stack else heap[0])[0]
+            self._examine(*(stack.pop() if stack else heapq.heappop(heap)))
+        self._current = math.inf
+
+    def _examine(
+        self, inherited: float, _: int, node: Floats, jobs: Jobs, softness: float, record: Record | None
+    ) -> None:
+        instance, incumbent, relaxation = self.instance, self.incumbent, self.relaxation
+        best = incumbent.value
+        if not tighten(node, jobs.limits, instance.totals[D], instance.problem.free, relaxation.choice.scratch):
+            return self._close(math.inf, record)
+        self.nodes += 1
+        scale = best if best < math.inf else max(self._pooled, inherited)
+        cutoff = best * (1 - self.gap) if best < math.inf else _SUSPICIOUS * scale
+        accuracy = 0.05 * self.gap * scale
+        lower, promise, error, row, queue, count = relaxation.bound(node, jobs, cutoff, scale, softness, accuracy)
+        if lower >= cutoff and best == math.inf and relaxation.overloaded(node, jobs):
+            lower = math.inf
+        if record is not None:
+            record.proves(lower, relaxation.prices(node))
+        if lower >= cutoff:
+            if best == math.inf and lower < 1e100:
+                return self._open(lower, node, jobs, 1.0, record)
+            return self._close(lower, record)
+
+        lower = lower if lower > inherited else inherited
+        hopeful = promise < best * (1 - 0.1 * self.gap) or self.nodes % _DESCEND_EVERY == 1
+        if hopeful or error < accuracy:
+            routing = relaxation.routing(jobs, count)
+            children = self._discrete_branch(routing, node, lower, error, scale) if self._discrete else None
+            if children is None and (not self._discrete or self._worth_a_descent(error, scale)):
+                incumbent.descend(routing, node, scale, accuracy, rounds=8)
+            if lower >= incumbent.value * (1 - self.gap):
+                return self._close(lower, record)
+            if children is not None:
+                return self._split(lower, *children, 2 * error / scale, record, dive=True)
+            if error < 0.1 * accuracy:
+                return self._give_up(lower, node, jobs, softness, record)
+
+        low, high = node[row, queue], node[row + 1, queue]
+        # G and D enter through roots, which bend most near 0.
+        at = float((low + high) / 2 if row == THETA else ((low**0.25 + high**0.25) / 2) ** 4)
+        above = node.copy()
+        node[row + 1, queue] = above[row, queue] = at
+        branch = record and {"branch": _NAMES[row], "queue": queue, "at": at}
+        return self._split(lower, branch, ((node, jobs), (above, jobs)), 2 * error / scale, record)
+
+    def _worth_a_descent(self, error: float, scale: float) -> bool:
+        return error < 0.02 * scale or self.nodes % _DESCEND_EVERY == 1
+
+    def _discrete_branch(
+        self, routing: Routing, node: Floats, lower: float, error: float, scale: float
+    ) -> tuple[dict[str, Any], Any] | None:
+        """The branch that cuts off a routing which breaks a discrete rule, once that is what keeps the bound low."""
+        instance, routes, jobs = self.instance, self.routes, routing.jobs
+        if error > KNOB[0] * scale or error > KNOB[1] * max(self.incumbent.value - lower, self.gap * scale):
+            return None
+        route = routes.crowded(jobs, self.relaxation.in_full(routing)) if routes.shared else None
+        route = route or routes.divided(routing.soft, routing.shares)
+        if route is not None:
+            self.incumbent.offer(routing.without(1.0))
+            never, served = routes.branch(jobs, *route)
+            branch = {"branch": "route", "type": int(instance.type_of[route[0]]), "queue": route[1]}
+            return branch, ((node, never), (node.copy(), served))
+        if instance.step:
+            return self._capacity_branch(routing, node)
+        return None
+
+    def _capacity_branch(self, routing: Routing, node: Floats) -> tuple[dict[str, Any], Any] | None:
+        instance, low, high = self.instance, node[CAPACITY], node[CAPACITY + 1]
+        value, capacities = self.incumbent.sized(routing.sums, low, high)
+        units = (
+            capacities if value < math.inf else (low + high) / 2 + instance.step / 4 * (low < high)
+        ) / instance.step
+        misfit = np.abs(units - units.round())
+        if misfit.max() < 1e-9:
+            return None
+        self.incumbent.offer(routing)
+        queue = int(misfit.argmax())
+        steps = math.floor(units[queue])
+        below, above = node, node.copy()
+        below[CAPACITY + 1, queue] = min(steps * instance.step, high[queue])
+        above[CAPACITY, queue] = (steps + 1) * instance.step
+        children = tuple((child, routing.jobs if instance.restart(child) else None) for child in (below, above))
+        return {"branch": "capacity", "queue": queue, "steps": steps}, children
+
+    def _split(
+        self, lower: float, branch: Any, children: Any, softness: float, record: Record | None, dive: bool = False
+    ) -> None:
+        """Open the children; one without routes is empty. A dive goes on with the second, to reach plans early."""
+        records = (None, None) if record is None else record.split(branch)
+        for side in 0, 1:
+            node, jobs = children[side]
+            if jobs is None:
+                self._close(math.inf, records[side])
+            else:
+                self._open(lower, node, jobs, max(softness, 1e-5), records[side], dive and side == 1)
+
+    def _open(
+        self, lower: float, node: Floats, jobs: Jobs, softness: float, record: Record | None, dive: bool = False
+    ) -> None:
+        self._serial += 1
+        entry = lower, self._serial, node, jobs, softness, record
+        if dive or len(self._heap) > self._room:
+            self._stack.append(entry)
+        else:
+            heapq.heappush(self._heap, entry)
+
+    def _close(self, lower: float, record: Record | None) -> None:
+        if lower < self._closed:
+            self._closed = lower
+        if record is not None and lower == math.inf:
+            record.lower = lower
+
+    def _give_up(self, lower: float, node: Floats, jobs: Jobs, softness: float, record: Record | None) -> None:
+        """Branching cannot help a box that is already exact. Try once from fresh prices, and else accept its bound."""
+        if softness < 1 and self.instance.restart(node):
+            self._open(lower, node, jobs, 1.0, record)
+        else:
+            self._close(lower, record)
+
+
+KNOB = [0.02, 0.5]

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from decimal import Decimal
 
 import numpy as np
 import pyarrow as pa
@@ -52,8 +54,11 @@ class _Counts:
         if pa.types.is_integer(cells.type):
             return pc.subtract(cells.cast(pa.int64(), safe=False), self.origin), np.ones(len(cells), bool)
         text = trimmed(cells)
-        if matches(text, r"^\d{1,18}$|^[1-8]\d{18}$").all():
-            return self._shift(text.cast(pa.int64()))
+        if not matches(text[:100], r"[^\d.]").any():
+            with suppress(pa.ArrowInvalid):
+                digits = text.cast(pa.decimal128(30, 9))
+                exact = pc.subtract(digits, pa.scalar(Decimal(self.origin), pa.decimal128(30, 9)))
+                return exact.cast(pa.float64()), np.ones(len(cells), bool)
         parts = pc.extract_regex(text, _LONG_NUMBER)
         whole = pc.subtract(pc.struct_field(parts, 0).cast(pa.int64()), self.origin).cast(pa.float64(), safe=False)
         fraction = pc.binary_join_element_wise("0.", pc.struct_field(parts, 1), "0", "").cast(pa.float64())
@@ -92,7 +97,7 @@ class Arrivals:
         if isinstance(only, _Counts):
             values = only.finish(neighbours)[keep]
             self.unit = self._unit(only, values)
-            if self.unit != "day" or not _within(values + only.origin, _SERIAL_DAYS):
+            if self.unit != "day" or not _within(values, _SERIAL_DAYS) or only.origin:
                 values -= values.min()
                 return _rescaled(values, SECONDS[self.unit], SECONDS[per])
             nanoseconds, local = _from_days(values - _SERIAL_1970), np.ones(len(values), bool)
@@ -205,4 +210,6 @@ def _from_days(days: Floats) -> Integers:
 
 def _rescaled(values: Floats, unit: float, per: float) -> Floats:
     """Divide by a whole number where there is one, so that 1500 ms is exactly 1.5 s."""
-    return values * round(unit / per, 9) if unit >= per else values / float(f"{per / unit:.12g}")
+    if unit >= per:
+        return np.multiply(values, round(unit / per, 9), out=values)
+    return np.divide(values, float(f"{per / unit:.12g}"), out=values)

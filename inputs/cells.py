@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import DTypeLike, NDArray
 
 from queuesplit.models.arrays import Mask
 
@@ -27,6 +28,24 @@ class Faults(NamedTuple):
     missing: Mask
     """Blank, or a word such as n/a."""
     unreadable: Mask
+
+
+class Growing:
+    """An array that grows in place. Joining a long log's batches at the end would double its memory."""
+
+    def __init__(self, dtype: DTypeLike) -> None:
+        self._dtype, self._bytes = np.dtype(dtype), bytearray()
+
+    def __len__(self) -> int:
+        return len(self._bytes) // self._dtype.itemsize
+
+    def extend(self, values: NDArray[Any]) -> None:
+        self._bytes += np.ascontiguousarray(values, self._dtype).data
+
+    def take(self) -> NDArray[Any]:
+        """Hand over the array, and start afresh."""
+        values, self._bytes = np.frombuffer(self._bytes, self._dtype), bytearray()
+        return values
 
 
 def cells_of(values: Sequence[object]) -> Cells:

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.json
 
 from queuesplit.inputs.cells import cells_of
-from queuesplit.inputs.json_text import check_line_depths, json_line, list_items
+from queuesplit.inputs.json_text import check_line_depths, check_outline, json_line, list_items
 from queuesplit.inputs.table import BATCH_ROWS, Batch, Purpose, RawTable, batches_of, headings
 from queuesplit.inputs.text_files import TextFile
 from queuesplit.models.errors import InputError
@@ -64,12 +64,7 @@ def open_lines(text: TextFile, purpose: Purpose) -> RawTable:
 
 
 def open_list(text: TextFile, purpose: Purpose) -> RawTable:
-    start = text.start()
-    if not re.search(r"\{[^}]*\{", start):  # Records are flat, so braces count them.
-        count = 0
-        for block in text.blocks():
-            count += block.count(b"{")
-            purpose.check_rows(count, text.place)
+    check_outline(text, purpose)
     return _records_table(lambda: list_items(text), text, purpose)
 
 

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ _NOT_MARKS = bytes(set(range(256)) - set(b'[]{},"'))
 def document(text: TextFile, purpose: Purpose | None = None) -> Any:
     """The whole file, without the lines that are remarks or code fences."""
     text.stream.check_whole()
-    _check_outline(text, purpose)
+    check_outline(text, purpose)
     whole = b"".join(text.blocks()).decode()
     if any(mark in whole for mark in ("//", "#", "```")):
         whole = _REMARK.sub("", whole)
@@ -32,7 +33,7 @@ def document(text: TextFile, purpose: Purpose | None = None) -> Any:
     return data
 
 
-def _check_outline(text: TextFile, purpose: Purpose | None) -> None:
+def check_outline(text: TextFile, purpose: Purpose | None) -> None:
     """Refuse deep nesting and overlong lists block by block, before they fill the memory."""
     depth, in_string, escape = 0, False, b""
     commas = np.zeros(MAX_JSON_DEPTH + 1, np.int64)
@@ -61,23 +62,22 @@ def _check_outline(text: TextFile, purpose: Purpose | None) -> None:
 
 
 def list_items(text: TextFile) -> Iterator[Any]:
-    """The items of a file that is one JSON list, a block at a time."""
+    """The items of a file that is one JSON list, a block at a time. Call `check_outline` first."""
     decode = json.JSONDecoder().raw_decode
     rest, line, opened = "", 1, False
     for block in text.blocks():
         chunk, done, items = rest + block.decode(), 0, []
         if not opened:
             done, opened = _after_gap(chunk, 0) + 1, True
-        start = done
+        with suppress(ValueError):  # Usually the last brace ends an item, and one call parses them all.
+            start, end = _after_gap(chunk, done), chunk.rfind("}") + 1
+            items, done = json.loads(f"[{chunk[start:end]}]"), max(done, end)
         try:
             while chunk[(done := _after_gap(chunk, done)) : done + 1] == "{":
                 item, done = decode(chunk, done)
                 items.append(item)
-        except RecursionError:
-            check_depth(chunk[done:].encode(), text.place)
         except ValueError:
             pass  # The item goes on in the next block, or else is reported below.
-        check_depth(b"[" + chunk[start:done].encode(), text.place)
         yield from items
         rest, line = chunk[done:], line + chunk.count("\n", 0, done)
         if len(rest) > MAX_LINE_BYTES:
@@ -98,7 +98,7 @@ def json_line(line: bytes) -> Any:
     try:
         return {} if not line or line.startswith((b"//", b"#", b"```")) else json.loads(line.decode())
     except ValueError:
-        return None
+        return json_line(line[:-1].rstrip().rstrip(b", ") + b"}") if re.search(rb",\s*\}$", line) else None
 
 
 def check_line_depths(block: bytes, place: str) -> None:

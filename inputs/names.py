@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from queuesplit.inputs.cells import Cells, raw_text, strip
+from queuesplit.inputs.cells import Cells, Growing, raw_text, strip
 from queuesplit.inputs.options import ReadOptions
 from queuesplit.inputs.stray_rows import TOTAL
 from queuesplit.inputs.table import RawTable
@@ -45,12 +45,12 @@ class CategoryColumn:
     def __init__(self, table: RawTable, position: int, options: ReadOptions) -> None:
         self.table, self.heading, self.exact = table, quoted(table.header[position]), options.exact_names
         self._codes: dict[str, int] = {}
-        self._parts: list[NDArray[np.int32]] = []
+        self._rows = Growing(np.int32)
 
     def add(self, cells: Cells) -> None:
         encoded = raw_text(cells).dictionary_encode()
         codes = [self._codes.setdefault(cell, len(self._codes)) for cell in encoded.dictionary.to_pylist()]
-        self._parts.append(np.array(codes, np.int32)[np.asarray(encoded.indices)])
+        self._rows.extend(np.array(codes, np.int32)[np.asarray(encoded.indices)])
         if len(self._codes) > MAX_TYPES:
             raise InputError(
                 f"{self.table.place}: {self.heading} has more categories than the limit of {MAX_TYPES:,} types. "
@@ -59,7 +59,7 @@ class CategoryColumn:
 
     def finish(self, keep: Mask) -> tuple[NDArray[np.int32], tuple[str, ...]]:
         """The kept rows' codes, and the sorted names that they stand for."""
-        codes = np.concatenate(self._parts)[keep]
+        codes = self._rows.take()[keep]
         counts = np.bincount(codes, minlength=len(self._codes)).tolist()
         names = [name_of(cell) or BLANK for cell in self._codes]
         names = names if self.exact else self._merged(names, counts)

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from queuesplit.inputs.cells import MISSING, Cells, Faults, is_number, matches, narrow, raw_text, trimmed
+from queuesplit.inputs.cells import MISSING, Cells, Faults, Growing, is_number, matches, narrow, raw_text, trimmed
 from queuesplit.inputs.options import ReadOptions, flag
 from queuesplit.inputs.table import RawTable
 from queuesplit.models.arrays import Floats, Integers, Mask
@@ -16,6 +16,7 @@ from queuesplit.models.errors import InputError
 from queuesplit.models.headings import SECONDS, TIME_UNITS
 from queuesplit.models.text import quoted
 
+_MANY = 10
 _MARKS = {"point": (".", ","), "comma": (",", ".")}
 _WHOLE = r"\d+|[1-9]\d{{0,2}}(\{1}\d\d)*(\{1}\d{{3}})+|[1-9]\d{{0,2}}([ '’]\d{{3}})+"
 _GRAMMAR = r"^[-+]?((" + _WHOLE + r")(\{0}\d*)?|\{0}\d+)([eE][-+]?\d+)?$"
@@ -45,9 +46,10 @@ class NumberColumn:
         """The decimal marks that some cell proves."""
         self.durations = self.percentages = self.count = 0
         """How many cells were durations (now in seconds), percentages, and numbers of any kind."""
-        self._parts: list[Floats] = []
-        self._doubts: list[tuple[Floats, Integers, Floats]] = []
+        self._values = Growing(float)
+        self._doubts: list[tuple[Integers, Floats]] = []
         self._examples: dict[str, tuple[int, str]] = {}
+        self._has_bare_whole = self._has_final_zero = False
 
     def add(self, cells: Cells, rows: Integers) -> Parsed:
         if pa.types.is_duration(cells.type):
@@ -63,21 +65,22 @@ class NumberColumn:
             np.copyto(parsed.values, _floats(real), where=np.asarray(real.is_valid()))
         else:
             parsed = self._from_text(raw_text(cells), rows)
-        self._parts.append(parsed.values)
+        self._values.extend(parsed.values)
         self.count += int(np.isfinite(parsed.values).sum())
         return parsed
 
     def finish(self, neighbours: Sequence["NumberColumn"] = ()) -> Floats:
         """Every row's value. `neighbours` are the table's other numeric columns, which may prove the decimal mark."""
-        if 0 < self.durations < self.count - sum(int((part == 0).sum()) for part in self._parts):
+        values = self._values.take()
+        if 0 < self.durations < self.count - np.count_nonzero(values == 0):
             raise InputError(
                 f"{self.table.place}: the column {self.heading} mixes durations with bare numbers. Write all alike."
             )
         if self._doubts and self._mark(neighbours) == "comma":
-            for part, where, values in self._doubts:
-                part[where] = values
-        parts, self._parts, self._doubts = self._parts, [], []
-        return np.concatenate(parts) if parts else np.empty(0)
+            for where, others in self._doubts:
+                values[where] = others
+        self._doubts = []
+        return values
 
     def _from_text(self, text: Cells, rows: Integers) -> Parsed:
         with suppress(pa.ArrowInvalid):
@@ -98,7 +101,9 @@ class NumberColumn:
         values = np.where(has_point, point, comma)
         doubtful = np.flatnonzero(has_point & has_comma & (point != comma))
         if len(doubtful):
-            self._doubts.append((values, doubtful, comma[doubtful]))
+            self._has_final_zero |= bool(matches(text.take(doubtful), "0$").any())
+            self._has_bare_whole |= bool(((point == comma) & (point != 0)).any())
+            self._doubts.append((len(self._values) + doubtful, comma[doubtful]))
             has_commas = np.abs(point[doubtful]) > np.abs(comma[doubtful])
             for sign, found in ((",", doubtful[has_commas]), (".", doubtful[~has_commas])):
                 if len(found):
@@ -139,18 +144,29 @@ class NumberColumn:
         if len(marks) == 1:
             return next(iter(marks))
         row, text = self._examples.get(",") or self._examples["."]
-        # Where a comma is the decimal mark, spreadsheets separate cells with semicolons.
-        if not marks and "," not in self._examples and self.table.delimiter != ";":
-            if self.table.delimiter != ",":
-                self.table.notes.append(
-                    f"Took the point in {quoted(text)} as a decimal mark. "
-                    f"If it marks thousands, use {flag('decimal', 'comma')}."
-                )
-            return "point"
+        if not marks and (guess := self._likely_mark()):
+            mark, is_certain = guess
+            if not is_certain:
+                value = "thousands" if (mark == "point") == ("," in text) else "decimals"
+                other = flag("decimal", "comma" if mark == "point" else "point")
+                self.table.notes.append(f"Took the mark in {quoted(text)} to set off {value}. If not, use {other}.")
+            return mark
         raise InputError(
             f"{self.table.at(row)}: {quoted(text)} in {self.heading} is ambiguous: its mark may set off decimals or "
             f"thousands.\nName the decimal mark: {flag('decimal', 'point')} or {flag('decimal', 'comma')}."
         )
+
+    def _likely_mark(self) -> tuple[str, bool] | None:
+        """The decimal mark where no cell proves one, and whether it goes without saying."""
+        signs, delimiter = set(self._examples), self.table.delimiter
+        if signs == {"."} and delimiter == ",":
+            return "point", True
+        # A program that writes decimals as 3,180 would write 110 as 110,000.
+        many = sum(len(where) for where, _ in self._doubts) >= _MANY
+        if len(signs) == 1 and many and self._has_final_zero and self._has_bare_whole:
+            return "point" if "," in signs else "comma", False
+        # Where a comma is the decimal mark, spreadsheets separate cells with semicolons.
+        return ("point", False) if signs == {"."} and delimiter != ";" and not self._has_bare_whole else None
 
 
 def _floats(cells: Cells) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from queuesplit.inputs.cells import MISSING, Cells, Faults, matches, narrow, raw_text, trimmed
+from queuesplit.inputs.cells import MISSING, Cells, Faults, Growing, matches, narrow, raw_text, trimmed
 from queuesplit.inputs.dates import ORDERS, YEARS, setting
 from queuesplit.inputs.options import ReadOptions, flag
 from queuesplit.inputs.table import RawTable
@@ -29,11 +29,13 @@ _CLOCKS_WITHOUT_COLONS = {
 }
 
 
-class _Part(NamedTuple):
-    nanoseconds: Integers
-    codes: Integers | None = None
-    days: Integers | None = None
-    """Per code and order of day and month: the days still to add."""
+class _Undecided(NamedTuple):
+    """A batch whose days are still to be added."""
+
+    start: int
+    codes: Integers
+    days: Integers
+    """Per code and order of day and month. The last line stands for the cells that are no date."""
 
 
 class StampColumn:
@@ -41,8 +43,8 @@ class StampColumn:
         self.table, self.heading, self.options = table, quoted(table.header[position]), options
         self.dated: bool | None = None
         """Whether the column holds dates. Most cells of the first batch decide."""
-        self._parts: list[_Part] = []
-        self._local: list[Mask] = []
+        self._nanoseconds, self._local = Growing(np.int64), Growing(bool)
+        self._undecided: list[_Undecided] = []
         self._zones: dict[str, int] = {}
         self._refuted: dict[str, tuple[int, str]] = {}
         self._doubt: tuple[int, str] | None = None
@@ -58,8 +60,8 @@ class StampColumn:
             ):
                 nanoseconds = np.where(missing, 0, values.astype("datetime64[ns]").view(np.int64))
                 self.dated = True
-                self._parts.append(_Part(nanoseconds))
-                self._local.append(~missing & (stamps.type.tz is None))
+                self._nanoseconds.extend(nanoseconds)
+                self._local.extend(~missing & (stamps.type.tz is None))
                 self._zones.setdefault("UTC" if stamps.type.tz else "", int(rows[missing.argmin()]))
                 return Faults(missing, np.zeros(len(rows), bool))
         return self._from_text(cells, rows)
@@ -73,12 +75,11 @@ class StampColumn:
                 f"{self.table.at(row)}: {self.heading} has {fault}, unlike {self.table.row_noun} {other}. "
                 f"Say which zone is meant with {flag('time_zone')}."
             )
-        order = self._order()
-        for part in self._parts:
-            if part.days is not None:
-                part.nanoseconds[:] += part.days[part.codes, order] * DAY
-        parts, self._parts = self._parts, []
-        return np.concatenate([part.nanoseconds for part in parts]), np.concatenate(self._local)
+        order, nanoseconds = self._order(), self._nanoseconds.take()
+        while self._undecided:
+            start, codes, days = self._undecided.pop()
+            nanoseconds[start : start + len(codes)] += days[codes, order] * DAY
+        return nanoseconds, self._local.take()
 
     @property
     def zone(self) -> str | None:
@@ -111,12 +112,12 @@ class StampColumn:
         for code, i in sorted(zip(used, np.flatnonzero(readable)[first], strict=True), key=lambda pair: pair[1]):
             self._zones.setdefault(zones[code], int(rows[i]))
             self._weigh(days[code].tolist(), int(rows[i]), text, int(each[i]))
-        # The last line of the table stands for the cells that are no date.
         table = np.vstack([np.where(days == _NO_DAY, 0, days), np.zeros(3, np.int64)])
-        self._parts.append(
-            _Part(nanoseconds[each] * readable, np.where(readable, row_codes, -1).astype(np.int32), table)
+        self._undecided.append(
+            _Undecided(len(self._nanoseconds), np.where(readable, row_codes, -1).astype(np.int32), table)
         )
-        self._local.append(readable & (zones != "UTC")[row_codes])
+        self._nanoseconds.extend(nanoseconds[each] * readable)
+        self._local.extend(readable & (zones != "UTC")[row_codes])
         missing = matches(text, MISSING)[each]
         return Faults(missing, ~readable & ~missing)
 
@@ -137,13 +138,7 @@ class StampColumn:
             )
         if len(left) == 1 or self._doubt is None:
             return left[0]
-        days = np.vstack(
-            [
-                part.days[np.setdiff1d(part.codes, -1)]
-                for part in self._parts
-                if part.days is not None and part.codes is not None
-            ]
-        )
+        days = np.vstack([part.days[np.setdiff1d(part.codes, -1)] for part in self._undecided])
         spans = np.ptp(days, axis=0)
         # Mistaking the day for the year spreads a log over decades.
         left = [i for i in left if spans[i] <= spans[left].min() + 360]
@@ -159,7 +154,7 @@ class StampColumn:
         )
 
     def _all_from_text(self) -> bool:
-        return all(part.days is not None for part in self._parts)
+        return sum(len(part.codes) for part in self._undecided) == len(self._nanoseconds)
 
 
 def to_utc(nanoseconds: Integers, local: Mask, zone: str, table: RawTable) -> None:

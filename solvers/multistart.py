@@ -10,9 +10,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from queuesplit.models.errors import InputError
+from queuesplit.models.fingerprint import Edits
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution, finite
 from queuesplit.models.text import counted, plain
+from queuesplit.solvers.edited_solution import edited_solution
 from queuesplit.solvers.nlp import engines, local
 from queuesplit.solvers.nlp.local import LocalSolver, Outcome
 from queuesplit.solvers.settings import Clock, Progress, Settings
@@ -44,66 +46,74 @@ def obstacle(problem: Problem, settings: Settings) -> str | None:
 
 
 def solve(problem: Problem, settings: Settings) -> MultistartSolution:
+    best, fields = _run(problem, settings)
+    return MultistartSolution.conclude(problem, best.plan, gap=settings.gap, reason=_reason(best, fields), **fields)
+
+
+def solve_edited(model: Any, settings: Settings, edits: Edits) -> MultistartSolution:
+    """The same on a model that the user has edited, which holds the best plan afterwards. It runs in this process."""
+    problem = model.fingerprint.problem
+    best, fields = _run(problem, settings, model)
+    if best.plan is not None and best.point is not None:
+        best.point.presolved.program.load(best.point.x)
+    if not edits.changed:
+        return MultistartSolution.conclude(problem, best.plan, gap=settings.gap, reason=_reason(best, fields), **fields)
+    sign = best.point.presolved.program.sign if best.point else 1.0
+    fields["starts"] = tuple(replace(o, value=sign * o.value) if o.plan else o for o in fields["starts"])
+    failure = "" if best.converged else best.message
+    return edited_solution(MultistartSolution, problem, best.plan, sign * best.value, edits, failure=failure, **fields)
+
+
+def _run(problem: Problem, settings: Settings, model: Any = None) -> tuple[Outcome, dict[str, Any]]:
+    """The best start, and the fields of the solution."""
     clock, setup = Clock(settings.time_limit), 0.0
-    if settings.executor is None:
-        solver = LocalSolver(problem)
-        setup, runs = clock.seconds, in_turn(solver, settings, clock)
+    if settings.executor is None or model is not None:
+        solver = LocalSolver(problem, model, edited=model is not None)
+        setup, runs = clock.seconds, _in_turn(solver, settings, clock)
     else:
         runs = _spread(problem, settings, settings.executor, clock)
-    starts, stopped = collect(runs, settings, clock)
-    best = min(starts, key=lambda start: start.value, default=None)
-    return MultistartSolution.conclude(
-        problem,
-        best and best.plan,
-        gap=settings.gap,
-        stopped=stopped,
-        method="multistart",
-        solver=engines.engine().name,
-        seconds=clock.seconds,
-        reason="" if stopped else verdict(starts),
-        notes=engines.engine().notes,
-        work=tally(starts),
-        starts=tuple(starts),
-        setup_seconds=setup,
-    )
+    best, starts, interrupted = _collect(runs, settings)
+    converged = sum(start.converged for start in starts)
+    return best, {
+        "stopped": interrupted or len(starts) < settings.starts or (clock.expired and converged < len(starts)),
+        "method": "multistart",
+        "solver": engines.engine().name,
+        "seconds": clock.seconds,
+        "notes": engines.engine().notes,
+        "work": {"starts": len(starts), "converged": converged, "iterations": sum(o.iterations for o in starts)},
+        "starts": starts,
+        "setup_seconds": setup,
+    }
 
 
-def in_turn(solver: LocalSolver, settings: Settings, clock: Clock) -> Iterator[tuple[int, Outcome]]:
-    """Each start with its number, in this process."""
+def _in_turn(solver: LocalSolver, settings: Settings, clock: Clock) -> Iterator[tuple[int, Outcome]]:
     for number in range(settings.starts):
         if not clock.expired:
             yield number, solver.solve_from_random(settings.seed, number, clock.left)
 
 
-def collect(runs: Iterable[tuple[int, Outcome]], settings: Settings, clock: Clock) -> tuple[list[Outcome], bool]:
-    """The outcomes in the order of their numbers, and whether time or Ctrl-C cut the run short."""
+def _collect(runs: Iterable[tuple[int, Outcome]], settings: Settings) -> tuple[Outcome, tuple[Outcome, ...], bool]:
+    """The best outcome, all of them in the order of their numbers, and whether Ctrl-C cut the run short."""
     outcomes: dict[int, Outcome] = {}
-    best, interrupted = math.inf, False
+    best, first, interrupted = Outcome(None, math.inf, False, 0, 0.0, ""), settings.starts, False
     try:
         for number, outcome in runs:
-            outcomes[number], best = replace(outcome, point=None), min(best, outcome.value)
-            settings.report(Progress("starts", len(outcomes), settings.starts, best))
+            outcomes[number] = replace(outcome, point=None)
+            if (outcome.value, number) < (best.value, first):
+                best, first = outcome, number
+            settings.report(Progress("starts", len(outcomes), settings.starts, best.value))
     except KeyboardInterrupt:
         interrupted = True
-    starts = [outcomes[number] for number in sorted(outcomes)]
-    cut = len(starts) < settings.starts or (clock.expired and not all(start.converged for start in starts))
-    return starts, interrupted or cut
+    return best, tuple(outcomes[number] for number in sorted(outcomes)), interrupted
 
 
-def tally(starts: list[Outcome]) -> dict[str, int]:
-    return {
-        "starts": len(starts),
-        "converged": sum(start.converged for start in starts),
-        "iterations": sum(start.iterations for start in starts),
-    }
-
-
-def verdict(starts: list[Outcome]) -> str:
-    """Why these starts give no proof, or no plan."""
-    if any(start.plan for start in starts):
+def _reason(best: Outcome, fields: dict[str, Any]) -> str:
+    if fields["stopped"]:
+        return ""
+    if best.plan is not None:
         return "Local solves prove nothing about plans that they did not reach."
-    last = f" The last ended with: {starts[-1].message}" if starts else ""
-    return f"No plan was found in {counted(len(starts), 'start')}, and none is ruled out.{last}"
+    starts = counted(len(fields["starts"]), "start")
+    return f"No plan was found in {starts}, and none is ruled out. The first ended with: {best.message}"
 
 
 def _spread(problem: Problem, settings: Settings, executor: Executor, clock: Clock) -> Iterator[tuple[int, Outcome]]:

@@ -32,7 +32,7 @@ def study_profile(result: Study, ax: Axes | None = None) -> Axes:
     for index, (name, own) in enumerate(ratios.items()):
         factors = np.unique([1.0, *own[own < math.inf], end])
         shares = np.searchsorted(own, factors, side="right") / len(own)
-        ax.step(factors, shares, where="post", markevery=[len(factors) - 1], clip_on=False, **_look(index, name))
+        ax.step(factors, shares, where="post", markevery=max(1, len(factors) // 5), clip_on=False, **_look(index, name))
     ax.set(xscale="log", xlim=(1, end), xlabel="time, as a multiple of the fastest method's")
     _share_axis(ax, "instances with an optimal plan")
     _plain_ticks(ax.xaxis)

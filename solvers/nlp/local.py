@@ -91,14 +91,14 @@ class LocalSolver:
 
     Args:
         problem: The problem.
-        model: Its model, if the user has edited it. The model's rows and objective then judge a point, where
-            otherwise the formula does.
+        model: Its model, if that is built already.
+        edited: The model's own rows and objective judge a point, where otherwise the formula does.
         relax: Treat the model's own integers as continuous, for a caller that branches on them. The model judges.
     """
 
-    def __init__(self, problem: Problem, model: Any = None, *, relax: bool = False) -> None:
+    def __init__(self, problem: Problem, model: Any = None, *, edited: bool = False, relax: bool = False) -> None:
         self.problem, self.name, self.notes = problem, engines.engine().name, engines.engine().notes
-        self._model_judges = model is not None or relax
+        self._model_judges = edited or relax
         self.model = model = build_model(problem) if model is None else model
         own = [
             variable for part in map(model.component, PLAN_VARIABLES) if part is not None for variable in part.values()
@@ -139,7 +139,7 @@ class LocalSolver:
             barrier: How freely the solver may leave the start: EXPLORE, NEAR or STAY.
         """
         allowed = self._open if mask is None else np.asarray(mask, dtype=bool) & self._open
-        least, most = self.program.low.copy(), self.program.high.copy()
+        least, most = self.bounds()
         most[self.routes][~allowed.ravel()] = 0.0
         if low is not None:
             least[self.capacities] = np.maximum(least[self.capacities], low)
@@ -166,6 +166,10 @@ class LocalSolver:
         plan, value, point = best
         converged, iterates = point.converged and plan is not None, tuple(run.iterates or ())
         return Outcome(plan, value, converged, run.iterations, run.clock.seconds, point.message, iterates, point)
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        """A copy of the model's bounds on all the program's variables."""
+        return self.program.low.copy(), self.program.high.copy()
 
     def variables_at(self, plan: Plan) -> Floats:
         """The program's variables at a plan. A queue that is not stable gets a little slack, to start from."""

@@ -5,6 +5,7 @@ import inspect
 import pickle
 import re
 import runpy
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -31,7 +32,7 @@ _ABOUT = {
     "chain": "a shortest path over consecutive blocks",
     "auto": "the choice that solve makes by default",
     "structured": "the paper's candidates, finished by Ipopt or CVXPY",
-    "rule_of_thumb": "the rule of thumb",
+    "rule_of_thumb": "the best cuts of the types in order of mean",
     "scip": "a general global solver on the Pyomo model",
     "evolution": "differential evolution, then L-BFGS-B",
 }
@@ -51,6 +52,8 @@ class Method:
     identity: str = "built in"
     """Changes when a user's function does."""
     code: bytes = field(default=b"", repr=False)
+    folder: str = ""
+    """Where the modules that the code imports may lie."""
 
     @property
     def load_limit(self) -> float:
@@ -58,6 +61,8 @@ class Method:
         return 10.0 if self.code else 600.0
 
     def load(self) -> Solver:
+        if self.folder and self.folder not in sys.path:
+            sys.path.append(self.folder)
         if self.code:
             return partial(_users, pickle.loads(self.code))
         if self.kind == "pyomo":
@@ -89,7 +94,9 @@ def method_of(entry: object, folder: Path) -> Method:
         import_module(f"{_HERE}.pyomo_solvers").find(name)
         return Method(entry, f"Pyomo's solver {name}, from one start", "pyomo")
     if colon:
-        return _from_function(_imported(source, name, folder), name)
+        path = (folder / source).resolve()
+        function = _imported(source, name, path)
+        return replace(_from_function(function, name), folder=str(path.parent))
     method = _built_in(entry)
     if reason := _missing(method):
         raise InputError(reason)
@@ -114,13 +121,16 @@ def _missing(method: Method) -> str:
     return ""
 
 
-def _imported(source: str, name: str, folder: Path) -> Any:
+def _imported(source: str, name: str, path: Path) -> Any:
+    sys.path.append(str(path.parent))
     try:
         # Not imported by name, a file's functions travel whole, so the workers need no copy of it.
-        found = runpy.run_path(str(folder / source)) if source.endswith(".py") else vars(import_module(source))
+        found = runpy.run_path(str(path)) if source.endswith(".py") else vars(import_module(source))
     except (Exception, SystemExit) as error:
         cause = f"{type(error).__name__}: {plain(error)}"
         raise InputError(f"{quoted(source)} cannot be loaded ({cause}). Check its name and its code.") from None
+    finally:
+        del sys.path[-1 - sys.path[::-1].index(str(path.parent))]
     if not callable(found.get(name)):
         functions = [key for key, value in found.items() if inspect.isfunction(value)]
         remedy = suggestion(name, functions) if functions else "Define it there."

@@ -2,7 +2,6 @@
 
 import traceback
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from queuesplit.models.errors import NotApplicable
@@ -72,7 +71,7 @@ def perform(trial: Trial) -> Run:
         return trial.record("refused", message=str(refusal))
     except (Exception, SystemExit) as error:
         frame = traceback.extract_tb(error.__traceback__)[-1]
-        where = f"{Path(frame.filename).name}, line {frame.lineno}"
+        where = f"in {frame.name}, line {frame.lineno}"
         return trial.record("error", message=f"{type(error).__name__}: {str(error)[:500]} ({where})")
 
 

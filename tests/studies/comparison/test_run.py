@@ -106,6 +106,16 @@ def test_a_function_is_judged_against_the_proved_optimum(finished):
         assert not pool["proved"] and "Python" in pool["versions"]
 
 
+@pytest.mark.slow
+def test_a_method_may_import_the_modules_beside_it(tmp_path):
+    file = design(tmp_path, ["second.py:borrowed"])
+    (tmp_path / "neighbour.py").write_text("def routing(n):\n    return [[1, 0]] * n\n")
+    (tmp_path / "second.py").write_text("import neighbour\ndef borrowed(p, t, s):\n    return neighbour.routing(4)\n")
+    before = list(sys.path)
+    assert qs.study(file, tmp_path / "out").rows[0]["outcome"] == "finished"
+    assert sys.path == before
+
+
 def test_every_stored_file_has_the_format(finished):
     files = list((finished[0] / "out").rglob("*.json"))
     assert [json.loads(file.read_text())["format"] for file in files] == [1] * 7
@@ -178,7 +188,7 @@ def test_each_kind_of_failure_costs_one_run(tmp_path):
     outcomes = ["hung", "crashed", "error", "refused", "invalid", "no_plan", "late", "error", "finished"]
     assert [row["outcome"] for row in rows[::2]] == outcomes
     assert [row["outcome"] for row in rows[1::2]] == ["finished"] * 9
-    assert "signal" in rows[2]["message"] and "KeyError: 'lost' (mine.py, line" in rows[4]["message"]
+    assert "signal" in rows[2]["message"] and "KeyError: 'lost' (in moody, line" in rows[4]["message"]
 
 
 @pytest.mark.slow

@@ -1,0 +1,228 @@
+"""What "auto" does with wait limits, free extensions and edited models: Ipopt finds plans, and the search bounds them.
+
+The optimum without those constraints is a lower bound, and is the proved answer if it happens to satisfy them.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice, permutations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from queuesplit.models.arrays import Floats
+from queuesplit.models.errors import InputError
+from queuesplit.models.plan import Plan
+from queuesplit.models.problem import Problem
+from queuesplit.models.solution import Solution
+from queuesplit.solvers.exact import search
+from queuesplit.solvers.infeasibility import linear_conflict, wait_conflict
+from queuesplit.solvers.relaxation import implied_constraints, relaxed
+from queuesplit.solvers.settings import Progress, Settings
+from queuesplit.solvers.wait_prices import WaitPrices
+
+if TYPE_CHECKING:
+    from queuesplit.solvers.nlp.best_plan import BestPlan
+
+_MOST_ORDERS = 24
+_PRICE_ROUNDS = 12
+
+
+def solve(problem: Problem, settings: Settings) -> Solution:
+    return Attempt(problem, settings).run()
+
+
+class Attempt:
+    """One run on a problem, or on its `model` if the user has added constraints to that."""
+
+    def __init__(self, problem: Problem, settings: Settings, model: Any = None) -> None:
+        self.problem, self.settings, self.model = problem, settings, model
+        self.plan: Plan | None = None
+        self.bound, self.reason = -math.inf, ""
+        self.local: BestPlan | None = None
+        self._searches: list[Solution] = []
+        self._notes: list[str] = []
+        self._stopped = False
+
+    def run(self) -> Solution:
+        try:
+            self._work()
+        except KeyboardInterrupt:
+            self._stopped = True
+        if self.local is not None:
+            self._keep(self.local.best.plan)
+        return self._solution()
+
+    def _work(self) -> None:
+        known = self._known()
+        if known is None:
+            return
+        relaxation = relaxed(known)
+        first = self._search(relaxation, self.settings.gap, self._left / 2)
+        self.bound, self.reason = first.lower_bound, first.reason if first.status == "infeasible" else ""
+        orders = [] if first.plan is None else list(reordered(first.plan))
+        for plan in orders:
+            if not self._settled:
+                self._offer(plan)
+        if self._settled or self._ruled_out(wait_conflict(known, self.bound)):
+            return
+        if (local := self._local()) is not None:
+            if self.plan is None and self._ruled_out(linear_conflict(local.solver.program, known, self._left / 4)):
+                return
+            for _ in local.improve(orders, self.settings):
+                self._keep(local.best.plan)
+                if self._settled or not self._left:
+                    break
+        if known.restrictions.type_wait and first.plan is not None:
+            self._price_waits(WaitPrices(relaxation, known.restrictions.type_wait), first)
+            self._ruled_out(wait_conflict(known, self.bound) if self.plan is None else None)
+
+    def _known(self) -> Problem | None:
+        """The problem with every built-in constraint that its model implies; None if those contradict."""
+        if (self.model is None and not self.problem.restrictions.unsaid) or (local := self._local()) is None:
+            return self.problem
+        try:
+            return self.problem.replace(
+                constraints=[*self.problem.constraints, *implied_constraints(local.solver.model)]
+            )
+        except InputError:
+            self._ruled_out("The constraints leave a type without a queue, or a capacity without a value.")
+            return None
+
+    def _price_waits(self, pricing: WaitPrices, first: Solution) -> None:
+        """Raise the bound by prices on the wait limits: Ipopt's duals first, then cutting planes."""
+        assert first.plan is not None
+        plans, highest, n = [first.plan], first.value, len(self.problem.types)
+        prices = None if self.local is None else self.local.wait_prices(pricing.types)
+        for _ in range(_PRICE_ROUNDS):
+            if self._settled or not self._left:
+                return
+            if prices is None or not prices.any():
+                prices, top = pricing.next_prices(plans + ([self.plan] if self.plan else []), highest)
+                left_open = self.plan.value - self.bound if self.plan else 0.0
+                if prices.max() < highest / 2 and top - self.bound <= max(0.01 * left_open, 1e-9 * first.value):
+                    return
+            highest = max(highest, 10 * prices.max())
+            if highest > 1e8 * first.value:
+                return
+            found = self._priced_search(pricing, prices, first)
+            self.bound, prices = max(self.bound, found.lower_bound - prices.sum()), None
+            if found.plan is None:
+                return
+            plans.append(Plan(pricing.relaxation, found.plan.routing[:n], found.plan.capacities))
+            self._offer(plans[-1])
+            if self.local is not None and not self._settled:
+                self._keep(self.local.descend_from(plans[-1], self._left).plan)
+
+    def _priced_search(self, pricing: WaitPrices, prices: Floats, first: Solution) -> Solution:
+        # The priced value holds the prices too, so its gap must be narrower to leave the same room.
+        gap = self.settings.gap * first.value / (first.value + prices.sum()) / 2
+        return self._search(pricing.priced(prices), gap, self._left / 3)
+
+    def _search(self, problem: Problem, gap: float, seconds: float) -> Solution:
+        certificate = self.settings.certificate and not self._searches
+        # A priced problem's value and bound are not the user's.
+        progress = None if self._searches else self.settings.progress
+        settings = replace(self.settings, gap=gap, time_limit=seconds, certificate=certificate, progress=progress)
+        found = search.solve(problem, settings)
+        self._searches.append(found)
+        if found.status == "limit" and found.seconds < 0.9 * seconds:
+            self.bound = max(self.bound, found.lower_bound) if len(self._searches) == 1 else self.bound
+            raise KeyboardInterrupt
+        self._stopped |= found.status == "limit"
+        self.settings.report(Progress("bounds", len(self._searches), None, self._value, self.bound))
+        return found
+
+    def _local(self) -> BestPlan | None:
+        from queuesplit.solvers.nlp import local
+        from queuesplit.solvers.nlp.best_plan import BestPlan
+
+        if self.local is None and not self._notes:
+            if reason := local.obstacle(self.problem, integers=True):
+                self._notes.append(f"No local solver ran: {reason}")
+            else:
+                self.local = BestPlan(self.problem, self.model, lambda: self._left)
+        return self.local
+
+    def _offer(self, plan: Plan) -> None:
+        plan = replace(plan, problem=self.problem)
+        if plan.value < self._value and plan.feasible and (self.model is None or self._model_accepts(plan)):
+            self._keep(plan)
+
+    def _model_accepts(self, plan: Plan) -> bool:
+        return self.local is not None and self.local.complete(plan)
+
+    def _keep(self, plan: Plan | None) -> None:
+        if plan is not None and plan.value < self._value and plan.feasible:
+            self.plan = plan
+
+    def _ruled_out(self, reason: str | None) -> bool:
+        if reason:
+            self.bound, self.reason = math.inf, reason
+        return bool(reason)
+
+    @property
+    def _value(self) -> float:
+        return math.inf if self.plan is None else self.plan.value
+
+    @property
+    def _settled(self) -> bool:
+        closed = self.plan is not None and self._value - self.bound <= self.settings.gap * self._value
+        return closed or self.bound == math.inf
+
+    @property
+    def _seconds(self) -> float:
+        """Summed over the parts, each of which leaves out its own imports and compilation."""
+        return sum(found.seconds for found in self._searches) + (self.local.seconds if self.local else 0.0)
+
+    @property
+    def _left(self) -> float:
+        return max(0.0, self.settings.time_limit - self._seconds)
+
+    def _solution(self) -> Solution:
+        local, first = self.local, self._searches[0] if self._searches else None
+        ran = [first.solver] if first else []
+        work = {"nodes": sum(found.work.get("nodes", 0) for found in self._searches)} if first else {}
+        notes, stopped = list(self._notes), self._stopped or not self._left
+        if local is not None and (local.starts or not ran):
+            ran, work, notes = [*ran, local.solver.name], work | local.work, notes + list(local.solver.notes)
+        if self.plan is not None and not self._settled and not stopped:
+            self.reason = _NO_PROOF
+        fields: dict[str, Any] = {}
+        proves = first is not None and self._settled and first.lower_bound == self.bound
+        if first is not None and proves:
+            fields["certificate"] = getattr(first, "certificate", None)
+        elif self.settings.certificate:
+            notes.append("There is no certificate: the search alone does not prove this answer.")
+        return (type(first) if first and proves else Solution).conclude(
+            self.problem,
+            self.plan,
+            gap=self.settings.gap,
+            lower_bound=self.bound,
+            stopped=stopped,
+            method="auto" if len(ran) > 1 or not proves else "search",
+            solver=" and ".join(ran) or "none",
+            seconds=self._seconds,
+            reason=self.reason,
+            notes=tuple(notes),
+            work=work,
+            **fields,
+        )
+
+
+_NO_PROOF = "The search cannot hold wait limits or free extensions exactly, so the plan is the best local one."
+
+
+def reordered(plan: Plan) -> Iterator[Plan]:
+    """The plan, and then with its queues in other orders: a constraint may tell apart queues that were alike."""
+    problem, seen = plan.problem, set()
+    for order in islice(permutations(range(problem.queues)), 5000):
+        routing = plan.routing[:, order]
+        if (key := routing.tobytes()) not in seen and len(seen) < _MOST_ORDERS:
+            seen.add(key)
+            yield Plan(problem, routing, plan.capacities[list(order)] if problem.free else plan.capacities)
+        if len(seen) == _MOST_ORDERS or np.size(routing) > 100_000:
+            return

@@ -1,0 +1,135 @@
+"""`solve` for a model from `build_model`: unchanged, with constraints added, or edited in any other way."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import pyomo.environ as pyo
+
+from queuesplit.models.errors import InputError, NotApplicable
+from queuesplit.models.fingerprint import Edits, Fingerprint
+from queuesplit.models.model_values import PLAN_VARIABLES, fit_helpers, load_plan
+from queuesplit.models.plan import Plan
+from queuesplit.models.problem import Problem
+from queuesplit.models.solution import Solution
+from queuesplit.solvers.edited_solution import edited_solution
+from queuesplit.solvers.settings import Clock, Settings
+
+Run = Callable[[str, Problem, Settings], Solution]
+
+
+def solve_model(model: Any, method: str, settings: Settings, run: Run) -> Solution:
+    """Solve the model as it stands now, and leave the solution in it. `run` solves a problem by a method."""
+    problem = _problem_of(model)
+    edits = model.fingerprint.edits(model)
+    if not edits:
+        solution = run(method, problem, settings)
+        if solution.plan is not None:
+            load_plan(model, solution.plan)
+            fit_helpers(model, list(model.side.values()))
+    else:
+        solution = _solve_edited(model, method, settings, edits)
+    suffix = model.component("dual")
+    if solution.plan is not None and isinstance(suffix, pyo.Suffix) and suffix.import_enabled():
+        from queuesplit.solvers.nlp.duals import load_duals
+
+        load_duals(model, suffix)
+    return solution
+
+
+def _problem_of(model: Any) -> Problem:
+    fingerprint = getattr(model, "fingerprint", None) if isinstance(model, pyo.Block) else None
+    if not isinstance(fingerprint, Fingerprint):
+        what = "a Pyomo model from elsewhere" if isinstance(model, pyo.Block) else f"a {type(model).__name__}"
+        raise InputError(f"solve got {what}. Give a Problem, or a model from build_model(problem), edited or not.")
+    own = fingerprint.variables()
+    for name in PLAN_VARIABLES[: 6 + fingerprint.problem.sojourn]:
+        part = model.component(name)
+        if not isinstance(part, pyo.Var) or not all(id(variable) in own for variable in part.values()):
+            raise InputError(
+                f"The model's variable {name} was removed or replaced, so no plan can be read from it. "
+                "Build the model again, and fix or bound the variable instead."
+            )
+    return fingerprint.problem
+
+
+def _solve_edited(model: Any, method: str, settings: Settings, edits: Edits) -> Solution:
+    if method == "scip":
+        from queuesplit.solvers import scip
+
+        return scip.solve_edited(model, settings, edits)
+    if method not in ("auto", "multistart"):
+        raise NotApplicable(
+            f'The method "{method}" does not apply: it does not read the model, which was edited ({edits.summary}). '
+            'Use the method "auto", "multistart" or "scip".'
+        )
+    from queuesplit.solvers.nlp import local
+
+    if reason := local.obstacle(model.fingerprint.problem, integers=True):
+        raise NotApplicable(f"The edited model cannot be solved: {reason}")
+    if method == "multistart":
+        from queuesplit.solvers import multistart
+
+        return multistart.solve_edited(model, settings, edits)
+    return _solve_changed(model, settings, edits) if edits.changed else _solve_narrowed(model, settings)
+
+
+def _solve_narrowed(model: Any, settings: Settings) -> Solution:
+    from queuesplit.solvers.constrained import Attempt
+
+    attempt = Attempt(model.fingerprint.problem, settings, model)
+    solution = attempt.run()
+    if solution.plan is not None and attempt.local is not None and attempt.local.best.point is not None:
+        attempt.local.solver.program.load(attempt.local.best.point.x)
+        load_plan(model, solution.plan)
+    return solution
+
+
+def _solve_changed(model: Any, settings: Settings, edits: Edits) -> Solution:
+    """Local solves alone: the problem's optimum is a good start, but no longer a bound."""
+    from queuesplit.solvers.infeasibility import linear_conflict
+    from queuesplit.solvers.nlp.best_plan import BestPlan
+
+    problem, interrupted = model.fingerprint.problem, False
+    clock = Clock(settings.time_limit)
+    local = BestPlan(problem, model, lambda: clock.left)
+    spent = clock.seconds
+    try:
+        plans, searched = _old_optimum(problem, settings)
+        spent += searched
+        clock = Clock(settings.time_limit - spent)
+        for _ in local.improve(plans, settings):
+            pass
+    except KeyboardInterrupt:
+        interrupted = True
+    best, program = local.best, local.solver.program
+    if best.plan is not None and best.point is not None:
+        program.load(best.point.x)
+    conflict = None if best.plan or interrupted else linear_conflict(program, None, clock.left)
+    return edited_solution(
+        Solution,
+        problem,
+        best.plan,
+        program.sign * best.value,
+        edits,
+        lower_bound=math.inf if conflict else -math.inf,
+        stopped=interrupted or clock.expired,
+        failure=conflict or ("" if best.converged else best.message),
+        method="auto",
+        solver=local.solver.name,
+        seconds=spent + clock.seconds,
+        notes=local.solver.notes,
+        work=local.work,
+    )
+
+
+def _old_optimum(problem: Problem, settings: Settings) -> tuple[list[Plan], float]:
+    from queuesplit.solvers.constrained import reordered
+    from queuesplit.solvers.exact import search
+    from queuesplit.solvers.relaxation import relaxed
+
+    seconds = min(settings.time_limit / 4, 5.0)
+    found = search.solve(relaxed(problem), Settings(gap=1e-3, time_limit=seconds, seed=settings.seed))
+    if found.status == "limit" and found.seconds < 0.9 * seconds:
+        raise KeyboardInterrupt
+    return [] if found.plan is None else list(reordered(found.plan)), found.seconds

@@ -1,0 +1,80 @@
+"""The best plan so far of many local solves on one model, with its integers branched on."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from queuesplit.models.arrays import Floats
+from queuesplit.models.plan import Plan
+from queuesplit.models.problem import Problem
+from queuesplit.models.pyomo_model import build_model
+from queuesplit.solvers.nlp import branching
+from queuesplit.solvers.nlp.local import EXPLORE, NEAR, LocalSolver, Outcome
+from queuesplit.solvers.nlp.starts import random_start
+from queuesplit.solvers.settings import Clock, Progress, Settings
+
+
+class BestPlan:
+    """Local solves on a problem's model, or on the user's edit of it. `left` gives the seconds that remain."""
+
+    def __init__(self, problem: Problem, model: Any, left: Callable[[], float]) -> None:
+        clock = Clock(math.inf)
+        built = build_model(problem) if model is None else model
+        self.solver = LocalSolver(problem, built, edited=model is not None, relax=bool(built.fingerprint.integers()))
+        self.best = Outcome(None, math.inf, False, 0, 0.0, "No start was made.")
+        self.starts: list[Outcome] = []
+        self.seconds, self._left = clock.seconds, left
+
+    @property
+    def work(self) -> dict[str, int]:
+        return {"starts": len(self.starts), "iterations": sum(start.iterations for start in self.starts)}
+
+    def improve(self, plans: Sequence[Plan], settings: Settings) -> Iterator[Outcome]:
+        """Start from each of the plans and then at random, until the time is up."""
+        total = len(plans) + settings.starts
+        for number in range(total):
+            if not self._left():
+                return
+            if number < len(plans):
+                yield self.descend_from(plans[number], self._left())
+            else:
+                start = random_start(self.solver.problem, settings.seed, number - len(plans))
+                yield self.descend_from(start, self._left(), EXPLORE)
+            settings.report(Progress("starts", number + 1, total, self.solver.program.sign * self.best.value))
+
+    def descend_from(self, plan: Plan, seconds: float, barrier: float = NEAR) -> Outcome:
+        outcome = self._descend(plan, *self.solver.bounds(), seconds, barrier)
+        self.starts.append(replace(outcome, point=None))
+        return outcome
+
+    def complete(self, plan: Plan) -> bool:
+        """Whether the model admits exactly this plan, for some values of the variables that the user added."""
+        solver, (low, high) = self.solver, self.solver.bounds()
+        x, held = solver.variables_at(plan), slice(solver.capacities.stop)
+        nearest = np.clip(x[held], low[held], high[held])
+        if (np.abs(nearest - x[held]) > 1e-12 * solver.program.sizes[held]).any():
+            return False
+        low[held] = high[held] = nearest
+        return self._descend(plan, low, high, max(self._left(), 1.0), NEAR).plan is not None
+
+    def wait_prices(self, types: Sequence[int]) -> Floats | None:
+        """At the best plan, what the value would fall by if each type's wait limit grew by its own size."""
+        if self.best.plan is None or self.best.point is None:
+            return None
+        position = {id(self.solver.model.type_wait[i]): at for at, i in enumerate(types)}
+        prices = np.zeros(len(types))
+        for row, dual in zip(self.solver.program.rows, self.best.point.duals.tolist(), strict=True):
+            if id(row.body) in position and row.ub is not None and math.isfinite(dual):
+                prices[position[id(row.body)]] += max(0.0, -dual * row.ub)
+        return np.where(prices > 1e-8 * abs(self.best.value), prices, 0.0)
+
+    def _descend(self, plan: Plan, low: Floats, high: Floats, seconds: float, barrier: float) -> Outcome:
+        start = self.solver.variables_at(plan)
+        outcome = branching.descend(self.solver, start, low, high, seconds, barrier=barrier, cutoff=self.best.value)
+        self.seconds += outcome.seconds
+        if outcome.value < self.best.value or self.best.plan is None:
+            self.best = outcome
+        return outcome

@@ -1,0 +1,33 @@
+"""The duals of a model at the plan that it holds, whichever method found that plan."""
+
+from typing import Any
+
+import numpy as np
+
+from queuesplit.solvers.nlp.bridge import Point, minimize
+from queuesplit.solvers.nlp.local import LocalSolver
+
+
+def duals_at(model: Any) -> Point | None:
+    """The local optimum at the model's values, with its integers and its empty queues held; None if there is none."""
+    solver = LocalSolver(model.fingerprint.problem, model, edited=True, relax=True)
+    program, (low, high) = solver.program, solver.bounds()
+    x = program.held()
+    low[program.integer] = high[program.integer] = x[program.integer].round()
+    # An empty queue stays so: the objective has no derivative where a queue opens.
+    plan = solver.plan_at(x)
+    high[solver.routes][(~plan.used & (plan.routing == 0)).ravel()] = 0.0
+    high[solver.capacities][plan.capacities == 0] = 0.0
+    value = float(program.values(x)[0])
+    for barrier in (1e-7, 1e-9):
+        point = minimize(program, x, low, high, barrier=barrier, objective_size=abs(value))
+        if point.converged and np.isclose(program.values(point.x)[0], value, rtol=1e-4, atol=0):
+            return point
+    return None
+
+
+def load_duals(model: Any, suffix: Any) -> None:
+    """Fill Pyomo's `dual` suffix. It stays empty where the plan has no duals."""
+    suffix.clear()
+    if (point := duals_at(model)) is not None:
+        suffix.update(zip(point.presolved.program.rows, point.duals.tolist(), strict=True))

@@ -45,7 +45,7 @@ class Program:
         self._compile_linear(forms)
         self._compile_nonlinear(graph, forms)
         factors = model.component("scaling_factor")
-        factors = factors if isinstance(factors, pyo.Suffix) else {}
+        factors = factors if isinstance(factors, pyo.Suffix) else pyo.ComponentMap()
         self._given_sizes = np.array([1 / factors.get(variable, math.nan) for variable in self.variables])
         self.set_sizes(self.held())
 

@@ -89,6 +89,10 @@ class Solution(Report):
         """The objective of one queue with all the capacity."""
         return self.problem.pooled_value
 
+    def interrupted(self, time_limit: float | None) -> bool:
+        """Whether Ctrl-C stopped the run. A method takes that for itself, and returns as if its time were up."""
+        return self.status == "limit" and (time_limit is None or self.seconds < time_limit / 2)
+
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON values, with None for what is infinite."""
         plan = self.plan

@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 from numba.core import event
+from numba.extending import register_jitable
 
 from queuesplit.models import allocation, formula
 from queuesplit.solvers.settings import Progress
@@ -19,6 +20,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Kernels allocate nothing, so they go without reference counts (`_nrt`), which halves the time to compile and to run.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False, "no_cfunc_wrapper": True}
 _COMPILING = "Compiling kernels; this happens once and takes a few seconds"
+
+# Kernels call the same formulas as Python code does.
+for _formula in (formula.queue_wait, formula.queue_cost, allocation.slack_at_price, allocation.allocate):
+    register_jitable(**_OPTIONS)(_formula)
 
 
 def kernel(function: F) -> F:
@@ -34,13 +39,6 @@ def kernel(function: F) -> F:
 def inner(function: F) -> F:
     """Compile a function that only kernels call. It is cached as a part of them."""
     return cast(F, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
-
-
-def shared(function: F) -> F:
-    """Let kernels call a plain function that Python code calls too."""
-    from numba.extending import register_jitable
-
-    return cast(F, register_jitable(**_OPTIONS)(function))
 
 
 @contextmanager

@@ -113,8 +113,8 @@ def _gains(
         if output and output.suffix.lower() == ".json":
             write_json(output, result.to_dict() | {"problem": problem.to_dict()})
         elif output:
-            rows = [[k, found.value, found.status] for k, found in enumerate(result.solutions, 1)]
-            write_rows(output, ["queues", "value", "status"], rows)
+            rows = result.rows()
+            write_rows(output, list(rows[0]), [list(row.values()) for row in rows])
         if plot:
             style.save(plots.gains(result, style.figure().subplots()), plot)
     finally:

@@ -4,15 +4,11 @@ import math
 
 import numpy as np
 
-from queuesplit.models import allocation, formula
 from queuesplit.models.allocation import allocate
 from queuesplit.models.arrays import Floats
 from queuesplit.models.formula import queue_cost
-from queuesplit.solvers.compiling import kernel, shared
+from queuesplit.solvers.compiling import kernel
 from queuesplit.solvers.exact.layout import A, B, C, D
-
-for _function in (formula.queue_wait, queue_cost, allocation.slack_at_price, allocate):
-    shared(_function)
 
 
 @kernel

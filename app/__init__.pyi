@@ -22,6 +22,7 @@ from .models.pyomo_model import build_model as build_model
 from .models.solution import Solution as Solution
 from .solvers.methods import solve as solve
 from .structure.theorem import Theorem as Theorem
+from .studies.capacity_target import least_capacity as least_capacity
 from .studies.certificate_check import verify as verify
 from .studies.comparison.nl_file import write_nl as write_nl
 from .studies.comparison.run import study as study
@@ -31,7 +32,6 @@ from .studies.logs.fitting import fit as fit
 from .studies.logs.generator import generate_log as generate_log
 from .studies.logs.replaying import replay as replay
 from .studies.logs.simulation import simulate as simulate
-from .studies.planning import least_capacity as least_capacity
 from .studies.planning import sweep as sweep
 from .studies.queue_counts import queue_gains as queue_gains
 from .studies.rule_costs import explain as explain

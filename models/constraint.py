@@ -5,7 +5,8 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from numbers import Real
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -50,6 +51,16 @@ class Constraint:
     def restrict(self, restrictions: Restrictions, problem: Problem) -> bool:
         """Narrow `restrictions` to what the constraint implies. Return True if that says all of it."""
         return False
+
+    def numeric_fields(self) -> dict[str, float]:
+        """The fields declared as `float` that have a value: those that `explain` prices and `sweep` varies."""
+        fields = dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
+        values = {field.name: getattr(self, field.name) for field in fields if "float" in str(field.type)}
+        return {name: float(value) for name, value in values.items() if isinstance(value, Real)}
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed."""
+        return dataclasses.replace(self, **changes)  # type: ignore[type-var]
 
     def to_dict(self) -> dict[str, Any]:
         if not self.kind or not dataclasses.is_dataclass(self):

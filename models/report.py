@@ -131,6 +131,10 @@ def _without_plan(solution: Solution) -> str:
     problem = solution.problem
     rules = ", without the constraints," if problem.constraints else ""
     pooled = f"One pooled queue{rules} has {objective_name(problem)} {figure(problem.pooled_value)}."
+    if problem.constraints and solution.status != "limit":
+        pooled += (
+            "\nTo see which constraints conflict, run `queuesplit explain` on the problem, or qs.explain(problem)."
+        )
     return f"{lead} {solution.reason}\n{pooled}"
 
 

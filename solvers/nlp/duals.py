@@ -1,14 +1,16 @@
 """The duals of a model at the plan that it holds, whichever method found that plan."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from queuesplit.solvers.nlp.bridge import Point, minimize
 from queuesplit.solvers.nlp.local import LocalSolver
+from queuesplit.solvers.settings import Clock
 
 
-def duals_at(model: Any) -> Point | None:
+def duals_at(model: Any, seconds: float = math.inf) -> Point | None:
     """The local optimum at the model's values, with its integers and its empty queues held; None if there is none."""
     solver = LocalSolver(model.fingerprint.problem, model, edited=True, relax=True)
     program, (low, high) = solver.program, solver.bounds()
@@ -18,9 +20,11 @@ def duals_at(model: Any) -> Point | None:
     plan = solver.plan_at(x)
     high[solver.routes][(~plan.used & (plan.routing == 0)).ravel()] = 0.0
     high[solver.capacities][plan.capacities == 0] = 0.0
-    value = float(program.values(x)[0])
+    value, clock = float(program.values(x)[0]), Clock(seconds)
     for barrier in (1e-7, 1e-9):
-        point = minimize(program, x, low, high, barrier=barrier, objective_size=abs(value))
+        point = minimize(
+            program, x, low, high, barrier=barrier, objective_size=abs(value), watch=lambda _: not clock.expired
+        )
         if point.converged and np.isclose(program.values(point.x)[0], value, rtol=1e-4, atol=0):
             return point
     return None

@@ -1,0 +1,46 @@
+"""Ipopt through the bridge: how many starts end well, and what one costs.
+
+The first row runs 20 starts on each reference case that Ipopt can take. The others use the general family, 3 seeds
+and the same starts for both set-ups. CasADi compiles the same formulation and runs no Python between iterations.
+Both times include building the model.
+"""
+
+import json
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from benchmarks.harness import Row, at_least, at_most, measured, paired, problems
+from queuesplit.models.problem import Problem
+from queuesplit.solvers import multistart
+from queuesplit.solvers.settings import Settings
+from queuesplit.studies.comparison import compiled_ipopt
+
+CASES = Path(__file__).parent.parent / "tests/data/cases.jsonl"
+DESCRIPTION = {"name", "source", "note", "routing", "best_capacities", "value"}
+# Types, queues and starts.
+SIZES = ((10, 2, 20), (100, 3, 10), (1000, 3, 2))
+
+
+def rows() -> Iterator[Row]:
+    starts = [start for problem in _cases() for start in multistart.solve(problem, Settings()).starts]
+    good = sum(start.converged and start.plan is not None and start.plan.feasible for start in starts)
+    yield at_least(f"of {len(starts):,} starts on the cases, feasible and converged", 100 * good / len(starts), 99, "%")
+    for n, k, count in SIZES:
+        settings = Settings(starts=count)
+        calls = {
+            "bridge": partial(multistart.solve, settings=settings),
+            "CasADi": partial(compiled_ipopt.solve, settings=settings),
+        }
+        for free in (False, True):
+            timings = paired(calls, problems(n, k, free=free, seeds=3), warm=problems(3, 2, free=free)[0])
+            shape = f"{n:,} types, {k} {'free' if free else 'fixed'} queues"
+            yield measured(f"{shape}: one start", 1000 * timings.seconds("bridge") / count, "ms")
+            yield at_most(f"{shape}: time against CasADi", timings.ratio("bridge", "CasADi"), 2)
+
+
+def _cases() -> Iterator[Problem]:
+    for case in map(json.loads, CASES.read_text().splitlines()):
+        problem = Problem.from_dict({key: value for key, value in case.items() if key not in DESCRIPTION})
+        if multistart.obstacle(problem, Settings()) is None:
+            yield problem

@@ -17,11 +17,13 @@ from queuesplit.inputs.timestamps import DAY, SECOND, StampColumn, to_utc
 from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.errors import InputError
 from queuesplit.models.headings import SECONDS, split_unit, time_unit
-from queuesplit.models.text import quoted
+from queuesplit.models.text import plain, quoted
 
 _NUMBER = r"^([-+]?[\d.,'’\pZ]*\d\.?([eE][-+]?\d+)?\pZ?\pL{0,12}|\p{Nd}+|[\x{FF10}-\x{FF19}．，]+)$"
 _NOT_NUMBER = r"(?i)^\d\d?\.\d\d?\.(\d\d|\d{4})\.?$|^\d{4}\.\d\d?\.\d\d?$|\d\pZ?[ap]m$|[.,]\d+\pZ\d"
 _COMPACT_DATE = r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])[0-5]\d([0-5]\d)?)?$"
+_COMPACT_CLOCKS = (r"^([01]\d|2[0-3])[0-5]\d$", r"^([01]\d|2[0-3])[0-5]\d[0-5]\d$")
+_DATE_HEADING = re.compile(r"(?i)(.*[^a-z])?(date|datum|fecha)")
 _LONG_NUMBER = r"^(?P<whole>\d{1,18}|[1-8]\d{18})(?:[.,](?P<fraction>\d*))?$"
 # Seconds since 1970 from the year 2001 to 2100, and a spreadsheet's day numbers from 1990 to 2050.
 _EPOCH_SECONDS, _SERIAL_DAYS = (1e9, 4.1e9), (32874, 54789)
@@ -113,7 +115,10 @@ class Arrivals:
         is_count = pa.types.is_duration(cells.type) or is_number(cells)
         is_count = is_count or (matches(text, _NUMBER) & ~matches(text, _NOT_NUMBER)).mean() > 0.5
         may_be_compact = self.unit is None and not pa.types.is_duration(cells.type)
-        if is_count and not (may_be_compact and matches(text, _COMPACT_DATE).mean() > 0.9):
+        spellings = [_COMPACT_DATE]
+        if position in self.positions[1:] and not time_unit(self.table.header[position]):
+            spellings += _COMPACT_CLOCKS
+        if is_count and not (may_be_compact and any(matches(text, form).mean() > 0.9 for form in spellings)):
             return _Counts(self.table, position, self.options, text[:0] if pa.types.is_duration(cells.type) else text)
         return StampColumn(self.table, position, self.options)
 
@@ -165,7 +170,9 @@ class Arrivals:
             raise InputError(f"{self.table.place}: {names} are not a date and a time of day. Give one, or such a pair.")
         # Spreadsheets give a time of day a dummy date, and a date a dummy midnight.
         clock = clock % DAY if both_dated else clock
-        return (date if len(np.unique(date[:1000] % DAY)) <= 2 and not both_dated else date - date % DAY) + clock, local
+        # A local midnight that was saved in UTC is the same hour in every row, or one of two.
+        is_midnight = len(np.unique(date[:1000] % DAY)) <= 2 and (np.abs(date % DAY - clock) > 60 * SECOND).any()
+        return (date if is_midnight and not both_dated else date - date % DAY) + clock, local
 
     def _part_in_numbers(self, column: _Counts, values: Floats, unit: str | None) -> tuple[bool, Integers]:
         """Whether a numeric column beside another is the date, and its nanoseconds."""
@@ -187,6 +194,12 @@ class Arrivals:
         name = quoted(self.table.header[self.positions[0]])
         remedy = f"give both columns, as in {flag('time', 'Date,Time')}"
         if not dated:
+            own = self.table.header[self.positions[0]]
+            for other in filter(_DATE_HEADING.fullmatch, sorted(set(self.table.header) - {own})):
+                raise InputError(
+                    f"{self.table.place}: {name} holds times of day, and the dates seem to be in {quoted(other)}. "
+                    f"Give both columns: {flag('time', plain(f'{other},{own}'))}."
+                )
             steps = np.diff(nanoseconds)
             if (steps < -DAY // 2).any() and (steps < 0).mean() < 0.25:
                 raise InputError(

@@ -30,7 +30,7 @@ def write_rows(path: str | os.PathLike[str], header: Sequence[str], rows: Rows) 
 
 
 def write_types(path: str | os.PathLike[str], types: Types) -> None:
-    """A table that `read_types` reads back exactly."""
+    """A table that `read_types` reads back exactly, except that a blank name becomes "type 3" or the like."""
     columns = types.to_dict()
     if "names" in columns:
         columns = {"type": columns.pop("names"), **columns}

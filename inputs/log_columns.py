@@ -79,6 +79,8 @@ def _named(table: RawTable, option: str, name: str) -> int:
 
 def _guessed(table: RawTable, option: str) -> list[int]:
     found = [i for i, heading in enumerate(table.header) if {key(heading), _stem(heading)} & _USUAL[option]]
+    if not found and option == "time" and table.row_noun == "position" and table.header[0] == "index":
+        found = [0]
     stems = sorted(_stem(table.header[i]) for i in found)
     if len(found) != 1 and stems != ["date", "time"]:
         raise InputError(

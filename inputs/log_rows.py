@@ -22,7 +22,7 @@ from queuesplit.models.text import quoted
 
 # More unreadable rows than both of these suggest a misunderstanding rather than a few slips.
 _FEW_ROWS, _FEW_SHARE = 3, 0.02
-# Numbers with at most so many values, and other cells among them, are codes.
+# Numbers with at most so many values, and units or other cells among them, are codes.
 _FEW_CODES = 20
 _CODE = r"^\s*(0\d+|\d{16,})\s*$"
 
@@ -161,7 +161,8 @@ class LogRows:
         ):
             raise NotNumbers(*notes)
         values = by.finish(numbers)
-        if any(self._odd_by.values()) and len(np.unique(values[keep])) <= _FEW_CODES:
+        doubtful = any(self._odd_by.values()) or (self.categorical is None and by.decorated)
+        if doubtful and len(np.unique(values[keep])) <= _FEW_CODES:
             raise NotNumbers(*notes)
         return values
 

@@ -26,9 +26,7 @@ _IS_TOTAL = re.compile(TOTAL)
 def guarded(name: str, formulas: bool = True) -> str:
     """The name behind an apostrophe, as spreadsheets mark text, if it could be run or would not read back."""
     core = name.lstrip("'")
-    special = (
-        core != _tidy(core) or (not core and name != "") or _IS_TOTAL.fullmatch(core) or core.startswith(("#", "//"))
-    )
+    special = core != _tidy(core) or (not core and name != "") or _IS_TOTAL.fullmatch(core)
     return f"'{name}" if special or (core.startswith(_FORMULA) and (formulas or core != name)) else name
 
 

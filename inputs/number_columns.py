@@ -44,8 +44,8 @@ class NumberColumn:
         self.table, self.heading, self.decimal = table, quoted(table.header[position]), options.decimal
         self.marks: set[str] = set()
         """The decimal marks that some cell proves."""
-        self.durations = self.percentages = self.count = 0
-        """How many cells were durations (now in seconds), percentages, and numbers of any kind."""
+        self.durations = self.percentages = self.decorated = self.count = 0
+        """How many cells were durations (now in seconds), percentages, had any unit, and were numbers of any kind."""
         self._values = Growing(float)
         self._doubts: list[tuple[Integers, Floats]] = []
         self._examples: dict[str, tuple[int, str]] = {}
@@ -132,6 +132,7 @@ class NumberColumn:
         factor = np.array([_FACTORS.get(word, np.nan) for word in words])[codes]
         point, comma = (values * factor for values in self._readings(number))
         read = ~(np.isnan(point) & np.isnan(comma))
+        self.decorated += int((read & np.array([word != "" for word in words])[codes]).sum())
         self.percentages += int((read & np.array([word == "%" for word in words])[codes]).sum())
         self.durations += int((read & np.array([word in TIME_UNITS for word in words])[codes]).sum())
         seconds = _clock_seconds(text)

@@ -16,10 +16,12 @@ from queuesplit.inputs.table import Batch, RawTable
 from queuesplit.models.arrays import Floats, Mask
 from queuesplit.models.columns import Columns
 from queuesplit.models.errors import BadType, InputError
+from queuesplit.models.headings import time_unit
 from queuesplit.models.job_types import Types
 from queuesplit.models.text import Table, quoted
 
 _SUM_TOLERANCE = 0.005
+_UNIT_SIGN = re.compile(r"(?i)[/%\[(²^]|\bper\b|\bunits?\b")
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -69,6 +71,8 @@ class TypeRows:
         for role, column in self.numbers.items():
             if column.durations or column.percentages:
                 self.units[role] = "second" if column.durations else "1"
+            if column.durations:
+                self.table.notes.append(f"Read the durations in {column.heading} as seconds.")
         self._settle_totals(values, keep)
         kept = np.flatnonzero(keep).tolist()
         named = self.cells and any(strip(self.cells[i]) for i in kept)
@@ -103,16 +107,15 @@ class TypeRows:
         self._rows.extend(batch.rows.tolist())
         if "names" in position:
             self.cells.extend(raw_text(batch.columns[position["names"]]).to_pylist())
-        read = {
-            role: np.isfinite(column.add(batch.columns[position[role]], batch.rows).values)
-            for role, column in self.numbers.items()
-        }
+        parsed = {role: column.add(batch.columns[position[role]], batch.rows) for role, column in self.numbers.items()}
+        read = {role: np.isfinite(cells.values) for role, cells in parsed.items()}
+        garbled = np.logical_or.reduce([cells.faults.unreadable for cells in parsed.values()])
         keep = np.logical_and.reduce(list(read.values())) & ~batch.broken
         numberless = ~np.logical_or.reduce(list(read.values()))
         open_ = ~keep
         for reason, rows in strays(self.table, batch, open_, list(position.values())).items():
             # A name such as "#1" or "All" must not hide a faulty number.
-            rows = rows & (numberless | (reason == TOTALS and self.options.totals != "keep"))
+            rows = rows & (numberless | (~garbled & (reason == TOTALS and self.options.totals != "keep")))
             self.tally.add(reason, batch, rows)
             open_ = open_ & ~rows
         first_kept = int(keep.argmax()) if keep.any() else len(keep)
@@ -144,7 +147,7 @@ class TypeRows:
             raise error
         if not words and self.table.row_noun != "row":
             raise error
-        if words and is_first:
+        if is_first and any(time_unit(word) or _UNIT_SIGN.search(word) for word in words):
             self.units = {role: text for role, text in texts.items() if text}
             self.tally.count("with units", row, ", ".join(words))
         elif words and types_follow:

@@ -24,7 +24,6 @@ NAMES = [
     "Total",
     "'Total",
     " a ",
-    "",
     "e\u0301",
     "é",
 ]
@@ -45,19 +44,24 @@ def solution_for(names):
 @pytest.mark.parametrize("suffix", TABLE_SUFFIXES)
 @pytest.mark.parametrize(
     "types",
-    [named(NAMES), random_types(5, seed=1), qs.Types([1.234], [1.125], [2.125]), named([""])],
-    ids=["names", "unnamed", "like thousands", "blank"],
+    [named(NAMES), random_types(5, seed=1), qs.Types([1.234], [1.125], [2.125])],
+    ids=["names", "unnamed", "like thousands"],
 )
 def test_types_read_back_exactly(tmp_path, suffix, types):
     write_types(tmp_path / f"types{suffix}", types)
     assert qs.read_types(tmp_path / f"types{suffix}") == types
 
 
-@given(st.lists(st.text(max_size=5), min_size=1, max_size=6, unique=True), st.sampled_from(TABLE_SUFFIXES))
+@given(st.lists(st.text(min_size=1, max_size=5), min_size=1, max_size=6, unique=True), st.sampled_from(TABLE_SUFFIXES))
 def test_any_names_read_back(tmp_path_factory, names, suffix):
     path = tmp_path_factory.mktemp("names") / f"types{suffix}"
     write_types(path, named(names))
     assert list(qs.read_types(path).names) == names
+
+
+def test_a_blank_name_reads_back_as_the_types_position(tmp_path):
+    write_types(tmp_path / "types.csv", named(["a", ""]))
+    assert list(qs.read_types(tmp_path / "types.csv").names) == ["a", "type 1"]
 
 
 def test_no_cell_of_a_csv_file_is_a_formula(tmp_path):

@@ -9,8 +9,6 @@ from functools import partial
 import queuesplit as qs
 from benchmarks.harness import Row, at_most, measured, paired, problems
 
-CALLS = {method: partial(qs.solve, method=method) for method in ("structured", "multistart")}
-
 
 def rows() -> Iterator[Row]:
     subway = qs.Problem(qs.example("subway"), queues=2, total_capacity=0.16)
@@ -24,10 +22,11 @@ def rows() -> Iterator[Row]:
     ]
     facts = []
     for name, theorem, inputs, most in races:
-        timings = paired(CALLS, inputs)
+        # Named, since a few random types can meet a sharper theorem's assumption by chance.
+        calls = {"structured": partial(qs.solve, theorem=theorem), "multistart": partial(qs.solve, method="multistart")}
+        timings = paired(calls, inputs)
         yield at_most(f"{name}: time against 20 starts", timings.ratio("structured", "multistart"), most)
         yield measured(f"{name}: structured", 1000 * timings.seconds("structured"), "ms")
         for ours, theirs in zip(timings.results["structured"], timings.results["multistart"], strict=True):
-            proved = ours.theorem == theorem and ours.status == "optimal"
-            facts.append(proved and ours.value <= theirs.value * (1 + 1e-6))
-    yield Row("proved by that algorithm, and beaten by no start", f"{sum(facts)} of {len(facts)}", "all", all(facts))
+            facts.append(ours.status == "optimal" and ours.value <= theirs.value * (1 + 1e-6))
+    yield Row("proved optimal, and beaten by no start", f"{sum(facts)} of {len(facts)}", "all", all(facts))

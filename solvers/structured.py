@@ -60,7 +60,7 @@ def solve(problem: Problem, settings: Settings) -> StructuredSolution:
     tournament = Tournament(problem, settings)
     tournament.run(choice.theorem.candidates(problem), choice.theorem.count(problem))
     ledger, finisher, scale = tournament.ledger, tournament.finisher, problem.loads.scale
-    proved = tournament.complete and choice.failure is None
+    proved = tournament.complete and choice.proved
     undecided = int((ledger.bounds < ledger.least * (1 - settings.gap)).sum())
     return StructuredSolution.conclude(
         problem,
@@ -113,4 +113,6 @@ def _story(choice: Choice) -> list[str]:
 def _why_unproved(choice: Choice, undecided: int) -> str:
     if choice.failure is not None:
         return "The theorem was forced."
+    if not choice.proved:
+        return "The theorem is not one of the built-in ones, so the answer is only as sure as it is."
     return f"{counted(undecided, 'candidate')} could be solved only locally." if undecided else ""

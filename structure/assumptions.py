@@ -6,7 +6,6 @@ import numpy as np
 
 from queuesplit.models.problem import Problem
 from queuesplit.models.restrictions import Restrictions
-from queuesplit.models.text import counted
 from queuesplit.structure.sites import ROUNDING, Sites
 
 # Which side constraints a proof survives, as fields of `Restrictions`. Tied types are just one larger type.
@@ -43,7 +42,7 @@ def splitting(problem: Problem) -> str | None:
 
 def two_queues(sites: Sites) -> str | None:
     count = len(sites.queues)
-    return None if count == 2 else f"it is for 2 queues, and {counted(count, 'queue')} can be used"
+    return None if count <= 2 else f"it is for 2 queues, and {count} can be used"
 
 
 def planar(sites: Sites) -> str | None:

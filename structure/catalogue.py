@@ -41,6 +41,11 @@ class Choice:
     """By title, why each sharper theorem does not apply."""
 
     @property
+    def proved(self) -> bool:
+        """Whether an optimal plan is known to be among the candidates."""
+        return self.failure is None and type(self.theorem) in map(type, THEOREMS)
+
+    @property
     def name(self) -> str:
         return getattr(self.theorem, "name", "") or type(self.theorem).__name__
 

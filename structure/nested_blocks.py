@@ -35,7 +35,9 @@ class NestedBlocks(Theorem):
 
     def count(self, problem: Problem) -> int:
         sites = Sites.of(problem)
-        n, k = max(len(sites), 1), len(sites.queues)
+        n, k = len(sites), len(sites.queues)
+        if n <= 1:
+            return 1
         trees = math.comb(2 * k - 2, k - 1) // k
         if len(sites.twins()) == 1:
             walks = trees
@@ -51,7 +53,10 @@ class NestedBlocks(Theorem):
 
 
 def _layouts(sites: Sites) -> Iterator[Layout]:
-    n, k = max(len(sites), 1), len(sites.queues)
+    n, k = len(sites), len(sites.queues)
+    if n <= 1:
+        yield (sites.everything,) * k
+        return
     for walk in _walks(sites):
         for breakpoints in combinations_with_replacement(range(n), 2 * k - 2):
             layout = [0] * k

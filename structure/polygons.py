@@ -10,6 +10,7 @@ from queuesplit.models.arrays import Mask
 from queuesplit.models.problem import Problem
 from queuesplit.structure import assumptions
 from queuesplit.structure.geometry import half_planes, line_count
+from queuesplit.structure.nested_blocks import NestedBlocks
 from queuesplit.structure.sites import Layout, Sites, run
 from queuesplit.structure.theorem import Theorem
 
@@ -19,6 +20,9 @@ class Polygons(Theorem):
 
     Any two queues obey Theorem 1, so a candidate is one oriented line for each pair of queues. A type may use a queue
     if it is on that queue's side of all its lines, which can leave it three or more queues.
+
+    Where all sites lie on one line, no line separates any. But by Algorithm 1, either of two queues can then reach its
+    sums with one run of the sites, so the candidates are the nested blocks.
     """
 
     name = "polygons"
@@ -34,11 +38,15 @@ class Polygons(Theorem):
 
     def count(self, problem: Problem) -> int:
         sites = Sites.of(problem)
+        if _on_one_line(sites):
+            return NestedBlocks().count(problem)
         k = len(sites.queues)
         return min(line_count(sites) ** math.comb(k, 2), (2**k - 1) ** min(len(sites), 1000))
 
     def candidates(self, problem: Problem) -> Iterator[Mask]:
         sites = Sites.of(problem)
+        if _on_one_line(sites):
+            return NestedBlocks().candidates(problem)
         lines = list(dict.fromkeys(half_planes(sites)))
         layouts: Iterable[Layout] = [(sites.everything,) * len(sites.queues)]
         for second in range(1, len(sites.queues)):
@@ -47,6 +55,11 @@ class Polygons(Theorem):
                 if second > 1:
                     layouts = _widest(layouts, len(sites))
         return sites.masks(sites.distinct(layouts))
+
+
+def _on_one_line(sites: Sites) -> bool:
+    """With two queues the solver reduces the line itself, and two sites leave little to reduce."""
+    return len(sites.queues) > 2 and len(sites) > 2 and line_count(sites) == 1
 
 
 def _cut(

@@ -39,4 +39,4 @@ class SeparatingLine(Theorem):
 
     def candidates(self, problem: Problem) -> Iterator[Mask]:
         sites = Sites.of(problem)
-        return sites.masks(sites.distinct(half_planes(sites)))
+        return sites.masks(sites.distinct(half_planes(sites)) if len(sites.queues) == 2 else [(sites.everything,)])

@@ -47,6 +47,14 @@ class Sites:
     @classmethod
     def of(cls, problem: Problem, merge: bool = True) -> Self:
         """With `merge=False`, each type with jobs is a site of its own, unless `together` ties it."""
+        # Every theorem asks, several times. Like the problem's own cached properties, the sites live as long as it.
+        known = vars(problem).setdefault("_sites", {})
+        if merge not in known:
+            known[merge] = cls._placed(problem, merge)
+        return known[merge]
+
+    @classmethod
+    def _placed(cls, problem: Problem, merge: bool) -> Self:
         types, limits = problem.types, problem.restrictions
         leader = limits.groups()
 
@@ -101,7 +109,7 @@ class Sites:
         n, k = len(self.of_type), self.problem.queues
         size, queues, layouts = len(self) // 8 + 1, list(self.queues), iter(layouts)
         allowed = self._allowed()
-        while batch := list(islice(layouts, max(1, min(4096, 2**22 // (n * k))))):
+        while batch := list(islice(layouts, max(1, min(256, 2**22 // (n * k))))):
             raw = np.frombuffer(b"".join([sites.to_bytes(size, "little") for row in batch for sites in row]), np.uint8)
             bits = np.unpackbits(raw.reshape(len(batch), len(queues), size), axis=2, bitorder="little")
             bits[:, :, -1] = 1  # The last bit is spare, and stands for the types without a site.
@@ -126,9 +134,10 @@ class Sites:
 def interchangeable(problem: Problem, queues: Iterable[int]) -> list[list[int]]:
     """The queues, in classes whose members no capacity and no constraint tells apart."""
     limits = problem.restrictions
+    routes = limits.allowed[~limits.allowed.all(axis=1)].T
+    fields = limits.low, limits.high, limits.utilization, limits.most_types, limits.queue_wait, routes
     classes: dict[object, list[int]] = {}
     for j in queues:
-        fields = limits.low, limits.high, limits.utilization, limits.most_types, limits.queue_wait, limits.allowed.T
         classes.setdefault(j if limits.unsaid else tuple(field[j].tobytes() for field in fields), []).append(j)
     return list(classes.values())
 

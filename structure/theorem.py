@@ -9,8 +9,8 @@ from queuesplit.models.problem import Problem
 class Theorem:
     """A claim that some optimal plan uses only the routes of one of a few candidates.
 
-    Any object with these three methods can be passed to `solve` as `theorem=`. Where its `obstacle` is None it is
-    believed, so test a new one with `crosscheck`.
+    Any object with these three methods can be passed to `solve` as `theorem=`. Its answer is never called optimal,
+    since nothing here proves it, but `crosscheck` holds it against the other methods where its `obstacle` is None.
     """
 
     name = ""

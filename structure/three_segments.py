@@ -50,8 +50,9 @@ def _inner_queues(sites: Sites) -> list[int]:
 
 
 def _layouts(sites: Sites) -> Iterator[Layout]:
-    if not len(sites):
-        yield 0, 0
+    if not len(sites) or len(sites.queues) == 1:
+        yield (sites.everything,) * len(sites.queues)
+        return
     for inner in _inner_queues(sites):
         for first, last in combinations_with_replacement(range(len(sites)), 2):
             middle = run(first, last + 1)

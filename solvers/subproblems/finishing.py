@@ -14,7 +14,6 @@ from queuesplit.models.allocation import allocate
 from queuesplit.models.arrays import Floats, Mask
 from queuesplit.models.plan import Plan, evaluate
 from queuesplit.models.problem import Problem
-from queuesplit.solvers.capacities import CapacityProgram
 from queuesplit.solvers.settings import Clock
 
 if TYPE_CHECKING:
@@ -68,7 +67,9 @@ class Finisher:
             self.ran["the formula"] = None
             return
         sums, low, high = self._capacity_bounds(plan.routing)
-        shares = self._program.solve(sums, np.minimum(low, high), high)
+        with self._loading():
+            from queuesplit.solvers.capacities import best_capacities
+        shares = best_capacities(sums, np.minimum(low, high), high)
         convex = None if shares is None else Plan(self.problem, plan.routing, shares * self.problem.total_capacity)
         if convex is not None and math.isclose(convex.value, plan.value, rel_tol=1e-6):
             self.ran["CVXPY (Clarabel)"] = None
@@ -96,11 +97,6 @@ class Finisher:
         solver = local.LocalSolver(self.problem if self.problem.split else self.problem.replace(split=True))
         self.setup_seconds = time.perf_counter() - began
         return solver
-
-    @cached_property
-    def _program(self) -> CapacityProgram:
-        with self._loading():
-            return CapacityProgram()
 
     @contextmanager
     def _loading(self) -> Iterator[None]:

@@ -48,7 +48,7 @@ class Tournament:
     def _screen(self, masks: Iterator[Mask], count: int) -> None:
         parts, done = [], 0
         try:
-            while batch := list(islice(masks, self._batch_size)):
+            while batch := self._next_batch(masks):
                 parts.append(self._first_look(self._checked(batch)))
                 done += len(batch)
                 self.ledger.tick("bounding candidates", done, max(done, count))
@@ -58,6 +58,15 @@ class Tournament:
                 packed, bounds, samples, whole = map(np.concatenate, zip(*parts, strict=True))
                 self.ledger.open(packed, bounds)
                 self._samples, self._whole = samples, whole
+
+    def _next_batch(self, masks: Iterator[Mask]) -> list[Mask]:
+        """A batch is cut short when time is up, since a theorem can be slow to give its candidates."""
+        batch: list[Mask] = []
+        while more := list(islice(masks, min(256, self._batch_size - len(batch)))):
+            batch += more
+            if self.ledger.clock.expired:
+                break
+        return batch
 
     def _checked(self, masks: list[Mask]) -> Batch:
         limits = self.problem.restrictions

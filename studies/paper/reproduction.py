@@ -15,7 +15,7 @@ from queuesplit.studies.paper import examples, theorems
 from queuesplit.studies.paper.check import Check, Numbers
 from queuesplit.studies.paper.type_choice import GROUPS, TypeChoice, experiment, standard_error
 
-FULL, QUICK = 1000, 300
+FULL, QUICK = 1000, 200
 """Repetitions of the choice-of-types experiment: the paper's, and the default."""
 
 

@@ -42,6 +42,7 @@ def position(noun: str, key: object, count: int, names: Sequence[str]) -> int:
             return names.index(key)
         except ValueError:
             raise InputError(f"there is no {noun} {quoted(key)}. {suggestion(key, names)}") from None
+    key = int(key) if isinstance(key, float) and key.is_integer() else key
     if isinstance(key, Integral) and not isinstance(key, bool) and 0 <= int(key) < count:
         return int(key)
     raise InputError(f"there is no {noun} {quoted(key)}. Give a name, or a position from 0 to {count - 1}.")

@@ -1,0 +1,48 @@
+"""The checks of lesson 4."""
+
+from typing import Any
+
+import numpy as np
+
+from queuesplit.course.marking import exercise, near, number, numbers, require
+from queuesplit.models.job_types import Types
+from queuesplit.models.plan import evaluate
+from queuesplit.models.problem import Problem
+from queuesplit.solvers.methods import solve
+from queuesplit.structure.consecutive_blocks import ConsecutiveBlocks
+
+
+@exercise
+def border(answer: Any) -> None:
+    intercept, slope = numbers(answer, (2,))
+    types = Types([13, 0.008, 0.006], [0.05, 10 / 3, 5], [0.01, 60, 25.4])
+    plan = solve(Problem(types, capacities=[0.95, 0.05]), "search").plan
+    assert plan is not None
+    through = near(intercept + slope * types.mean[2], types.second_moment[2], 1e-2)
+    require(through, "The line must pass through the split type. Set the two queues' costs equal, and solve for v.")
+    # At m = 0 a job costs its own wait, and what its second moment adds to the waits of the others.
+    large, small = plan.wait + intercept * plan.rate / (2 * plan.capacities * (plan.capacities - plan.work))
+    require(near(large, small, 1e-2), "It passes through the split type, but the queues' costs differ elsewhere on it.")
+
+
+@exercise
+def block_count(count: Any) -> None:
+    for n, k in ((6, 2), (5, 1), (7, 3), (12, 4), (3, 5)):
+        mean = np.arange(1.0, n + 1)
+        truth = ConsecutiveBlocks().count(Problem(Types.exponential(0.5 / n / mean, mean), k))
+        hint = f"It fails for n = {n}, k = {k}. Choose the cuts among the gaps between types, and allow fewer blocks."
+        require(number(count(n, k)) == truth, hint)
+
+
+@exercise
+def counterexample(types: Any) -> None:
+    require(isinstance(types, Types) and len(types) == 3, "Give a qs.Types with three types.")
+    require(not np.ptp(types.cost), "Leave the costs out.")
+    require(len(set(types.mean)) == 3, "Give three different means, so that their order is clear.")
+    require(types.work < 1, "The total load, Σ rate × mean, must be below 1.")
+    problem, rank = Problem(types, queues=2), np.argsort(np.argsort(types.mean))
+    blocks = min(evaluate(problem, np.eye(2)[(rank >= cut) * 1]).value for cut in range(3))
+    ordered = ConsecutiveBlocks().obstacle(problem) is None
+    require(not ordered, "Your types satisfy Assumption 1, so the theorem holds for them. Make v / m fall somewhere.")
+    hint = "Assumption 1 fails, but blocks are still within 1%. Make the middle type far more variable than the others."
+    require(solve(problem, "search").value <= 0.99 * blocks, hint)

@@ -1,0 +1,58 @@
+"""The checks of lesson 6."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr.relational_expr import RelationalExpression
+from scipy.optimize import minimize_scalar
+
+from queuesplit.course.marking import exercise, filled, near, number, numbers, require
+from queuesplit.models.constraint_kinds import MaxWait
+from queuesplit.models.job_types import Types
+from queuesplit.models.model_values import load_plan
+from queuesplit.models.plan import evaluate
+from queuesplit.models.problem import Problem
+from queuesplit.models.pyomo_model import build_model
+from queuesplit.solvers.methods import solve
+from queuesplit.studies.rule_costs import explain
+
+_RATE, _MEAN = np.array([3, 0.2, 0.03]), np.array([0.1, 1, 10])
+_STUDIO = Problem(Types.exponential(_RATE, _MEAN), queues=2)
+
+
+@exercise
+def tighter_promise(answer: Any) -> None:
+    estimated, solved = numbers(answer, (2,))
+    before = explain(_STUDIO.replace(constraints=[MaxWait(30, type=2)]))
+    tangent = before.solution.value + before.rules[0].prices["limit"] * (28 - 30)
+    require(near(estimated, tangent, 5e-3), "The estimate is the old value, plus the slope times the limit's change.")
+    truth = solve(_STUDIO.replace(constraints=[MaxWait(28, type=2)])).value
+    require(near(solved, truth, 5e-3), "The estimate is right. For the true value, solve with a new MaxWait.")
+
+
+@exercise
+def dual_bound(answer: Any) -> None:
+    def negated(mu: float) -> float:
+        types = Types.exponential(_RATE, _MEAN, cost=[1, 1, 1 + mu * _RATE.sum() / _RATE[2]])
+        return 22 * mu - solve(Problem(types, queues=2)).lower_bound
+
+    bound, truth = number(answer), -minimize_scalar(negated, bounds=(0, 5)).fun
+    require(bound < truth * 1.005, "No price gives that much. Did you subtract the price times the limit?")
+    require(bound > truth * 0.995, "Another price gives more. The bound is concave in the price, so maximise it.")
+
+
+@exercise
+def fairness(rule: Any) -> None:
+    model = build_model(_STUDIO)
+    relation = filled(rule(model))
+    rows = relation if isinstance(relation, list) else [relation]
+    require(all(isinstance(row, RelationalExpression) for row in rows), "Return a relation, such as a <= b.")
+    for share in np.linspace(0.305, 0.495, 96):
+        # The films swap lanes, so that a rule about one lane's wait does not pass.
+        for lanes in ([0, 1], [1, 0]):
+            plan = evaluate(_STUDIO, np.eye(2)[[0, 1, 1]][:, lanes], np.array([share, 1 - share])[lanes])
+            load_plan(model, plan)
+            clips, _, films = plan.type_wait
+            hint = f"It misjudges a plan in which clips wait {clips:.2f} s and films {films:.2f} s. Use type_wait."
+            require(all(map(pyo.value, rows)) == (films <= 10 * clips), hint)

@@ -1,0 +1,28 @@
+# Solutions to lesson 4. Run the lesson, and then in a new cell: %run -i solutions/04_conditions_to_geometry.py
+# ruff: noqa: E402, F821
+
+# %% Exercise 1: the line
+# On the border, the difference of the two costs is zero: one + per_m × m + per_v × v = 0.
+large, small = prices(best.plan)
+one, per_m, per_v = large - small
+intercept = -one / per_v
+slope = -per_m / per_v
+
+check.border([intercept, slope])
+
+# %% Exercise 2: count the candidates
+# To make b blocks, choose b − 1 of the n − 1 gaps. For a fixed k the sum grows as n to the power k − 1.
+from math import comb
+
+
+def block_candidates(n, k):
+    return sum(comb(n - 1, blocks - 1) for blocks in range(1, k + 1))
+
+
+check.block_count(block_candidates)
+
+# %% Exercise 3: break Theorem 6
+# The middle type is so variable that it is best kept alone, which no pair of consecutive blocks can do.
+my_types = qs.Types(rate=[0.3, 0.05, 0.1], mean=[1, 2, 3], second_moment=[1, 400, 9])
+
+check.counterexample(my_types)

@@ -1,7 +1,9 @@
 """Parsing JSON within the limits: a whole document, the items of a long list, or single lines."""
 
 import json
+import os
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -9,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from queuesplit.inputs.stored import check_depth, parse_json
+from queuesplit.inputs.streams import Stream
 from queuesplit.inputs.table import Purpose
 from queuesplit.inputs.text_files import MAX_LINE_BYTES, TextFile
 from queuesplit.models import checks
@@ -24,13 +27,19 @@ def document(text: TextFile, purpose: Purpose | None = None) -> Any:
     """The whole file, without the lines that are remarks or code fences."""
     text.stream.check_whole()
     check_outline(text, purpose)
-    whole = b"".join(text.blocks()).decode()
+    # Tables compose their accents too, so that a name matches wherever it was typed.
+    whole = unicodedata.normalize("NFC", b"".join(text.blocks()).decode())
     if any(mark in whole for mark in ("//", "#", "```")):
         whole = _REMARK.sub("", whole)
     data = parse_json(whole, text.place)
     if isinstance(data, dict) and not isinstance(data.get("format"), str | list | dict):
         checks.readable_format(text.place, data)
     return data
+
+
+def read_document(path: str | os.PathLike[str]) -> Any:
+    """A JSON file that a person may have written."""
+    return document(TextFile(Stream(path), None))
 
 
 def check_outline(text: TextFile, purpose: Purpose | None) -> None:

@@ -61,8 +61,10 @@ class NumberColumn:
             parsed = Parsed(values, np.isnan(values))
         elif pa.types.is_struct(cells.type):
             real = cells.field("number")
-            parsed = self._from_text(pc.if_else(real.is_valid(), "0", raw_text(cells)), rows)
-            np.copyto(parsed.values, _floats(real), where=np.asarray(real.is_valid()))
+            values, is_real = _floats(real), np.asarray(real.is_valid())
+            self._has_bare_whole |= bool(values[is_real].any() and (values[is_real] == values[is_real].round()).all())
+            parsed = self._from_text(pc.if_else(is_real, "0", raw_text(cells)), rows)
+            np.copyto(parsed.values, values, where=is_real)
         else:
             parsed = self._from_text(raw_text(cells), rows)
         self._values.extend(parsed.values)

@@ -4,18 +4,17 @@ import os
 from typing import Any
 
 from queuesplit.inputs.json_tables import document_table
-from queuesplit.inputs.json_text import document
+from queuesplit.inputs.json_text import read_document
 from queuesplit.inputs.options import ReadOptions
 from queuesplit.inputs.sources import open_source, within_memory
-from queuesplit.inputs.streams import Stream
 from queuesplit.inputs.table import Purpose, RawTable
-from queuesplit.inputs.text_files import TextFile
 from queuesplit.inputs.type_rows import TypeRows, TypeTable
 from queuesplit.models import constraint_kinds as constraint_kinds  # registers the built-in kinds
 from queuesplit.models.columns import role_of
 from queuesplit.models.constraint import Constraint
 from queuesplit.models.errors import InputError
 from queuesplit.models.limits import MAX_TYPES
+from queuesplit.models.text import plain
 
 TYPE_KEYS = ("rate", "mean", "second_moment", "cost", "names")
 _PROBLEM_KEYS = {"format", "objective", "queues", "capacities", "total_capacity", "split", "constraints"}
@@ -52,13 +51,12 @@ def _is_records(value: object) -> bool:
 
 def read_constraints(path: str | os.PathLike[str]) -> tuple[Constraint, ...]:
     """The constraints in a JSON file: a list, a single one, or an object such as a problem with "constraints"."""
-    text = TextFile(Stream(path), None)
-    data = document(text)
+    data = read_document(path)
     entries = data.get("constraints", data) if isinstance(data, dict) else data
     constraints = []
     for number, entry in enumerate(entries if isinstance(entries, list) else [entries]):
         try:
             constraints.append(Constraint.of(entry))
         except InputError as error:
-            raise InputError(f"{text.place}, constraint {number}: {error}") from None
+            raise InputError(f"{plain(path)}, constraint {number}: {error}") from None
     return tuple(constraints)

@@ -21,7 +21,7 @@ from queuesplit.models.job_types import Types
 from queuesplit.models.text import Table, quoted
 
 _SUM_TOLERANCE = 0.005
-_UNIT_SIGN = re.compile(r"(?i)[/%\[(²^]|\bper\b|\bunits?\b")
+_UNIT_SIGN = re.compile(r"(?i)[/%\[(²^]|\bper\b|\bunits?\b|^[-–—]+$")
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)

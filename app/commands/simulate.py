@@ -10,7 +10,6 @@ from queuesplit.commands.output import Json, show
 from queuesplit.commands.problem_file import ProblemFile
 from queuesplit.commands.problem_flags import Method, QueueFlags, SolverFlags
 from queuesplit.commands.progress import progress
-from queuesplit.inputs.stored import read_json
 from queuesplit.models import checks
 from queuesplit.models.errors import InputError
 from queuesplit.models.plan import Plan, evaluate
@@ -53,8 +52,10 @@ def command(
 
 
 def _saved_plan(path: Path) -> Plan | None:
+    from queuesplit.inputs.json_text import read_document
+
     try:
-        data = read_json(path) if path.suffix.lower() == ".json" else None
+        data = read_document(path) if path.suffix.lower() == ".json" else None
     except InputError:
         return None  # The reader of tables takes more than plain JSON, and else says what is wrong.
     if not isinstance(data, Mapping) or "routing" not in data:

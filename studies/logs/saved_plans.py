@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from queuesplit.inputs.groups import ALL_JOBS, OTHER, POOLED, Bands, Categories, Grouping, categories
+from queuesplit.inputs.json_text import read_document
 from queuesplit.inputs.log import Log
-from queuesplit.inputs.stored import read_json
 from queuesplit.models import checks
 from queuesplit.models.arrays import Floats
 from queuesplit.models.errors import InputError
@@ -38,7 +38,7 @@ class SavedPlan:
         """From a path, a `Solution`, a `Plan`, or the `to_dict()` of a result that holds a plan."""
         place, data = "The plan", source
         if isinstance(source, str | os.PathLike):
-            place, data = plain(source), read_json(source)
+            place, data = plain(source), read_document(source)
         elif isinstance(source, Plan):
             data = Solution.conclude(source.problem, None, gap=0, method="", solver="").to_dict()
             data |= {"routing": source.routing, "capacities": source.capacities}

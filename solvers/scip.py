@@ -26,9 +26,8 @@ _OPTIONS = {
     "display/verblevel": 0,
     # The default of 1e-6 leaves the bound too low for a gap of 1e-6.
     "numerics/feastol": 1e-9,
-    # Tighter bounds at every node cut the time to a third, and the local solves of "multistart" only add to it.
+    # Tighter bounds at every node make a proof for two queues two to five times as fast.
     "propagating/obbt/freq": 1,
-    "heuristics/multistart/freq": -1,
     "limits/maxsol": 10,
 }
 # SCIP computes in floating point, so its bound is lowered by this fraction.

@@ -74,6 +74,8 @@ def read_design(source: str | os.PathLike[str] | Mapping[str, Any]) -> Design:
         raise InputError(f"{plain(path)} is not text in UTF-8 or UTF-16. Save it as UTF-8.") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{plain(path)} is not valid TOML: {plain(error)}. Correct it there.") from None
+    if not data:
+        raise InputError(f"{plain(path)} is empty. Give at least one key, such as families or methods.")
     return _design(plain(path), data, path.parent)
 
 

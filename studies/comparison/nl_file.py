@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,8 @@ from queuesplit.inputs.stored import replacing
 from queuesplit.models.errors import InputError
 from queuesplit.models.problem import Problem
 from queuesplit.models.text import plain
+
+_HEADER_LINES = 10
 
 
 def write_nl(problem_or_model: Problem | Any, path: str | os.PathLike[str]) -> None:
@@ -28,7 +31,11 @@ def write_nl(problem_or_model: Problem | Any, path: str | os.PathLike[str]) -> N
     texts = {suffix: io.StringIO() for suffix in (".nl", ".row", ".col")}
     # With Pyomo's presolve or scaling, a solver's answer would no longer be the routing and capacities by name.
     NLWriter().write(model, *texts.values(), symbolic_solver_labels=True, linear_presolve=False, scale_model=False)
+    contents = {suffix: text.getvalue() for suffix, text in texts.items()}
+    # Pyomo repeats the names as comments below the header, where some readers, such as CasADi's, take none.
+    *header, body = contents[".nl"].split("\n", _HEADER_LINES)
+    contents[".nl"] = "\n".join([*header, re.sub(r"\t#.*", "", body)])
     with ExitStack() as files:
-        for suffix, text in texts.items():
+        for suffix, text in contents.items():
             temporary = files.enter_context(replacing(Path(path).with_suffix(suffix)))
-            temporary.write_text(text.getvalue(), encoding="utf-8", newline="\n")
+            temporary.write_text(text, encoding="utf-8", newline="\n")

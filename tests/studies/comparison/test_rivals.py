@@ -20,8 +20,13 @@ def answer(name, problem, **settings):
     return method_of(name, Path()).load()(problem, Settings(**{"gap": 1e-4} | settings))
 
 
-@pytest.mark.parametrize(("free", "objective"), SHAPES)
-@pytest.mark.parametrize("name", ["casadi-10", "evolution", "pyomo:scip_direct"])
+@pytest.mark.parametrize(
+    ("name", "free", "objective"),
+    [
+        *((name, *shape) for name in ("casadi-10", "evolution", "scip") for shape in SHAPES),
+        ("pyomo:scip_direct", False, "wait"),
+    ],
+)
 def test_a_rival_minimises_the_same_objective_as_the_search(name, free, objective):
     problem = Instance("costs", 3, 2, 1, free, objective).problem()
     found, best = answer(name, problem), qs.solve(problem, "search")

@@ -103,7 +103,9 @@ class Function(Constraint):
 
     def rows(self, model: Any, problem: Problem) -> Iterable[Any]:
         result = self.function(model)
-        return result if isinstance(result, Iterable) else [result]
+        # Pyomo reads (low, expression, high) as one row.
+        ranged = isinstance(result, tuple) and len(result) == 3 and isinstance(result[0], Real | None)
+        return result if isinstance(result, Iterable) and not ranged else [result]
 
     def __str__(self) -> str:
         return f"function {getattr(self.function, '__name__', 'of the model')}"

@@ -6,7 +6,8 @@ The optimum without those constraints is a lower bound, and is the proved answer
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice, permutations
 from typing import TYPE_CHECKING, Any
@@ -18,8 +19,8 @@ from queuesplit.models.errors import InputError
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
-from queuesplit.solvers.exact import search
-from queuesplit.solvers.infeasibility import linear_conflict, wait_conflict
+from queuesplit.solvers import auto
+from queuesplit.solvers.infeasibility import linear_conflict, priced_conflict, wait_conflict
 from queuesplit.solvers.relaxation import implied_constraints, relaxed
 from queuesplit.solvers.settings import Progress, Settings
 from queuesplit.solvers.wait_prices import WaitPrices
@@ -69,16 +70,27 @@ class Attempt:
                 self._offer(plan)
         if self._settled or self._ruled_out(wait_conflict(known, self.bound)):
             return
-        if (local := self._local()) is not None:
-            if self.plan is None and self._ruled_out(linear_conflict(local.solver.program, known, self._left / 4)):
-                return
-            for _ in local.improve(orders, self.settings):
-                self._keep(local.best.plan)
-                if self._settled or not self._left:
-                    break
+        if self.plan is None and first.plan and self._ruled_out(priced_conflict(known, first.plan, self._quick_search)):
+            return
+        local = self._local()
+        if (
+            local
+            and self.plan is None
+            and self._ruled_out(linear_conflict(local.solver.program, known, self._left / 4))
+        ):
+            return
+        self._descend(orders)
         if known.restrictions.type_wait and first.plan is not None:
             self._price_waits(WaitPrices(relaxation, known.restrictions.type_wait), first)
             self._ruled_out(wait_conflict(known, self.bound) if self.plan is None else None)
+        self._descend(orders=(), starts=self.settings.starts)
+
+    def _descend(self, orders: Sequence[Plan], starts: int = 0) -> None:
+        if self.local is not None and not self._settled:
+            for outcome in self.local.improve(orders, starts, self.settings):
+                self._keep(outcome.plan)
+                if self._settled:
+                    break
 
     def _known(self) -> Problem | None:
         """The problem with every built-in constraint that its model implies; None if those contradict."""
@@ -94,14 +106,16 @@ class Attempt:
 
     def _price_waits(self, pricing: WaitPrices, first: Solution) -> None:
         """Raise the bound by prices on the wait limits: Ipopt's duals first, then cutting planes."""
-        assert first.plan is not None
-        plans, highest, n = [first.plan], first.value, len(self.problem.types)
+        for plan in filter(None, (first.plan, self.plan)):
+            pricing.learn(plan)
+        # The other half of the time is kept for the random starts.
+        highest, reserve = first.value, min(self._left / 2, 1e9)
         prices = None if self.local is None else self.local.wait_prices(pricing.types)
         for _ in range(_PRICE_ROUNDS):
-            if self._settled or not self._left:
+            if self._settled or self._left <= reserve:
                 return
             if prices is None or not prices.any():
-                prices, top = pricing.next_prices(plans + ([self.plan] if self.plan else []), highest)
+                prices, top = pricing.next_prices(highest)
                 left_open = self.plan.value - self.bound if self.plan else 0.0
                 if prices.max() < highest / 2 and top - self.bound <= max(0.01 * left_open, 1e-9 * first.value):
                     return
@@ -112,22 +126,28 @@ class Attempt:
             self.bound, prices = max(self.bound, found.lower_bound - prices.sum()), None
             if found.plan is None:
                 return
-            plans.append(Plan(pricing.relaxation, found.plan.routing[:n], found.plan.capacities))
-            self._offer(plans[-1])
-            if self.local is not None and not self._settled:
-                self._keep(self.local.descend_from(plans[-1], self._left).plan)
+            plan = pricing.learn(found.plan)
+            self._offer(plan)
+            self._descend([plan])
 
     def _priced_search(self, pricing: WaitPrices, prices: Floats, first: Solution) -> Solution:
         # The priced value holds the prices too, so its gap must be narrower to leave the same room.
         gap = self.settings.gap * first.value / (first.value + prices.sum()) / 2
         return self._search(pricing.priced(prices), gap, self._left / 3)
 
+    def _quick_search(self, problem: Problem, gap: float) -> Solution:
+        """A search that is only worth a try: running out of time in it does not stop the run."""
+        stopped = self._stopped
+        found = self._search(problem, gap, min(self._left / 20, 3.0))
+        self._stopped = stopped
+        return found
+
     def _search(self, problem: Problem, gap: float, seconds: float) -> Solution:
         certificate = self.settings.certificate and not self._searches
         # A priced problem's value and bound are not the user's.
         progress = None if self._searches else self.settings.progress
         settings = replace(self.settings, gap=gap, time_limit=seconds, certificate=certificate, progress=progress)
-        found = search.solve(problem, settings)
+        found = auto.solve(problem, settings)
         self._searches.append(found)
         if found.status == "limit" and found.seconds < 0.9 * seconds:
             self.bound = max(self.bound, found.lower_bound) if len(self._searches) == 1 else self.bound
@@ -184,32 +204,31 @@ class Attempt:
 
     def _solution(self) -> Solution:
         local, first = self.local, self._searches[0] if self._searches else None
-        ran = [first.solver] if first else []
-        work = {"nodes": sum(found.work.get("nodes", 0) for found in self._searches)} if first else {}
+        ran = list(dict.fromkeys(found.solver for found in self._searches))
+        work = dict(sum((Counter(found.work) for found in self._searches), Counter()))
         notes, stopped = list(self._notes), self._stopped or not self._left
         if local is not None and (local.starts or not ran):
             ran, work, notes = [*ran, local.solver.name], work | local.work, notes + list(local.solver.notes)
         if self.plan is not None and not self._settled and not stopped:
             self.reason = _NO_PROOF
-        fields: dict[str, Any] = {}
-        proves = first is not None and self._settled and first.lower_bound == self.bound
-        if first is not None and proves:
-            fields["certificate"] = getattr(first, "certificate", None)
-        elif self.settings.certificate:
+        proof = first if first is not None and self._settled and first.lower_bound == self.bound else None
+        if self.settings.certificate and proof is None:
             notes.append("There is no certificate: the search alone does not prove this answer.")
-        return (type(first) if first and proves else Solution).conclude(
+        elif self.settings.certificate:
+            notes.append("The certificate covers the provable constraints, which suffice for this bound.")
+        return Solution.conclude(
             self.problem,
             self.plan,
             gap=self.settings.gap,
             lower_bound=self.bound,
             stopped=stopped,
-            method="auto" if len(ran) > 1 or not proves else "search",
-            solver=" and ".join(ran) or "none",
+            method=proof.method if proof and len(ran) == 1 else "auto",
+            solver=", ".join(ran) or "none",
             seconds=self._seconds,
             reason=self.reason,
             notes=tuple(notes),
             work=work,
-            **fields,
+            certificate=proof.certificate if proof else None,
         )
 
 

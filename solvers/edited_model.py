@@ -95,10 +95,10 @@ def _solve_changed(model: Any, settings: Settings, edits: Edits) -> Solution:
     local = BestPlan(problem, model, lambda: clock.left)
     spent = clock.seconds
     try:
-        plans, searched = _old_optimum(problem, settings)
+        plans, searched = _old_optima(problem, settings)
         spent += searched
         clock = Clock(settings.time_limit - spent)
-        for _ in local.improve(plans, settings):
+        for _ in local.improve(plans, settings.starts, settings):
             pass
     except KeyboardInterrupt:
         interrupted = True
@@ -123,13 +123,17 @@ def _solve_changed(model: Any, settings: Settings, edits: Edits) -> Solution:
     )
 
 
-def _old_optimum(problem: Problem, settings: Settings) -> tuple[list[Plan], float]:
+def _old_optima(problem: Problem, settings: Settings) -> tuple[list[Plan], float]:
+    """Starts: the optima with the provable side constraints and, since the edit may have dropped some, with none."""
     from queuesplit.solvers.constrained import reordered
     from queuesplit.solvers.exact import search
     from queuesplit.solvers.relaxation import relaxed
 
-    seconds = min(settings.time_limit / 4, 5.0)
-    found = search.solve(relaxed(problem), Settings(gap=1e-3, time_limit=seconds, seed=settings.seed))
-    if found.status == "limit" and found.seconds < 0.9 * seconds:
-        raise KeyboardInterrupt
-    return [] if found.plan is None else list(reordered(found.plan)), found.seconds
+    plans, spent, seconds = [], 0.0, min(settings.time_limit / 8, 3.0)
+    for old in dict.fromkeys([relaxed(problem), problem.replace(constraints=())]):
+        found = search.solve(old, Settings(gap=1e-3, time_limit=seconds, seed=settings.seed))
+        if found.status == "limit" and found.seconds < 0.9 * seconds:
+            raise KeyboardInterrupt
+        plans += [] if found.plan is None else list(reordered(found.plan))
+        spent += found.seconds
+    return plans, spent

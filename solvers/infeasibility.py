@@ -3,28 +3,33 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from queuesplit.models.arrays import Floats, Integers
+from queuesplit.models.job_types import Types
+from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
+from queuesplit.models.solution import Solution
 from queuesplit.models.text import figure, quoted
+from queuesplit.solvers.relaxation import relaxed
+from queuesplit.solvers.wait_prices import WaitPrices
 
 if TYPE_CHECKING:
     from queuesplit.solvers.nlp.program import Program
 
 # Well above the tolerance within which a plan counts as feasible.
 _MARGIN = 1 + 1e-7
+# Limits that miss by a few times this fraction are beyond `priced_conflict`.
+_EASING = 1e-4
+_ROUNDS = 12
 
 
 def wait_conflict(problem: Problem, lower_bound: float) -> str | None:
     """Why no plan meets the wait limits, given a bound on the value, or None."""
-    limits, types = problem.restrictions, problem.types
-    routes = limits.allowed & (limits.high > 0)
-    longest = np.where(routes, limits.queue_wait, 0.0).max(axis=1)
-    for i, limit in limits.type_wait.items():
-        longest[i] = min(longest[i], limit)
-    limited = np.flatnonzero(np.isfinite(longest) & (types.rate > 0) & routes.any(axis=1))
+    types, (limited, longest) = problem.types, _longest_waits(problem)
     # Each floor takes a pass over the types; the tightest limits are the likeliest to fail.
     for i in limited[np.argsort(longest[limited] / problem.loads.rows[0, limited])][:50].tolist():
         if (floor := least_wait(problem, i)) > longest[i] * _MARGIN:
@@ -34,6 +39,47 @@ def wait_conflict(problem: Problem, lower_bound: float) -> str | None:
         if lower_bound > ceiling * _MARGIN:
             return f"The wait limits hold the value to {figure(ceiling)}, but no plan is below {figure(lower_bound)}."
     return None
+
+
+def priced_conflict(problem: Problem, plan: Plan, search: Callable[[Problem, float], Solution]) -> str | None:
+    """Why no plan meets the wait limits together with the provable constraints, or None. `search` takes a gap too.
+
+    A plan that met them would still do so with every job a fraction δ shorter. Each queue would then be idle for at
+    least that fraction of the time, which puts a ceiling on the value. A priced bound above it shows there is none.
+    """
+    limited, longest = _longest_waits(problem)
+    if not len(limited):
+        return None
+    types, shorter = problem.types, 1 - _EASING * problem.loads.spare
+    eased = Types(types.rate, types.mean * shorter, types.second_moment * shorter**2, names=types.given_names)
+    pricing = WaitPrices(
+        relaxed(problem).replace(types=eased, objective="wait"), {i: float(longest[i]) for i in limited.tolist()}
+    )
+    loads = pricing.relaxation.loads
+    a, b, c, _ = loads.rows[:, types.rate > 0]
+    ceiling = float(loads.scale * problem.queues * (a / b).max() * (c / b).max() / (1 - shorter))
+    pricing.learn(plan)
+    for _ in range(_ROUNDS):
+        prices, top = pricing.next_prices(ceiling / _EASING)
+        if top <= ceiling:
+            break
+        found = search(pricing.priced(prices), _EASING)
+        if found.lower_bound - prices.sum() > ceiling:
+            return "The wait limits cannot all hold, given the capacity and the other constraints."
+        if found.plan is None or found.status == "limit":
+            break
+        pricing.learn(found.plan)
+    return None
+
+
+def _longest_waits(problem: Problem) -> tuple[Integers, Floats]:
+    """The types whose wait is limited, by their own limit or by those of all their queues; and each type's limit."""
+    limits = problem.restrictions
+    routes = limits.allowed & (limits.high > 0)
+    longest = np.where(routes, limits.queue_wait, 0.0).max(axis=1)
+    for i, limit in limits.type_wait.items():
+        longest[i] = min(longest[i], limit)
+    return np.flatnonzero(np.isfinite(longest) & (problem.types.rate > 0) & routes.any(axis=1)), longest
 
 
 def least_wait(problem: Problem, i: int) -> float:

@@ -4,8 +4,6 @@ For prices μ ≥ 0, the least of  value + Σ μ_i (wait_i / limit_i − 1)  ove
 raises the cost of type i's waiting, so that least value is an ordinary problem, which the search proves.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from queuesplit.models.arrays import Floats
@@ -23,6 +21,12 @@ class WaitPrices:
 
     def __init__(self, relaxation: Problem, limits: dict[int, float]) -> None:
         self.relaxation, self.types, self.limits = relaxation, list(limits), np.array(list(limits.values()))
+        self._plans: list[Plan] = []
+
+    def learn(self, plan: Plan) -> Plan:
+        """Take a plan of the problem, or of a priced one, as a cutting plane. Returns it as one of the relaxation."""
+        self._plans.append(Plan(self.relaxation, plan.routing[: len(self.relaxation.types)], plan.capacities))
+        return self._plans[-1]
 
     def priced(self, prices: Floats) -> Problem:
         """The problem whose optimum, less the sum of the prices, is the bound."""
@@ -36,12 +40,15 @@ class WaitPrices:
             types=Types(types.rate, types.mean, types.second_moment, cost=cost, names=types.given_names)
         )
 
-    def next_prices(self, plans: Sequence[Plan], highest: float) -> tuple[Floats, float]:
-        """The prices up to `highest` at which these plans leave most room for the bound, and that room's top."""
+    def next_prices(self, highest: float) -> tuple[Floats, float]:
+        """The prices up to `highest` at which the plans so far leave most room for the bound, and that room's top."""
         from scipy.optimize import linprog
 
+        plans = self._plans
         unit, count = min(plan.value for plan in plans), len(self.types)
         excesses = np.array([plan.type_wait[self.types] / self.limits - 1 for plan in plans])
+        # The solver's tolerances are absolute, so the highest price must not be far above the unit.
+        unit = max(unit, 1e-4 * highest)
         result = linprog(
             [0.0] * count + [-1.0],
             A_ub=np.c_[-excesses, np.ones(len(plans))],

@@ -114,6 +114,7 @@ class _Trials:
         limits = problem.restrictions
         self.work, self.step = problem.types.work, limits.step
         self.floor = max(self.work / float(limits.utilization.max()), float(limits.low.sum()) if problem.free else 0.0)
+        self.smallest = self._whole(max(self.floor * (1 + 1e-12), self.work * (1 + _LEAST_SPARE)))
 
     @property
     def least(self) -> float:
@@ -126,7 +127,7 @@ class _Trials:
 
     def bracket(self, guess: float) -> tuple[float, float] | None:
         """A capacity that misses the target and one that meets it; None if there is nothing between such two."""
-        smallest = self._whole(max(self.floor * (1 + 1e-12), self.work * (1 + _LEAST_SPARE)))
+        smallest = self.smallest
         total = self._whole(max(guess, smallest))
         if self._miss(total) > 0:
             for _ in range(_ROUNDS):
@@ -148,7 +149,7 @@ class _Trials:
         ends = {math.log(total - self.work): total for total in (low, high)}
         brentq(lambda x: self._miss(ends.get(x, self.work + math.exp(x))), *ends, xtol=self.gap / 10, disp=False)
         if self.lower_bound < (below := self.least * (1 - 0.9 * self.gap)):
-            self._miss(max(below, low))
+            self._miss(max(below, self.smallest))
 
     def narrow_in_steps(self, low: float, high: float) -> None:
         while high - low > 1.5 * self.step:

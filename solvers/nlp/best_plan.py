@@ -32,23 +32,18 @@ class BestPlan:
     def work(self) -> dict[str, int]:
         return {"starts": len(self.starts), "iterations": sum(start.iterations for start in self.starts)}
 
-    def improve(self, plans: Sequence[Plan], settings: Settings) -> Iterator[Outcome]:
-        """Start from each of the plans and then at random, until the time is up."""
-        total = len(plans) + settings.starts
+    def improve(self, plans: Sequence[Plan], starts: int, settings: Settings) -> Iterator[Outcome]:
+        """Start from each of the plans and then so many times at random, until the time is up."""
+        total = len(plans) + starts
         for number in range(total):
             if not self._left():
                 return
-            if number < len(plans):
-                yield self.descend_from(plans[number], self._left())
-            else:
-                start = random_start(self.solver.problem, settings.seed, number - len(plans))
-                yield self.descend_from(start, self._left(), EXPLORE)
+            chosen = number < len(plans)
+            start = plans[number] if chosen else random_start(self.solver.problem, settings.seed, number - len(plans))
+            outcome = self._descend(start, *self.solver.bounds(), self._left(), NEAR if chosen else EXPLORE)
+            self.starts.append(replace(outcome, point=None))
+            yield outcome
             settings.report(Progress("starts", number + 1, total, self.solver.program.sign * self.best.value))
-
-    def descend_from(self, plan: Plan, seconds: float, barrier: float = NEAR) -> Outcome:
-        outcome = self._descend(plan, *self.solver.bounds(), seconds, barrier)
-        self.starts.append(replace(outcome, point=None))
-        return outcome
 
     def complete(self, plan: Plan) -> bool:
         """Whether the model admits exactly this plan, for some values of the variables that the user added."""

@@ -1,0 +1,181 @@
+import math
+
+import pyomo.environ as pyo
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from rule_checks import random_problem
+
+import queuesplit as qs
+
+MOONCAKE = qs.Problem(qs.example("mooncake"), queues=2, total_capacity=50_000)
+OPTIMUM = 1.469619949
+
+
+@pytest.fixture
+def model():
+    return qs.build_model(MOONCAKE)
+
+
+def solve(model, **options):
+    """Solve, and check that the model holds the solution and that every row of it holds there."""
+    solution = qs.solve(model, **{"starts": 2} | options)
+    (objective,) = model.component_data_objects(pyo.Objective, active=True)
+    assert pyo.value(objective) == pytest.approx(solution.value, rel=1e-7)
+    assert [route.value for route in model.routing.values()] == pytest.approx(solution.routing.ravel())
+    for row in model.component_data_objects(pyo.Constraint, active=True):
+        assert row.slack() >= -1e-7 * max(1, abs(pyo.value(row.body)), solution.problem.total_capacity), row.name
+    return solution
+
+
+def best(**changes):
+    return pytest.approx(qs.solve(MOONCAKE.replace(**changes)).value, rel=2e-6)
+
+
+def replace_objective(model, expression, sense=pyo.minimize):
+    model.objective.deactivate()
+    model.goal = pyo.Objective(expr=expression, sense=sense)
+
+
+VOIDING_EDITS = {
+    "more capacity": lambda m: m.total_capacity.set_value(1.2),
+    "side rows deactivated": lambda m: m.side.deactivate(),
+    "side rows deleted": lambda m: m.del_component("side"),
+    "a side row rewritten": lambda m: m.side[0, 0].set_value(m.capacity[0] >= 0),
+    "a type dropped": lambda m: m.every_job_is_routed[0].deactivate(),
+    "a wider domain": lambda m: setattr(m.routing[0, 0], "domain", pyo.NonNegativeReals),
+    "an expression rewritten": lambda m: m.wait[0].set_value(m.wait[0].expr / 2),
+    "the objective rewritten": lambda m: m.objective.set_value(m.objective.expr / 2),
+    "another objective": lambda m: replace_objective(m, m.objective.expr + m.capacity[0]),
+    "maximising": lambda m: replace_objective(m, -m.objective.expr, pyo.maximize),
+}
+
+
+@pytest.mark.parametrize("edit", VOIDING_EDITS)
+@settings(max_examples=3)
+@given(seed=st.integers(0, 10_000), narrowed=st.booleans(), cloned=st.booleans())
+def test_an_edit_that_loosens_or_changes_the_objective_never_keeps_the_old_bound(edit, seed, narrowed, cloned):
+    problem = random_problem(seed, [], n=3).replace(capacities=None, constraints=[qs.CapacityRange(0, 0.4, 0.6)])
+    model = qs.build_model(problem)
+    assert qs.solve(model).status == "optimal"
+    model = model.clone() if cloned else model
+    if narrowed:
+        model.extra = pyo.Constraint(expr=model.utilization[0] <= 0.99)
+    VOIDING_EDITS[edit](model)
+    solution = solve(model, starts=1)
+    assert (solution.status, solution.lower_bound, solution.certificate) == ("local", -math.inf, None)
+
+
+def test_an_unchanged_model_or_its_clone_is_proved(model):
+    for same in (model, model.clone()):
+        solution = solve(same)
+        assert (solution.status, solution.value) == ("optimal", pytest.approx(OPTIMUM, rel=1e-6))
+
+
+def test_a_row_that_amounts_to_a_provable_kind_is_proved(model):
+    model.cap = pyo.Constraint(model.queues, rule=lambda model, j: model.utilization[j] <= 0.825)
+    solution = solve(model)
+    assert (solution.status, solution.value) == ("optimal", best(constraints=[qs.MaxUtilization(0.825)]))
+
+
+def test_fixed_and_bounded_variables_count(model):
+    model.capacity[0].fix(15_000)
+    assert solve(model).value == pytest.approx(1.735402227, rel=1e-6)
+    model.capacity[0].unfix()
+    model.capacity.setub(30_000)
+    assert solve(model).value == best(capacities=[20_000, 30_000])
+    model.routing[7, 0].fix(0.5)
+    assert solve(model).routing[7] == pytest.approx([0.5, 0.5])
+
+
+def test_added_rows_and_variables_keep_the_bound(model):
+    model.longest = pyo.Var(bounds=(0, 1.7))
+    model.fair = pyo.Constraint(model.types, rule=lambda model, i: model.type_wait[i] <= model.longest)
+    solution = solve(model)
+    assert solution.plan.type_wait.max() <= 1.7 + 1e-7
+    assert solution.status == "local" and solution.lower_bound == pytest.approx(OPTIMUM, rel=2e-6)
+
+
+def test_each_solve_reads_the_model_as_it_stands(model):
+    model.size = pyo.Param(initialize=10_000, mutable=True)
+    model.sized = pyo.Constraint(expr=model.capacity[0] == model.size)
+    for size in (10_000, 10_000, 20_000):
+        model.size = size
+        assert solve(model).value == best(capacities=[size, 50_000 - size])
+    model.sized.deactivate()
+    assert solve(model).value == pytest.approx(OPTIMUM, rel=1e-6)
+
+
+def test_editing_a_clone_leaves_the_original(model):
+    clone = model.clone()
+    clone.total_capacity = 60_000
+    assert solve(clone).value == best(total_capacity=60_000)
+    assert solve(model).status == "optimal"
+
+
+def test_a_fixed_capacity_can_be_changed():
+    model = qs.build_model(MOONCAKE.replace(capacities=[35_000, 15_000]))
+    model.capacity[0].fix(45_000)
+    assert solve(model).value == best(capacities=[45_000, 15_000])
+
+
+def test_dropping_a_side_constraint_finds_the_optimum_without_it():
+    model = qs.build_model(MOONCAKE.replace(constraints=[qs.CapacityRange(0, 20_000, 25_000)]))
+    model.side.deactivate()
+    assert solve(model).value == pytest.approx(OPTIMUM, rel=1e-6)
+
+
+def test_the_value_is_the_models_own_objective(model):
+    model.capacity_is_limited.deactivate()
+    model.target = pyo.Constraint(expr=model.objective.expr <= 1)
+    replace_objective(model, sum(model.capacity.values()))
+    assert solve(model).value == pytest.approx(qs.least_capacity(MOONCAKE, 1).capacity, rel=2e-6)
+
+
+def test_the_models_own_integers_are_branched_on():
+    model = qs.build_model(MOONCAKE.replace(constraints=[qs.Apart([0, 1])]))
+    model.even = pyo.Constraint(expr=model.capacity[0] == model.capacity[1])
+    assert solve(model).value == best(capacities=[25_000, 25_000], constraints=[qs.Apart([0, 1])])
+
+
+def test_the_dual_suffix_is_filled(model):
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    model.sized = pyo.Constraint(expr=model.capacity[0] == 10_000)
+    solve(model)
+    below, above = (qs.solve(MOONCAKE.replace(capacities=[c, 50_000 - c]), gap=1e-9).value for c in (9_990, 10_010))
+    assert model.dual[model.sized] == pytest.approx((above - below) / 20, rel=1e-3)
+
+
+def test_an_overloaded_edit_is_infeasible(model):
+    model.total_capacity = 30_000
+    assert qs.solve(model, starts=1).status == "infeasible"
+
+
+def test_multistart_reads_the_edit(model):
+    model.even = pyo.Constraint(expr=model.capacity[0] == model.capacity[1])
+    assert solve(model, method="multistart").capacities == pytest.approx([25_000, 25_000])
+
+
+@pytest.mark.parametrize("method", ["search", "chain", "structured", "rule_of_thumb"])
+def test_a_method_that_does_not_read_the_model_refuses_an_edit(model, method):
+    model.even = pyo.Constraint(expr=model.capacity[0] == model.capacity[1])
+    with pytest.raises(qs.NotApplicable, match="even is added"):
+        qs.solve(model, method)
+
+
+def test_what_ipopt_cannot_take_is_refused_by_name(model):
+    model.large = pyo.Var(domain=pyo.Binary)
+    model.sized = pyo.Constraint(expr=model.capacity[0] == 10_000 * model.large)
+    with pytest.raises(qs.NotApplicable, match="large is an integer"):
+        qs.solve(model)
+    model.sized.set_value(abs(model.capacity[0] - model.capacity[1]) <= 100)
+    with pytest.raises(qs.NotApplicable, match="sized uses abs"):
+        qs.solve(model)
+
+
+def test_two_objectives_and_foreign_models_are_refused(model):
+    model.second = pyo.Objective(expr=model.wait[0])
+    with pytest.raises(qs.InputError, match="exactly one active objective"):
+        qs.solve(model)
+    with pytest.raises(qs.InputError, match="from elsewhere"):
+        qs.solve(pyo.ConcreteModel())

@@ -41,14 +41,21 @@ def moment_plane(result: Result | Problem | Types, ax: Axes | None = None, *, lo
     log = bool((points.max(axis=1) > [20, 400] * points.min(axis=1)).any()) if log is None else log
     _frame(ax, points, log)
     per_cost = " / cost" if costs else ""
-    ax.set(xlabel=f"mean service time{per_cost}", ylabel=f"second moment{per_cost}")
+    ax.set(xlabel=f"mean service time{per_cost}, at capacity 1", ylabel=f"second moment{per_cost}")
     prices = None if plan is None else _prices(plan, points)
     if plan is not None and prices is not None:
         _regions(ax, prices, np.flatnonzero(plan.used))
-        ax.plot([], [], color=style.INK, linewidth=0.9, label="line, bent by\nthe log scales" if log else "line")
+        ax.plot([], [], color=style.INK, linewidth=0.9, label="border, bent by\nthe log scales" if log else "border")
     if not costs:
         x = _grid(ax)[0]
-        ax.fill_between(x, ax.get_ylim()[0], x**2, color="#F2F2F2", linewidth=0, label="below mean²:\nimpossible")
+        look: dict[str, Any] = {
+            "facecolor": "white",
+            "edgecolor": "#DDDDDD",
+            "hatch": "//",
+            "linewidth": 0.5,
+            "zorder": 2,
+        }
+        ax.fill_between(x, ax.get_ylim()[0], x**2, label="below mean²:\nimpossible", **look)
     _points(ax, points, types, plan)
     if len(types) <= _NAMED:
         _names(ax, points, types)
@@ -60,7 +67,7 @@ def moment_plane(result: Result | Problem | Types, ax: Axes | None = None, *, lo
 def _frame(ax: Axes, points: Floats, log: bool) -> None:
     low, high = points.min(axis=1), points.max(axis=1)
     margin = np.maximum((high / low) ** 0.1, 1.3)
-    low, high = (low / margin, high * margin) if log else (0 * low, high * 1.15)
+    low, high = (low / margin, high * margin) if log else (high * -0.04, high * 1.15)
     scale = "log" if log else "linear"
     ax.set(xscale=scale, yscale=scale, xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     ax.grid(False)
@@ -99,7 +106,7 @@ def _regions(ax: Axes, prices: Floats, queues: Integers) -> None:
     costs = np.array([one + per_x * x + per_y * y[:, None] for one, per_x, per_y in prices])
     least, second = np.partition(costs, 1, axis=0)[:2]
     for cost, queue in zip(costs, queues, strict=True):
-        margin = 1 - np.where(cost == least, second, least) / cost
+        margin = cost - np.where(cost == least, second, least)
         if margin.min() < 0 < margin.max():
             ax.contourf(x, y, margin, levels=[margin.min(), 0], colors=[style.color(queue)], alpha=0.14, zorder=0)
             ax.contour(x, y, margin, levels=[0], colors=[style.INK], linewidths=0.9, zorder=1.5)
@@ -136,7 +143,7 @@ def _names(ax: Axes, points: Floats, types: Types) -> None:
     taken = [(x - 0.01, x + 0.01, y) for x, y in places]
     for i in np.argsort(-types.rate * types.mean):
         (x, y), name = places[i], style.label(types.name(int(i)), 20)
-        width = 0.015 * len(name)
+        width = 0.017 * len(name)
         for side in (-1, 1):
             left, right = sorted((x + side * 0.03, x + side * (0.03 + width)))
             if left > 0 and right < 1 and not any(left < b and a < right and abs(y - at) < 0.04 for a, b, at in taken):
@@ -146,5 +153,5 @@ def _names(ax: Axes, points: Floats, types: Types) -> None:
                     "va": "center",
                     "textcoords": "offset points",
                 }
-                ax.annotate(name, tuple(points[:, i]), (10 * side, 0), fontsize="x-small", color=style.INK, **anchor)
+                ax.annotate(name, tuple(points[:, i]), (12 * side, 0), fontsize="small", color=style.INK, **anchor)
                 break

@@ -9,7 +9,7 @@ import numpy as np
 
 from queuesplit.models.report import objective_name, percent
 from queuesplit.models.solution import Solution
-from queuesplit.models.text import counted
+from queuesplit.models.text import counted, figure
 from queuesplit.plots import style
 from queuesplit.plots.subjects import run_of
 from queuesplit.studies.cross_check import CrossCheck, reached
@@ -28,8 +28,12 @@ def starts(result: Solution | CrossCheck, ax: Axes | None = None) -> Axes:
 
     ax = style.axes(ax)
     if math.isfinite(best.value):
-        ax.axhline(best.value, color=style.BLUE, linewidth=1, label=goal.removeprefix("the "))
-    ax.axhline(run.pooled_value, color=style.GREY, linestyle="--", linewidth=1, label="one pooled queue")
+        ax.axhline(
+            best.value, color=style.BLUE, linewidth=1, label=f"{goal.removeprefix('the ')}, {figure(best.value)}"
+        )
+    ax.axhline(
+        run.pooled_value, color=style.GREY, linestyle="--", linewidth=1, label=f"pooled, {figure(run.pooled_value)}"
+    )
     size = 6 if len(values) <= 100 else 2.5
     for chosen, name, color, marker in (
         (hit, "reached it", style.BLUE, "o"),
@@ -52,16 +56,25 @@ def bounds(result: Solution | CrossCheck, ax: Axes | None = None) -> Axes:
     """The search's best plan and its lower bound against the nodes explored. The optimum lies between them."""
     run: Any = run_of(result, "search", "trace")
     _, nodes, lower, value = np.array(run.trace, dtype=float).reshape(-1, 4).T
-    lower, value = (np.where(np.isfinite(line) & (line > 0), line, np.nan) for line in (lower, value))
+    lower, value = (np.where(line < math.inf, np.maximum(line, 0), np.nan) for line in (lower, value))
 
     ax = style.axes(ax)
     steps: dict[str, Any] = {"drawstyle": "steps-post", "markevery": [-1] if len(nodes) else None}
     ax.fill_between(nodes, lower, value, step="post", color=style.PALE, label="the optimum\nis in here")
-    ax.plot(nodes, value, "o-", color=style.RED, label="best plan", **steps)
+    ax.plot(nodes, value, "o-", color=style.RED, markersize=9, markerfacecolor="white", label="best plan", **steps)
     ax.plot(nodes, lower, "s--", color=style.BLUE, markersize=4, label="lower bound", **steps)
-    style.value_axis(ax, [*lower, *value], objective_name(run.problem))
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.set_ylabel(objective_name(run.problem))
+    if math.isfinite(run.value):
+        # The first bounds and plans can be decades away, and would flatten the part where the gap closes.
+        bottom, top = max(np.nanmin(lower), min(run.value / 2, lower[-1])), min(np.nanmax(value), 2 * run.value)
+        margin = max(0.08 * (top - bottom), 1e-3 * run.value)
+        ax.set_ylim(bottom - margin, top + margin)
     style.count_axis(ax, "nodes explored")
-    ending = {"optimal": "The search's bounds meet", "infeasible": "The search proves that no plan exists"}
+    ending = {
+        "optimal": f"The search's bounds meet at {figure(run.value)}",
+        "infeasible": "The search proves that no plan exists",
+    }
     unproved = f"The search leaves a gap of {percent(run.gap)}" if math.isfinite(run.gap) else "The search has no proof"
     style.title(ax, ending.get(run.status, unproved))
     style.legend(ax)

@@ -78,6 +78,24 @@ def test_starts_and_bounds_are_those_of_the_run(ax):
         assert line(closing, label)[-1, 1] == pytest.approx(check.best.value, rel=1e-5)
 
 
+def test_weak_first_bounds_do_not_flatten_the_closing_gap(ax):
+    best = qs.solve(MOONCAKE, "search")
+    low, high = plots.bounds(best, ax).get_ylim()
+    assert best.trace[0, 2] < 0.4 * best.value < low < best.value < high < 2.2 * best.value
+
+
+@pytest.mark.parametrize(
+    ("problem", "time_limit", "title"),
+    [
+        (qs.Problem(random_types(30, 0), 4), 0, "leaves a gap"),
+        (qs.Problem(qs.Types.exponential([0.7], [1]), capacities=[0.5, 0.5], split=False), 60, "no plan exists"),
+    ],
+)
+def test_a_search_without_an_optimum_is_drawn_too(ax, problem, time_limit, title):
+    plots.bounds(qs.solve(problem, "search", time_limit=time_limit), ax).figure.draw_without_rendering()
+    assert title in ax.get_title("left")
+
+
 def test_gains_are_marked_against_pooling(ax):
     plots.gains(qs.queue_gains(MOONCAKE), ax)
     assert line(ax, "proved optimal")[:, 1] == pytest.approx([1.567527972, 1.469619949], rel=1e-6)

@@ -7,7 +7,7 @@ IN_VENV = PATH="$(CURDIR)/.venv/bin:$$PATH"
 CORES ?= $(shell env -u OMP_NUM_THREADS nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)
 PYTEST = $(IN_VENV) OMP_NUM_THREADS=1 .venv/bin/python -m pytest -q -n $(CORES) --maxprocesses 8 --dist worksteal
 
-.PHONY: help demo test test-slow test-all lint bench docs lab setup
+.PHONY: help demo test test-slow test-all lint bench docs lab notebooks setup
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## /{printf "make %-10s %s\n", $$1, $$2}' Makefile
@@ -41,6 +41,9 @@ docs: setup ## Build the manual into site/
 lab: ## Open the notebooks
 	@$(SET_UP) notebooks
 	$(IN_VENV) .venv/bin/jupyter lab notebooks
+
+notebooks: setup ## Run the notebooks and store their outputs
+	.venv/bin/python tools/notebooks.py
 
 setup: ## Install every development tool
 	@$(SET_UP) dev

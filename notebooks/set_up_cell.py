@@ -1,11 +1,11 @@
-# Set-up. This cell does nothing where queuesplit is installed. Elsewhere, as on Colab, it installs it and Ipopt.
+# Set-up. Does nothing if queuesplit is present. Otherwise, as on Colab, installs it and Ipopt.
 import importlib.util
 import os
 import subprocess
 import sys
 from pathlib import Path
 
-SOURCE = ""  # where pip gets queuesplit: the path or URL of a wheel, a checkout or a git repository
+SOURCE = ""  # where pip gets queuesplit: the path or URL of a wheel, a checkout or a repository
 
 
 def set_up():
@@ -15,21 +15,22 @@ def set_up():
         return done.returncode == 0
 
     here = Path.cwd()
-    checkouts = [path for path in (here / "queuesplit", here, *here.parents) if (path / "app/course").is_dir()]
-    nearby = [*checkouts, *here.glob("queuesplit-*.whl"), ""]
+    nearby = [p for p in (here / "queuesplit", here, *here.parents) if (p / "app/course").is_dir()]
+    nearby += [*here.glob("queuesplit-*.whl"), ""]
     source = os.environ.get("QUEUESPLIT_SOURCE") or SOURCE or str(nearby[0])
     if not source:
-        raise RuntimeError("queuesplit is missing. Put its wheel beside this notebook, or set SOURCE above.")
+        raise RuntimeError("No queuesplit. Put its wheel beside this notebook, or set SOURCE.")
     print("Installing queuesplit and Ipopt, which takes a few minutes.")
     pip = [sys.executable, "-m", "pip", "install"]
     if not run(*pip, source, "ipywidgets"):
         raise RuntimeError(f"pip could not install {source}. Its last words are above.")
     if Path("/usr/bin/apt-get").exists():
-        apt = [*(["env", "sudo", "-n"] if os.geteuid() else []), "env", "DEBIAN_FRONTEND=noninteractive", "apt-get"]
-        packages = "build-essential pkg-config python3-dev coinor-libipopt-dev liblapack-dev libblas-dev"
+        as_root = ["env", "sudo", "-n"] if os.geteuid() else []
+        apt = [*as_root, "env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "-y"]
         run(*apt, "update")
-        run(*apt, "install", "-y", "--no-install-recommends", *packages.split())
-    print("Ready." if run(*pip, "cyipopt") else "Ipopt could not be installed, so SciPy's SLSQP will stand in.")
+        needs = ["build-essential", "pkg-config", "python3-dev", "liblapack-dev", "libblas-dev"]
+        run(*apt, "install", "--no-install-recommends", "coinor-libipopt-dev", *needs)
+    print("Ready." if run(*pip, "cyipopt") else "No Ipopt, so SciPy's SLSQP will stand in.")
     importlib.invalidate_caches()
 
 

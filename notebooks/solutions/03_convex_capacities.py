@@ -1,4 +1,5 @@
-# Solutions to lesson 3. Run the lesson, and then in a new cell: %run -i solutions/03_convex_capacities.py
+# Solutions to lesson 3. Run the lesson, and then in a new cell:
+#     %run -i solutions/03_convex_capacities.py
 # ruff: noqa: F821
 
 
@@ -11,7 +12,8 @@ def marginal_gain(alpha, P, B):
 check.marginal_gain(marginal_gain)
 
 # %% Exercise 2: how much to rent
-# Put the rent in the objective, and drop the budget. The farm buys until the dual price has fallen to 0.05.
+# Put the rent in the objective, and drop the budget. The farm buys until the dual price has fallen
+# to 0.05.
 cp.Problem(cp.Minimize(mean_wait + 0.05 * cp.sum(alpha))).solve(solver="CLARABEL")
 best_total = alpha.value.sum()
 

@@ -1,4 +1,5 @@
-# Solutions to lesson 4. Run the lesson, and then in a new cell: %run -i solutions/04_conditions_to_geometry.py
+# Solutions to lesson 4. Run the lesson, and then in a new cell:
+#     %run -i solutions/04_conditions_to_geometry.py
 # ruff: noqa: E402, F821
 
 # %% Exercise 1: the line
@@ -11,7 +12,8 @@ slope = -per_m / per_v
 check.border([intercept, slope])
 
 # %% Exercise 2: count the candidates
-# To make b blocks, choose b − 1 of the n − 1 gaps. For a fixed k the sum grows as n to the power k − 1.
+# To make b blocks, choose b − 1 of the n − 1 gaps. For a fixed k the sum grows as n to the power k
+# − 1.
 from math import comb
 
 
@@ -22,7 +24,8 @@ def block_candidates(n, k):
 check.block_count(block_candidates)
 
 # %% Exercise 3: break Theorem 6
-# The middle type is so variable that it is best kept alone, which no pair of consecutive blocks can do.
+# The middle type is so variable that it is best kept alone, which no pair of consecutive blocks can
+# do.
 my_types = qs.Types(rate=[0.3, 0.05, 0.1], mean=[1, 2, 3], second_moment=[1, 400, 9])
 
 check.counterexample(my_types)

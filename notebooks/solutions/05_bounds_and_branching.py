@@ -1,10 +1,11 @@
-# Solutions to lesson 5. Run the lesson, and then in a new cell: %run -i solutions/05_bounds_and_branching.py
+# Solutions to lesson 5. Run the lesson, and then in a new cell:
+#     %run -i solutions/05_bounds_and_branching.py
 # ruff: noqa: F821
 
 
 # %% Exercise 1: how good is the chord?
-# H / G = cosh(θ − μ) / cosh(δ / 2) is least at the midpoint, so the shortfall is tanh²(δ / 2), or about δ² / 4.
-# Halving the width quarters the error, which is why so few boxes are enough.
+# H / G = cosh(θ − μ) / cosh(δ / 2) is least at the midpoint, so the shortfall is tanh²(δ / 2), or
+# about δ² / 4. Halving the width quarters the error, which is why so few boxes are enough.
 def worst_shortfall(width):
     return np.tanh(width / 2) ** 2
 

@@ -1,4 +1,5 @@
-# Solutions to lesson 6. Run the lesson, and then in a new cell: %run -i solutions/06_constraints_and_prices.py
+# Solutions to lesson 6. Run the lesson, and then in a new cell:
+#     %run -i solutions/06_constraints_and_prices.py
 # ruff: noqa: E402, F821
 
 # %% Exercise 1: trust the price?

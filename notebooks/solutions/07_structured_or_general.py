@@ -1,9 +1,11 @@
-# Solutions to lesson 7. Run the lesson, and then in a new cell: %run -i solutions/07_structured_or_general.py
+# Solutions to lesson 7. Run the lesson, and then in a new cell:
+#     %run -i solutions/07_structured_or_general.py
 # ruff: noqa: E402, F821
 
 
 # %% Exercise 1: how many starts?
-# Solve (1 − p)^N ≤ 1 − confidence for N, and round up. In practice nobody knows p without knowing the optimum.
+# Solve (1 − p)^N ≤ 1 − confidence for N, and round up. In practice nobody knows p without knowing
+# the optimum.
 def starts_needed(p, confidence):
     return int(np.ceil(np.log(1 - confidence) / np.log(1 - p)))
 
@@ -12,7 +14,8 @@ check.starts_needed(starts_needed)
 
 
 # %% Exercise 2: what sixteen instances can show
-# This is about 3 / n, the "rule of three". A perfect score on 16 instances fits a failure rate of 17%.
+# This is about 3 / n, the "rule of three". A perfect score on 16 instances fits a failure rate of
+# 17%.
 def plausible_failure_rate(n):
     return 1 - 0.05 ** (1 / n)
 

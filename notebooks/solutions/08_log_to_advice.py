@@ -1,4 +1,5 @@
-# Solutions to lesson 8. Run the lesson, and then in a new cell: %run -i solutions/08_log_to_advice.py
+# Solutions to lesson 8. Run the lesson, and then in a new cell:
+#     %run -i solutions/08_log_to_advice.py
 # ruff: noqa: E402, F821
 
 
@@ -14,7 +15,8 @@ check.replay(replay_queue)
 
 
 # %% Exercise 2: a better alarm
-# With windows of 100 s, it is near 1 for `steady_frame` and above 10 for `frame`: a far louder alarm than the SCV.
+# With windows of 100 s, it is near 1 for `steady_frame` and above 10 for `frame`: a far louder
+# alarm than the SCV.
 def dispersion(arrival, window):
     counts, _ = np.histogram(arrival, np.arange(0, arrival.max(), window))
     return counts.var() / counts.mean()
@@ -23,13 +25,17 @@ def dispersion(arrival, window):
 check.dispersion(dispersion)
 
 # %% Exercise 3: size the server
-# The formula asks for less than the server has now, although the real wait is seven times the target. The replay
-# asks for enough to keep up with most of a burst.
+# The formula asks for less than the server has now, although the real wait is seven times the
+# target. The replay asks for enough to keep up with most of a burst.
 from scipy.optimize import brentq
 
 work, moments = fitted.types.work, fitted.types.rate @ fitted.types.second_moment
-by_formula = brentq(lambda capacity: moments / (2 * capacity * (capacity - work)) - 5, 1.001 * work, 20)
+by_formula = brentq(
+    lambda capacity: moments / (2 * capacity * (capacity - work)) - 5, 1.001 * work, 20
+)
 arrival, size = frame["time"].to_numpy(), frame["work"].to_numpy()
-by_replay = brentq(lambda capacity: replay_queue(arrival, size, capacity).mean() - 5, work, 20, xtol=1e-4)
+by_replay = brentq(
+    lambda capacity: replay_queue(arrival, size, capacity).mean() - 5, work, 20, xtol=1e-4
+)
 
 check.capacity_needed([frame, by_formula, by_replay])

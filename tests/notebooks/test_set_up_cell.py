@@ -65,8 +65,6 @@ def test_a_clone_named_like_the_package_is_not_taken_for_it(run_cell, tmp_path):
 def test_a_failure_is_told(run_cell, monkeypatch, capsys):
     monkeypatch.setenv("QUEUESPLIT_SOURCE", "some.whl")
     run_cell(failing="cyipopt")
-    assert capsys.readouterr().out.endswith(
-        "complaint\nIpopt could not be installed, so SciPy's SLSQP will stand in.\n"
-    )
+    assert capsys.readouterr().out.endswith("complaint\nNo Ipopt, so SciPy's SLSQP will stand in.\n")
     with pytest.raises(RuntimeError, match=r"pip could not install some\.whl"):
         run_cell(failing="some.whl")

@@ -96,7 +96,9 @@ def tidy(plan: Plan) -> Plan:
     """
     problem, order = plan.problem, np.arange(plan.problem.queues)
     for twins in interchangeable(problem, range(problem.queues)):
-        order[twins] = np.array(twins)[np.argsort(-plan.work[twins], kind="stable")]
+        # A tie in work, as where a type is halved, must not be decided by the solver's last digits.
+        work = np.round(plan.work[twins] / problem.types.work, 5)
+        order[twins] = np.array(twins)[np.lexsort((-plan.rate[twins], -work))]
     routing = plan.routing[:, order]
     if not problem.constraints:
         routing[problem.types.rate == 0] = np.eye(problem.queues)[plan.work[order].argmax()]

@@ -108,7 +108,8 @@ class Bounds:
         def tangents() -> Iterator[tuple[Floats, Floats]]:
             learnt = self.prices * ((G / np.sqrt(capacity * self.prices)).sum(axis=0) / self.spare) ** 2
             level = ((G / np.sqrt(capacity)).sum(axis=0) / self.spare) ** 2 + 0 * G
-            for prices in (np.where(slack > 0, G * G / (capacity * slack * slack), learnt), learnt, level):
+            local = np.where(slack > 0, G * G / (capacity * slack * slack), learnt)
+            for prices in (local, self.prices, learnt, level):
                 gain = 2 * np.sqrt(prices / capacity)
                 value = gain * G - prices * slack + sums[3] / capacity
                 yield value.sum(axis=0), gain * rise + prices * b + d / capacity

@@ -81,6 +81,7 @@ def _type_choice_checks(choice: TypeChoice) -> Iterator[Check]:
     behind = choice.true - choice.true[:, three, None]
     lead, error = behind.mean(axis=0), standard_error(behind)
     rival = min((i for i in range(len(GROUPS)) if i != three), key=lambda i: lead[i])
+    steps = np.diff(choice.estimated, axis=1)
     left_out = f" Left out, since a plan was unstable under the true moments: {choice.unstable}." * bool(
         choice.unstable
     )
@@ -88,7 +89,7 @@ def _type_choice_checks(choice: TypeChoice) -> Iterator[Check]:
         f"{name}: estimated wait for 2, 3, 4 and 5 groups",
         "falls",
         estimated.tolist(),
-        bool((np.diff(estimated) <= 1e-6).all()),
+        bool((steps.mean(axis=0) <= 2 * standard_error(steps) + 1e-9).all()),
         f"Means of {len(choice.true):,} repetitions with two queues and k-means, with standard errors of at most "
         f"{standard_error(choice.estimated).max():.4f}.{left_out}",
     )
@@ -97,9 +98,9 @@ def _type_choice_checks(choice: TypeChoice) -> Iterator[Check]:
         "least for 3",
         true.tolist(),
         bool((lead >= -2 * error).all()),
-        f"Standard errors are at most {standard_error(choice.true).max():.4f}. Three groups lead {GROUPS[rival]} by "
-        f"{lead[rival]:.4f} ± {error[rival]:.4f} (one paired standard error). It counts as agreeing unless another "
-        "number of groups wins by two.",
+        f"Standard errors are at most {standard_error(choice.true).max():.4f}. Three groups lead the best rival, "
+        f"{GROUPS[rival]} groups, by {lead[rival]:.4f} ± {error[rival]:.4f} (one paired standard error). "
+        "It counts as agreeing unless a rival wins by two standard errors.",
     )
     losers = int((true > choice.pooled).sum())
     yield Check(

@@ -54,7 +54,9 @@ class Constraint:
 
     def numeric_fields(self) -> dict[str, float]:
         """The fields declared as `float` that have a value: those that `explain` prices and `sweep` varies."""
-        fields = dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
+        if not dataclasses.is_dataclass(self):
+            return {}
+        fields = dataclasses.fields(self)
         values = {field.name: getattr(self, field.name) for field in fields if "float" in str(field.type)}
         return {name: float(value) for name, value in values.items() if isinstance(value, Real)}
 

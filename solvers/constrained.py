@@ -237,7 +237,8 @@ _NO_PROOF = "The search cannot hold wait limits or free extensions exactly, so t
 
 def reordered(plan: Plan) -> Iterator[Plan]:
     """The plan, and then with its queues in other orders: a constraint may tell apart queues that were alike."""
-    problem, seen = plan.problem, set()
+    problem = plan.problem
+    seen: set[bytes] = set()
     for order in islice(permutations(range(problem.queues)), 5000):
         routing = plan.routing[:, order]
         if (key := routing.tobytes()) not in seen and len(seen) < _MOST_ORDERS:

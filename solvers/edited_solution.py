@@ -10,7 +10,7 @@ from queuesplit.models.errors import InputError
 from queuesplit.models.fingerprint import Edits
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
-from queuesplit.models.solution import Solution
+from queuesplit.models.solution import Solution, Status
 
 S = TypeVar("S", bound=Solution)
 
@@ -37,7 +37,7 @@ def edited_solution(
     reason = f"The model was edited ({edits.summary}), so no bound on the problem holds for it."
     if failure and not stopped:
         reason += f" The solver did not converge: {failure}"
-    status = "limit" if stopped else "local"
+    status: Status = "limit" if stopped else "local"
     return kind(
         problem=plan.problem, plan=plan, value=value, lower_bound=-math.inf, status=status, reason=reason, **fields
     )

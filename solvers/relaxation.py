@@ -24,7 +24,8 @@ def implied_constraints(model: Any) -> list[Constraint]:
     """The built-in constraints that a model's own rows and bounds amount to, such as `utilization[0] <= 0.7`."""
     import pyomo.environ as pyo
 
-    problem, found = model.fingerprint.problem, []
+    problem = model.fingerprint.problem
+    found: list[Constraint] = []
     ranges = [(row.body, row.lb, row.ub) for row in model.component_data_objects(pyo.Constraint, active=True)]
     for variable in (*model.routing.values(), *model.capacity.values()):
         ranges.append((variable, *((variable.value,) * 2 if variable.fixed else variable.bounds)))

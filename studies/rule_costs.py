@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from queuesplit.models.arrays import Floats
 from queuesplit.models.constraint import Constraint
+from queuesplit.models.errors import InputError
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 # Any plan shows that constraints do not conflict, so those solves need not come near the optimum.
 _ANY_PLAN = 0.9
+# Large against the solves' gap, and small against the curvature.
+_MORE_SPARE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -127,11 +130,14 @@ class Explanation(Report):
             return []
         if price == 0:
             return ["A little more capacity would gain nothing."]
-        gain = percent(-0.01 * price * problem.total_capacity / self.solution.value)
-        lines = [f"Total capacity: {figure(price)} per unit. At that rate 1% more lowers the value by {gain}."]
+        more = 0.01 * problem.total_capacity * problem.loads.spare
+        lines = [
+            f"Total capacity: {figure(price)} per unit. So {figure(more, 3)} more, which is 1% of what is spare, "
+            f"lowers the value by about {percent(-price * more / self.solution.value)}."
+        ]
         if self.queue_prices is not None:
             pairs = zip(problem.queue_names, self.queue_prices.tolist(), strict=True)
-            lines += [f"Capacity of {short_name(name)}: {figure(own)} per unit." for name, own in pairs]
+            lines += [f"Capacity of {short_name(name)}: {figure(own)} per unit." for name, own in pairs if own < 0]
         return ["\n".join(lines)]
 
     def _conflict_parts(self) -> list[str | Table]:
@@ -176,11 +182,12 @@ def explain(
     for number in range(len(problem.constraints)):
         settings.report(Progress("constraints", number, len(problem.constraints)))
         rules.append(_rule_cost(solution, free, number, prices.rules[number] if prices else {}, settings))
-    capacity_price = prices.total if prices else None
-    if step := problem.restrictions.step:
-        larger = solved(problem.replace(total_capacity=problem.total_capacity + step), settings)
-        capacity_price = -_gain(solution.value, larger.value, settings) / step + 0.0
-        notes += (f"Capacity comes in steps, so its price is the mean over one more step of {step:g}.",)
+    capacity_price: float | None
+    if prices and not problem.restrictions.step:
+        capacity_price = prices.total
+    else:
+        capacity_price, note = _price_by_solving(solution, settings)
+        notes += note
     return Explanation(
         solution=solution,
         unconstrained=free,
@@ -189,6 +196,18 @@ def explain(
         queue_prices=prices.queues if prices else None,
         notes=notes,
     )
+
+
+def _price_by_solving(solution: Solution, settings: Settings) -> tuple[float | None, tuple[str, ...]]:
+    """The price of total capacity where no dual gives it: capacity comes in steps, or there are no duals."""
+    problem = solution.problem
+    more = problem.restrictions.step or _MORE_SPARE * problem.total_capacity * problem.loads.spare
+    try:
+        larger = problem.replace(total_capacity=problem.total_capacity + more)
+    except InputError:  # a constraint pins fixed capacities
+        return None, ()
+    price = -_gain(solution.value, solved(larger, settings).value, settings) / more + 0.0
+    return price, (f"The price of total capacity is the mean over {figure(more)} more, from a second solve.",)
 
 
 def _rule_cost(
@@ -212,11 +231,11 @@ def _prices(plan: Plan, settings: Settings) -> tuple["ShadowPrices | None", tupl
     from queuesplit.studies.shadow_prices import shadow_prices
 
     if reason := local.obstacle(plan.problem, integers=True):
-        return None, (f"There are no shadow prices: {reason}",)
+        return None, (f"The constraints have no shadow prices: {reason}",)
     settings.report(Progress("shadow prices"))
     if prices := shadow_prices(plan, settings.time_limit):
         return prices, ()
-    return None, ("There are no shadow prices: the local solver found no duals at this plan. Use sweep instead.",)
+    return None, ("The constraints have no shadow prices: the local solver found no duals here. Use sweep instead.",)
 
 
 def _conflict(solution: Solution, settings: Settings) -> tuple[tuple[Constraint, ...], tuple[str, ...]]:

@@ -173,6 +173,15 @@ def test_what_ipopt_cannot_take_is_refused_by_name(model):
         qs.solve(model)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_scip_takes_an_integer_variable_in_a_row_with_a_constant(model, sign):
+    pytest.importorskip("pyscipopt")
+    model.large = pyo.Var(domain=pyo.Binary)
+    model.sized = pyo.Constraint(expr=sign * (model.capacity[0] - 10_000 - 10_000 * model.large) == 0)
+    solution = solve(model, method="scip")
+    assert (solution.status, solution.value) == ("optimal", best(capacities=[10_000, 40_000]))
+
+
 def test_two_objectives_and_foreign_models_are_refused(model):
     model.second = pyo.Objective(expr=model.wait[0])
     with pytest.raises(qs.InputError, match="exactly one active objective"):

@@ -87,6 +87,13 @@ def test_capacity_in_steps_is_priced_over_one_step():
     assert qs.explain(problem).capacity_price == pytest.approx(gain / 1000)
 
 
+def test_a_problem_too_large_for_the_model_still_gets_the_price_of_capacity(monkeypatch):
+    expected = qs.explain(FREE).capacity_price
+    monkeypatch.setattr("queuesplit.models.pyomo_model.MAX_ROUTES", 10)
+    result = qs.explain(FREE)
+    assert result.capacity_price == pytest.approx(expected, rel=3e-3) and "second solve" in str(result)
+
+
 def test_each_cost_is_what_dropping_that_constraint_gains():
     rules = [qs.Apart([0, 1]), qs.Forbid(7, 0), qs.MaxUtilization(0.95), qs.Together([0, 2])]
     result = qs.explain(FREE.replace(constraints=rules))

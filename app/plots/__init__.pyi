@@ -1,3 +1,4 @@
+from .comparison import save_study as save_study
 from .comparison import study_excess as study_excess
 from .comparison import study_growth as study_growth
 from .comparison import study_profile as study_profile

@@ -11,8 +11,7 @@ from benchmarks.harness import Row, at_least, measured, paired, problems
 from queuesplit.models.solution import Solution
 
 LIMIT = 20
-# SCIP's rows hold to 1e-6 or better, and its value and bound can be off by a few times that.
-AGREEMENT = 1e-5
+AGREEMENT = 1e-6
 
 
 def rows() -> Iterator[Row]:
@@ -27,7 +26,7 @@ def rows() -> Iterator[Row]:
         yield measured(f"{shape}: SCIP, which proved {proofs} of 5", timings.seconds("scip"), "s")
         pairs += zip(timings.results["search"], timings.results["scip"], strict=True)
     finished = [(ours, theirs) for ours, theirs in pairs if theirs.status == "optimal"]
-    yield _all("SCIP's value agrees to 1e-5 where it finishes", [_agree(*pair) for pair in finished])
+    yield _all("SCIP's value agrees to 1e-6 where it finishes", [_agree(*pair) for pair in finished])
     yield _all("neither one's plan beats the other's bound", [_compatible(*pair) for pair in pairs])
 
 
@@ -36,7 +35,7 @@ def _agree(ours: Solution, theirs: Solution) -> bool:
 
 
 def _compatible(ours: Solution, theirs: Solution) -> bool:
-    return ours.lower_bound <= theirs.value * (1 + 1e-9) and theirs.lower_bound <= ours.value * (1 + AGREEMENT)
+    return ours.lower_bound <= theirs.value * (1 + 1e-9) and theirs.lower_bound <= ours.value * (1 + 1e-9)
 
 
 def _all(what: str, facts: list[bool]) -> Row:

@@ -10,6 +10,7 @@ from itertools import islice
 import pyarrow as pa
 import pyarrow.csv
 
+from queuesplit.inputs.cells import matches
 from queuesplit.inputs.options import ReadOptions
 from queuesplit.inputs.table import (
     HEADER_ROWS,
@@ -80,6 +81,8 @@ class _Body:
         )
         record = rf'(?>[^"\r\n]*+(?:\r\n?|\n)|{cell}(?:{mark}{cell})*+(?:\r\n?|\n))'
         self._record, self._records = re.compile(record.encode()), re.compile(f"{record}*+".encode())
+        tidy = rf'(?:"(?:[^"]|"")*"|[^"{mark}\r\n]*)'
+        self._tidy_records = rf"^(?:{tidy}(?:{mark}{tidy})*(?:\r\n?|\n))*$"
         self._short = 0
 
     def batches(self, wanted: Sequence[int]) -> Iterator[Batch]:
@@ -88,7 +91,7 @@ class _Body:
             block = rest + block
             while row <= self.skip and (title := self._record.match(block)):
                 block, row = block[title.end() :], row + 1
-            whole = self._records.match(block) if b'"' in block else None
+            whole = self._records.match(block) if b'"' in block and not self._is_tidy(block) else None
             end = whole.end() if whole else len(block)
             block, rest = block[:end], block[end:]
             for batch in self._parse(block, row) if block else ():
@@ -103,6 +106,10 @@ class _Body:
         note = f"Read the missing last cells of {counted(self._short, 'short row')} as blank."
         if self._short and note not in self.text.notes:
             self.text.notes.append(note)
+
+    def _is_tidy(self, block: bytes) -> bool:
+        """Whether every quote is where the standard puts it. Arrow's expressions see that faster than Python's."""
+        return self.delimiter != " " and bool(matches(pa.array([block]), self._tidy_records)[0])
 
     def _parse(self, block: bytes, row: int) -> Iterator[Batch]:
         if self.delimiter != " " and not (b'"' in block and self._has_padded_quote(block)):

@@ -94,7 +94,8 @@ def _write(path: str | os.PathLike[str], sheets: Mapping[str, Rows]) -> None:
         if suffix == ".xlsx":
             _write_workbook(temporary, sheets, plain(path))
         else:
-            _write_text(temporary, *sheets.values(), delimiter="\t" if suffix == ".tsv" else ",")
+            (rows,) = sheets.values()
+            _write_text(temporary, rows, "\t" if suffix == ".tsv" else ",")
 
 
 def _number(value: object) -> str | None:

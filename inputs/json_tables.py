@@ -151,7 +151,7 @@ def _flat(record: dict[str, Any]) -> dict[str, Any]:
     """The record with keys such as "usage.tokens" for its inner objects."""
     if dict not in map(type, record.values()):
         return record
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in record.items():
         flat |= (
             {f"{name}.{sub}": item for sub, item in _flat(value).items()} if isinstance(value, dict) else {name: value}

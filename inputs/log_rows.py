@@ -54,6 +54,7 @@ class LogRows:
             self._check_unreadable(finished=False)
         keep = np.concatenate(self._keep or [np.zeros(0, bool)])
         numbers = [self.work, *self.arrivals.numbers, *([self.by] if isinstance(self.by, NumberColumn) else [])]
+        by: NDArray[Any] | None
         by = self._numeric_by(self.by, numbers, keep) if isinstance(self.by, NumberColumn) else None
         self._check_unreadable(finished=True)
         work = self.work.finish(numbers)

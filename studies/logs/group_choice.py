@@ -117,7 +117,9 @@ def _cross_validate(
     if len(log) < 2 * THIN or shape.queues == 1:
         return scores
     orders = [rng.permutation(len(log)) for _ in range(_SHUFFLES)]
-    halves = [[part(log, np.sort(jobs)) for jobs in np.array_split(order, 2)] for order in orders]
+    # Only moments count here, not the order of arrival, and sorted values are cut into bands several times faster.
+    by = np.zeros(len(log)) if log.by is None else log.by
+    halves = [[part(log, jobs[by[jobs].argsort()]) for jobs in np.array_split(order, 2)] for order in orders]
     for done, (groups, least) in enumerate(choices):
         report(Progress("choosing types", done, len(choices)))
         # A half holds half of each category's jobs.

@@ -82,7 +82,10 @@ class SavedPlan:
         if edges is not None and self.data.keys() & {"edges", "categories"}:
             raise InputError(f"{self.place} holds its own routing rule. Leave out --edges.")
         if edges is not None or "edges" in self.data:
-            return Bands.checked(self.data.get("edges", edges)), routing
+            try:
+                return Bands.checked(self.data.get("edges", edges)), routing
+            except InputError as error:
+                raise InputError(f"{self.place}: {error}") if edges is None else error from None
         if self.categorical:
             return self._categories(self.data["categories"]), routing
         names = self._names("names", len(routing))

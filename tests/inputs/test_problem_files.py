@@ -45,3 +45,10 @@ def test_constraints_come_as_a_list_alone_or_under_their_key(saved, data):
 def test_a_faulty_constraint_is_placed(saved):
     with pytest.raises(qs.InputError, match=r'file.json, constraint 1: .*Did you mean "forbid"'):
         read_constraints(saved([FORBID, {"kind": "forbit"}]))
+
+
+def test_a_rule_typed_on_another_system_still_finds_its_type_and_queue(tmp_path):
+    (tmp_path / "rules.json").write_text('{"kind": "forbid", "type": "Bu\u0308ro", "queue": 1.0}', encoding="utf-8")
+    types = qs.Types(**COLUMNS, names=["chat", "Büro"])
+    problem = qs.Problem(types, queues=2, constraints=read_constraints(tmp_path / "rules.json"))
+    assert problem.restrictions.allowed.tolist() == [[True, True], [True, False]]

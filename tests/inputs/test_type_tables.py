@@ -57,6 +57,7 @@ SAVED = {
     "percent and exponent": CLEAN.replace("0.05", "5%").replace("2000000", "2E+06"),
     "sep line": "sep=;\n" + GERMAN,
     "titles": "Rate and mean by type\nExported;2024-01-01\n\n" + GERMAN,
+    "dashes for units": CLEAN.replace(HEADER, HEADER + ",-,-,-\n"),
     "title with a quote": '"Types", as of 5" disks\n' + CLEAN,
     "comments": "# made by hand\n" + CLEAN.replace("batch", "# at night, only\nbatch"),
     "commented header": "# " + CLEAN,
@@ -127,6 +128,12 @@ def test_windows_code_pages_are_recognised_and_named(read, encoding, names):
     assert any(encoding in note and "--encoding" in note for note in types.notes)
 
 
+@pytest.mark.parametrize("mark", ",;\t|:^~ ")
+def test_quoted_cells_may_hold_any_delimiter_and_a_line_end(read, mark):
+    table = 'type,rate,mean,scv\n"é,""b""\nc",1,2,3\n'.replace(",", mark)
+    assert read(table, delimiter=mark) == qs.Types([1], [2], scv=[3], names=[f'é{mark}"b"\nc'])
+
+
 def test_the_encoding_can_be_given(read):
     assert read((HEADER + "č,1,1,2").encode("cp1250"), encoding="cp1250").names == ("č",)
 
@@ -190,6 +197,13 @@ def test_another_column_can_prove_the_decimal_mark(read):
     assert read("rate;mean;scv\n1.234;0,5;1").rate == [1234]
     assert read("rate;mean;scv\n1.234;0.5;1").rate == [1.234]
     assert read("rate,mean,scv\n1.234,1,1").rate == [1.234]
+
+
+def test_text_with_a_point_among_a_workbooks_whole_numbers_is_doubtful(read):
+    book = workbook(a=[["rate", "mean", "scv"], [1, "4.808", 1], [2, 110, 1]])
+    with pytest.raises(qs.InputError, match="ambiguous"):
+        read(book)
+    assert read(book, decimal="comma").mean.tolist() == [4808, 110]
 
 
 def test_a_workbooks_real_numbers_ignore_the_decimal_mark(read):

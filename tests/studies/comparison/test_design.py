@@ -105,3 +105,9 @@ def test_a_faulty_file_is_refused_by_name(tmp_path, content, message):
         (tmp_path / "study.toml").write_bytes(content)
     with pytest.raises(qs.InputError, match=f"study.toml.*{message}"):
         read_design(tmp_path / "study.toml")
+
+
+def test_an_empty_file_starts_no_study(tmp_path):
+    (tmp_path / "study.toml").touch()
+    with pytest.raises(qs.InputError, match="is empty"):
+        read_design(tmp_path / "study.toml")

@@ -145,3 +145,9 @@ def test_an_overloaded_queue_is_named_and_has_no_prediction():
 def test_a_faulty_plan_is_refused_with_its_cause(change, message):
     with pytest.raises(qs.InputError, match=message):
         qs.replay(log_of([0, 1], [1, 1], ["a", "b"]), BY_KIND | change)
+
+
+def test_a_plan_copied_from_a_page_with_its_fence_and_remarks_replays(tmp_path):
+    (tmp_path / "plan.json").write_text(f"```json\n// mine\n{json.dumps(BY_KIND)}\n```\n", encoding="utf-16")
+    log = log_of([0, 0, 1, 1, 9], [3, 4, 1, 2, 1], ["a", "b", "a", "b", "a"])
+    assert qs.replay(log, tmp_path / "plan.json").waits.tolist() == [0, 0, 2, 1, 0]

@@ -18,7 +18,7 @@ def command(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the runs and the report.")
     ] = Path("study"),
-    quick: Annotated[bool, typer.Option("--quick", help="A small study, of about two minutes on two cores.")] = False,
+    quick: Annotated[bool, typer.Option("--quick", help="A small study, of one or two minutes on two cores.")] = False,
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="Local processes side by side; by default one per core.")
     ] = None,

@@ -53,7 +53,7 @@ class Verification(Report):
     def parts(self) -> Sequence[str]:
         if not self.valid:
             return [f"Rejected: {self.reason}"]
-        checked = f"Checked: {counted(self.leaves, 'box').replace('boxs', 'boxes')}, which cover every plan."
+        checked = f"Checked: {counted(self.leaves, 'region')}, in which every plan lies."
         if self.lower_bound == math.inf:
             return [f"Verified: the problem has no stable plan. {checked}"]
         plan = "It holds no plan" if self.value == math.inf else f"The plan has value {self.value:.10g}"
@@ -128,8 +128,9 @@ class _Checker:
         theta, box = np.log(self.c / self.a) / 2, np.zeros((4, 2, k))
         box[THETA], box[SIZE, 1], box[SERVICE, 1] = [[theta.min()], [theta.max()]], 1.0, self.d.sum()
         box[CAPACITY] = rules.low[:k] / capacity, rules.high[:k] / capacity
-        self.root = _Part(box, allowed[self.kept, :k], np.zeros((len(self.kept), k), dtype=bool))
         self.most = np.minimum(rules.most_types[:k], self.count.sum())
+        root = _Part(box, allowed[self.kept, :k], np.zeros((len(self.kept), k), dtype=bool))
+        self.root = self._confined(root) if problem.constraints else root
         traits = [(*box[CAPACITY, :, j], rules.utilization[j], self.most[j], allowed[:, j].tobytes()) for j in range(k)]
         self.alike = [[j for j in range(k) if traits[j] == kind] for kind in dict.fromkeys(traits)]
 
@@ -175,7 +176,23 @@ class _Checker:
             rivals = {self.leader[m] for m in members if self.problem.types.rate[m] > 0}
             if self.kept[i] in rivals:
                 allowed[np.isin(self.kept, list(rivals - {self.kept[i]})), j] = False
-        return replace(lower, allowed=never), _Part(upper.box, allowed, served)
+        return self._confined(replace(lower, allowed=never)), self._confined(_Part(upper.box, allowed, served))
+
+    def _open(self, part: _Part) -> Mask:
+        """The allowed routes, less those to queues that may serve no more types."""
+        return part.allowed & (part.served | (self.count <= self._room(part)))
+
+    def _room(self, part: _Part) -> Floats:
+        return self.most - (self.count * part.served).sum(axis=0)
+
+    def _confined(self, part: _Part) -> _Part:
+        """A queue holds at least the types that have no other, and at most all that may go there."""
+        allowed, box, sums = self._open(part), part.box.copy(), np.hstack([self.a, self.c, self.d]).T
+        A, C, D = sums @ (allowed & (allowed.sum(axis=1) == 1)[:, None]) * (1 - 1e-12)
+        most_A, most_C, most_D = sums @ allowed * (1 + 1e-12)
+        box[:CAPACITY, 0] = np.fmax(box[:CAPACITY, 0], (np.log(C / most_A) / 2, np.sqrt(A * C), D))
+        box[:CAPACITY, 1] = np.fmin(box[:CAPACITY, 1], (np.log(most_C / A) / 2, np.sqrt(most_A * most_C), most_D))
+        return replace(part, box=box)
 
     def _narrowed(self, part: _Part) -> _Part:
         """The same plans in a smaller box: alike queues are in order of θ, and A, C and D sum to their totals."""
@@ -183,6 +200,8 @@ class _Checker:
         for queues in self.alike:
             box[THETA, 0, queues] = np.maximum.accumulate(box[THETA, 0, queues])
             box[THETA, 1, queues[::-1]] = np.minimum.accumulate(box[THETA, 1, queues[::-1]])
+        if self.problem.free:
+            box[SIZE : SERVICE + 1, 1, box[CAPACITY, 1] == 0] = 0.0
         for row, sign, total in ((SIZE, -1, 1.0), (SIZE, 1, 1.0), (SERVICE, 0, self.d.sum())):
             if self.problem.free and total > 0:
                 (low, high), (small, large) = box[row].copy(), np.sort(np.exp(sign * box[THETA]), axis=0)
@@ -197,11 +216,11 @@ class _Checker:
         if named.shape != (5, self.k) or not all(0 <= price < math.inf for price in (*named.flat, nu)):
             raise _Flaw("a price is negative or not a number.")
         low, high = part.box[CAPACITY]
-        left, room = self.total - low.sum(), self.most - (self.count * part.served).sum(axis=0)
+        left, room = self.total - low.sum(), self._room(part)
         if (part.box[:CAPACITY, 0] > part.box[:CAPACITY, 1]).any() or (low > high + 1e-12).any() or left < -1e-12:
             return math.inf
         high = low if left <= 1e-12 else np.maximum(low, high)
-        is_open = part.allowed & (high > 0) & (part.served | (self.count <= room))
+        is_open = self._open(part) & (high > 0)
         if not is_open.any(axis=1).all():
             return math.inf
 

@@ -4,7 +4,7 @@ import math
 
 from queuesplit.models.arrays import Floats
 from queuesplit.solvers.compiling import kernel
-from queuesplit.solvers.exact.layout import PREVIOUS, SERVICE, SIZE, THETA
+from queuesplit.solvers.exact.layout import CAPACITY, PREVIOUS, SERVICE, SIZE, THETA
 
 
 @kernel
@@ -19,6 +19,9 @@ def tighten(node: Floats, limits: Floats, service: float, free: bool, scratch: F
         before = int(limits[PREVIOUS, j])
         if before >= 0:
             node[THETA + 1, before] = min(node[THETA + 1, before], node[THETA + 1, j])
+    for j in range(k):
+        if free and node[CAPACITY + 1, j] == 0:
+            node[SIZE + 1, j] = node[SERVICE + 1, j] = 0.0
     # Σ G e^(−θ) = ΣA = 1, Σ G e^θ = ΣC = 1, and the D sum to their total.
     for row, sign, total in ((SIZE, -1.0, 1.0), (SIZE, 1.0, 1.0), (SERVICE, 0.0, service)):
         if not free or total == 0:

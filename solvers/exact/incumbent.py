@@ -17,12 +17,7 @@ from queuesplit.solvers.exact.layout import (
     PREVIOUS,
     SERVICE,
     SIZE,
-    SIZE_PRICE,
-    SLACK_PRICE,
     THETA,
-    A,
-    B,
-    C,
     Jobs,
 )
 from queuesplit.solvers.exact.relaxation import Relaxation, Routing
@@ -30,6 +25,8 @@ from queuesplit.solvers.exact.sizing import size_queues, whole_steps
 
 # A plan must gain more than rounding to replace a simpler one, such as pooling.
 _GAIN = 1e-12
+# A descent ends once it is more than this many of its last steps above the best plan.
+_HOPE = 3
 _DUST = 1e-3, 1e-6, 1e-9
 
 
@@ -54,12 +51,14 @@ class Incumbent:
                 price[j], firm[j] = 0.0, self._instance.totals
                 self.offer(Routing(jobs, price, firm, np.empty(0, dtype=np.int64), np.empty((0, k))))
 
+    def offer_spreading(self, jobs: Jobs) -> None:
+        """Every type in proportion to fixed capacities, which is stable at any load."""
+        self._offer_shares(jobs, np.tile(self._instance.high, (len(jobs.types), 1)) / self._instance.high.sum())
+
     def offer_plan(self, jobs: Jobs, plan: Plan) -> None:
-        """Start from another method's plan for a problem without side constraints."""
+        """Start from another method's plan for a problem whose queues are interchangeable."""
         shares = plan.routing[self._instance.type_of][:, plan.used]
-        shares = np.pad(shares, ((0, 0), (0, self._instance.queues - shares.shape[1])))
-        nothing = np.zeros((self._instance.queues, FEATURES))
-        self.offer(Routing(jobs, nothing, nothing, np.arange(len(shares)), shares))
+        self._offer_shares(jobs, np.pad(shares, ((0, 0), (0, self._instance.queues - shares.shape[1]))))
 
     def offer(self, routing: Routing, margin: float = _GAIN) -> float:
         """Keep the routing if it is better and keeps the rules. Returns its value, whatever the discrete rules say."""
@@ -75,9 +74,8 @@ class Incumbent:
     def sized(self, sums: Floats, low: Floats, high: Floats) -> tuple[float, Floats]:
         """The objective with the best capacities in these ranges, and those capacities."""
         instance, capacities = self._instance, np.empty(len(low))
-        return size_queues(sums, low, high, instance.utilization, instance.total, self._least, capacities)[
-            0
-        ], capacities
+        value, _ = size_queues(sums, low, high, instance.utilization, instance.total, self._least, capacities)
+        return value, capacities
 
     def descend(self, routing: Routing, node: Floats, scale: float, accuracy: float, rounds: int) -> None:
         """Majorise and minimise: on a box shrunk to a point the relaxation lies above the objective, and touches it."""
@@ -90,32 +88,32 @@ class Incumbent:
             assert point is not None
             _shrink_to(point, routing.sums)
             ceiling = 1e6 * scale
-            lower, promise, _, _, _, count = self._relaxation.bound(
-                point, routing.jobs, ceiling, scale, softness, accuracy, settle=True
-            )
+            lower, _, _, _, _, count = self._relaxation.exact(point, routing.jobs, ceiling, scale, softness, accuracy)
             if lower >= ceiling:
                 return
             routing = self._relaxation.routing(routing.jobs, count)
             value = self.offer(routing)
-            if count and value > promise + accuracy:
-                value = min(value, self.offer(self._balanced(routing, point)))
-            if not value < last - accuracy:
+            if not value < last - accuracy or value - self.value > _HOPE * (last - value):
                 return
             softness, last = max(min(1e-3, (last - value) / scale), 10 * accuracy / scale), value
 
-    def polish(self, root: Floats) -> None:
-        """Descend from the best plan to full precision, and then sweep out its dust."""
+    def polish(self, root: Floats, loss: float) -> None:
+        """Descend from the best plan to full precision, and then sweep out dust that is worth less than `loss` of it."""
         if self._best is None or not len(self._best[0].soft):
             return
         node = root.copy()
-        node[CAPACITY] = node[CAPACITY + 1] = self._best[1]
-        node = node if self._instance.step else root.copy()
+        if self._instance.step:
+            node[CAPACITY] = node[CAPACITY + 1] = self._best[1]
         self._instance.restart(node)
         self.descend(self._best[0], node, self.value, 1e-11 * self.value, rounds=40)
         for dust in _DUST:
             shares = self._best[0].shares
             if ((shares > 0) & (shares < dust)).any():
-                self.offer(self._best[0].without(dust), margin=-100 * _GAIN)
+                self.offer(self._best[0].without(dust), margin=-loss if dust <= 1e-6 else -100 * _GAIN)
+
+    def _offer_shares(self, jobs: Jobs, shares: Floats) -> None:
+        nothing = np.zeros((self._instance.queues, FEATURES))
+        self.offer(Routing(jobs, nothing, nothing, np.arange(len(shares)), shares))
 
     def _offer_kin(self, routing: Routing) -> float:
         rounded = self.offer(routing.without(1.0)) if len(routing.soft) else math.inf
@@ -142,28 +140,6 @@ class Incumbent:
             point[CAPACITY] = point[CAPACITY + 1] = steps
             self._instance.restart(point)
         return point
-
-    def _balanced(self, routing: Routing, point: Floats) -> Routing:
-        """Shift the soft types so that each queue at its greatest capacity has the slack that its price implies.
-
-        Softened shares are a little off, and in heavy traffic a little is all the slack that there is.
-        """
-        terms, sums, high = self._relaxation.dual.terms, routing.sums, point[CAPACITY + 1]
-        w = np.maximum(terms[:, SLACK_PRICE], 1e-300)
-        G = np.sqrt(sums[A] * sums[C])
-        free = point[CAPACITY] < high
-        slack = terms[:, SIZE_PRICE] * np.where(free, G ** (2 / 3) / 3, G / 2) / w
-        limit = self._instance.utilization * high
-        limited = (self._instance.utilization < 1) & (np.minimum(sums[B], high - slack) > limit * (1 - 1e-4))
-        target = np.where(limited, np.minimum(high - slack, limit * (1 - 1e-12)), high - slack)
-        capped = (sums[B] > 0) & (~free | (sums[B] > target * (1 - 1e-4)))
-        weight = np.sqrt(w / np.maximum(slack, 1e-300)) * capped
-        weight = np.where(limited & capped, 1e4 * weight.max(), weight)
-        x, b = routing.shares, routing.jobs.types[routing.soft, B]
-        laplacian = np.diag(b @ x) - x.T @ (b[:, None] * x)
-        pull = np.linalg.lstsq(weight[:, None] * laplacian, weight * (target - sums[B]), rcond=1e-13)[0]
-        shares = np.maximum(x * (1 + pull - (x @ pull)[:, None]), 0.0)
-        return routing._replace(shares=shares / shares.sum(axis=1, keepdims=True))
 
 
 def _shrink_to(point: Floats, sums: Floats) -> None:

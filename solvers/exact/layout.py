@@ -1,6 +1,6 @@
 """How the search lays out its arrays. The kernels and the Python that drives them share these names."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -42,6 +42,10 @@ POINT, TRIAL, STEP, GRADIENT, DRIFT, LINEAR, DECAY, SPARE = range(8)
 FIRM, WEIGHTED, ROUTED = range(3)
 
 
+Arrays = tuple[Any, ...]
+"""One of the named tuples below as a plain tuple, which numba passes to a kernel several times as fast."""
+
+
 class Jobs(NamedTuple):
     """The types and their cells, with the routes and limits that hold in one node."""
 
@@ -78,6 +82,8 @@ class Dual(NamedTuple):
 class Choice(NamedTuple):
     """Where the types go at given prices. A type is firm if one queue is clearly cheapest, and otherwise soft."""
 
+    price: Floats
+    """The prices at which the firm types chose."""
     loads: Floats
     """Features summed per queue."""
     soft: Integers
@@ -88,4 +94,5 @@ class Choice(NamedTuple):
     @classmethod
     def empty(cls, n: int, k: int) -> Self:
         most = (ON_TOTAL - MAIN) * k + 1
-        return cls(np.zeros((3, k, FEATURES)), np.empty(n, dtype=np.int64), np.empty((n, k)), np.zeros((k + 3, most)))
+        price, loads, scratch = np.zeros((k, FEATURES)), np.zeros((3, k, FEATURES)), np.zeros((k + 3, most))
+        return cls(price, loads, np.empty(n, dtype=np.int64), np.empty((n, k)), scratch)

@@ -60,15 +60,17 @@ def reach(slack: Floats, vectors: Floats, size: int) -> tuple[float, float]:
 
 
 @inner
-def between(short: tuple[float, float, float], long: tuple[float, float, float]) -> float:
+def between(short: tuple[float, float, float], long: tuple[float, float, float], smooth: bool) -> float:
     """The next length to try between one that is too short and one that is too long, each with its value and slope.
 
-    Where the tangents meet near the middle the function is close to a parabola. Elsewhere it has a kink there.
+    Where the tangents meet, the function may have a kink. If they meet near the middle it may be a parabola instead,
+    which is tried only if `smooth`, since a kink may lie there too.
     """
     near, near_value, near_slope = short
     far, far_value, far_slope = long
     width = far - near
     secant = near_slope / (near_slope - far_slope)
     corner = (far_value - near_value - far_slope * width) / ((near_slope - far_slope) * width)
-    share = secant if abs(corner - 0.5) < 0.05 or not 0 < corner < 1 else corner
-    return near + width * min(max(share, 1e-6), 0.99)
+    if smooth and (abs(corner - 0.5) < 0.05 or not 0 < corner < 1) and 0.01 < secant < 0.99:
+        return near + width * secant
+    return near + width * (min(max(corner, 1e-6), 0.999) if 0 < corner < 1 else 0.5)

@@ -91,7 +91,8 @@ def gather(node: Floats, limits: Floats, total: float, scale: float, dual: Dual)
                 vectors[POINT, size] = vectors[TRIAL, size] = node[row, j]
                 vectors[LINEAR, size] = 0.0
                 # A limit that is met exactly by every plan leaves its price flat, and the barrier would inflate it.
-                vectors[DECAY, size] = 0.01 / scale if ON_UTILIZATION <= row < ON_TOTAL else 0.0
+                decay = 100.0 if row == ON_COUNT else 0.01 if ON_UTILIZATION <= row < ON_TOTAL else 0.0
+                vectors[DECAY, size] = decay / scale
                 size += 1
     nu = slots[ON_TOTAL, 0]
     if nu >= 0:
@@ -116,6 +117,15 @@ def gather(node: Floats, limits: Floats, total: float, scale: float, dual: Dual)
                 slack[j, p] = 1.0 if row == ON_HIGH else -weight
                 vectors[LINEAR, p] = low if row == ON_LOW else -high if row == ON_HIGH else 0.0
     return size
+
+
+@inner
+def keep(node: Floats, dual: Dual) -> None:
+    """Put the trial prices back in the node, for its proof and for its children to start from."""
+    for row in range(MAIN, ROWS):
+        for j in range(node.shape[1]):
+            if dual.slots[row, j] >= 0:
+                node[row, j] = dual.vectors[TRIAL, dual.slots[row, j]]
 
 
 @inner

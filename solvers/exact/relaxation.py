@@ -8,6 +8,7 @@ from queuesplit.models.arrays import Floats, Integers
 from queuesplit.models.certificate import FULL
 from queuesplit.solvers.exact.bound import bound
 from queuesplit.solvers.exact.instance import Instance
+from queuesplit.solvers.exact.interior import LAYERS, settle
 from queuesplit.solvers.exact.layout import (
     ALLOWED,
     CAPACITY,
@@ -28,6 +29,14 @@ from queuesplit.solvers.exact.layout import (
     Jobs,
 )
 from queuesplit.solvers.exact.routes import Routes
+
+Bound = tuple[float, float, float, int, int, int]
+"""A node's bound; about what its relaxed routing is worth; the relaxation's error; the row and the queue of the
+interval that adds most to that; and the number of soft types. A plain tuple, since there is one for every node."""
+
+# Up to this many types, the interior-point method takes them all from the start.
+_FEW = 40
+_EVERY_TYPE = 1e30
 
 
 class Routing(NamedTuple):
@@ -54,26 +63,45 @@ class Routing(NamedTuple):
 class Relaxation:
     def __init__(self, instance: Instance, routes: Routes) -> None:
         self.instance, self.routes = instance, routes
-        self.dual, self.choice = Dual.empty(instance.queues), Choice.empty(len(instance.types), instance.queues)
+        n, k = len(instance.types), instance.queues
+        self.dual, self.choice = Dual.empty(k), Choice.empty(n, k)
+        self._dual, self._choice, self._spare_choice = self.dual[:], self.choice[:], Choice.empty(n, k)[:]
+        self._space = np.empty((LAYERS, n, k))
         # With many types, a narrow band of near ties already shows the curvature.
-        self.softest = min(0.1, 100 / len(instance.types))
+        self._softest = min(0.1, 100 / n)
+        # About the cost of one run of the interior-point method.
+        self._most_sweeps = min(16 + n // 8, 100)
+        self._rounding = 1e-13 / instance.problem.loads.spare
 
-    def bound(
-        self,
-        node: Floats,
-        jobs: Jobs,
-        cutoff: float,
-        scale: float,
-        softness: float,
-        accuracy: float,
-        settle: bool = False,
-    ) -> tuple[float, float, float, int, int, int]:
-        softness = self.softest if softness > self.softest else softness
-        return bound(node, jobs, self.dual, self.choice, self.instance.total, cutoff, scale, softness, accuracy, settle)
+    def bound(self, node: Floats, jobs: Jobs, cutoff: float, scale: float, softness: float, accuracy: float) -> Bound:
+        """Raise the node's bound to `cutoff`, or until it is plain that only branching can."""
+        softness = self._softest if softness > self._softest else softness
+        total, most = self.instance.total, self._most_sweeps
+        done, found = bound(node, jobs[:], self._dual, self._choice, total, cutoff, scale, softness, accuracy, most)
+        return found if done else self._settled(node, jobs, cutoff, scale, accuracy)
+
+    def exact(self, node: Floats, jobs: Jobs, cutoff: float, scale: float, softness: float, accuracy: float) -> Bound:
+        """Like `bound`, but to the end, so that the routing is exact too."""
+        if len(jobs.types) > _FEW:
+            self.bound(node, jobs, cutoff, scale, softness, max(accuracy, 1e-3 * self._softest**2 * scale))
+        return self._settled(node, jobs, cutoff, scale, accuracy)
+
+    def _settled(self, node: Floats, jobs: Jobs, cutoff: float, scale: float, accuracy: float) -> Bound:
+        """Solve for the types near a tie, in ever wider bands, until none of the others would move."""
+        arrays, total, start = (node, jobs[:], self._dual), self.instance.total, node.copy()
+        band = _EVERY_TYPE if len(jobs.types) <= _FEW else 0.03 * self._softest
+        while True:
+            found = settle(*arrays, self._choice, self._space, total, cutoff, scale, band, accuracy)
+            # One sweep over all types gives the bound that these prices really prove.
+            lower = bound(*arrays, self._spare_choice, total, cutoff, scale, 0.0, accuracy, 0)[1][0]
+            if lower >= min(cutoff, found[0] - accuracy - self._rounding * abs(found[0])) or band == _EVERY_TYPE:
+                return (lower, *found[1:])
+            node[:], band = start, 8 * band if band < 1 else _EVERY_TYPE
 
     def routing(self, jobs: Jobs, count: int) -> Routing:
         """The routing of the last bound, which had `count` soft types."""
-        parts = self.dual.price, self.choice.loads[FIRM], self.choice.soft[:count], self.choice.shares[:count]
+        choice = self.choice
+        parts = choice.price, choice.loads[FIRM], choice.soft[:count], choice.shares[:count]
         return Routing(jobs, *(part.copy() for part in parts))
 
     def in_full(self, routing: Routing) -> Floats:

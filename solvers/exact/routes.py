@@ -9,7 +9,9 @@ import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.solvers.exact.instance import Instance
-from queuesplit.solvers.exact.layout import ALLOWED, COUNT, ROOM, SERVED, B, Jobs
+from queuesplit.solvers.exact.layout import ALLOWED, CAPACITY, COUNT, ROOM, SERVED, THETA, A, B, C, D, Jobs
+
+_WEIGHTY = 0.3  # of all a, b or c
 
 
 class Routes:
@@ -21,6 +23,10 @@ class Routes:
         self._counted = np.flatnonzero(np.isfinite(instance.most_types)).tolist()
         self.shared = bool(self._apart or self._counted)
         """Whether a rule looks at which types share a queue."""
+        self.weighty = instance.types[:, :D].max(axis=1) > _WEIGHTY
+        """The rows whose routes are settled first, before many boxes would each repeat the branch."""
+        for members in self._apart:
+            self.weighty[members] = True
         self._bits = np.left_shift(1, np.arange(instance.queues, dtype=np.int64))
 
     def root(self) -> Jobs | None:
@@ -52,6 +58,18 @@ class Routes:
             served.limits[ROOM, queue] -= jobs.types[row, COUNT]
             self._close_if_full(served, queue)
         return self._with_cells(never), self._with_cells(served)
+
+    def confine(self, node: Floats, jobs: Jobs) -> Floats:
+        """The node's box, shrunk to what each queue can hold: at least the types left no other, at most all allowed."""
+        allowed, sums = self.flags(jobs, ALLOWED), jobs.types[:, :COUNT].T
+        least, most = sums @ (allowed & (allowed.sum(axis=1) == 1)[:, None]) * (1 - 1e-12), sums @ allowed * (1 + 1e-12)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            low = np.log(least[C] / most[A]) / 2, np.sqrt(least[A] * least[C]), least[D]
+            high = np.log(most[C] / least[A]) / 2, np.sqrt(most[A] * most[C]), most[D]
+        node = node.copy()
+        node[THETA:CAPACITY:2] = np.fmax(node[THETA:CAPACITY:2], low)
+        node[THETA + 1 : CAPACITY : 2] = np.fmin(node[THETA + 1 : CAPACITY : 2], high)
+        return node
 
     def flags(self, jobs: Jobs, column: int) -> Mask:
         """One of the masks, as rows × queues."""

@@ -41,7 +41,7 @@ def solve(problem: Problem, settings: Settings, start: Plan | None = None) -> Se
     try:
         _grow(tree, clock, settings, trace)
         stopped = not tree.finished
-        tree.incumbent.polish(tree.instance.root())
+        tree.incumbent.polish(tree.instance.root(), loss=min(0.005 * settings.gap, 1e-8))
     except KeyboardInterrupt:
         stopped = True
 
@@ -97,6 +97,6 @@ def _reason(problem: Problem, plan: Plan | None, bound: float, stopped: bool, ga
 @cache
 def _load_kernels() -> None:
     """Compile or load every kernel, so that the time limit pays for neither."""
-    Tree(Instance(Problem(Types.exponential([0.5], [1.0]), queues=1)), 0.1, recorded=False).grow(1)
     tree = Tree(Instance(Problem(Types.exponential([0.5], [1.0]), capacities=[0.5, 0.5])), 0.1, recorded=False)
     tree.grow(1)
+    tree.incumbent.polish(tree.instance.root(), loss=0.0)

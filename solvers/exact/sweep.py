@@ -2,7 +2,7 @@
 
 import math
 
-from queuesplit.models.arrays import Floats, Integers
+from queuesplit.models.arrays import Floats
 from queuesplit.solvers.compiling import inner
 from queuesplit.solvers.exact.cells import GREATEST, LEAST, SUMS
 from queuesplit.solvers.exact.layout import (
@@ -26,16 +26,16 @@ from queuesplit.solvers.exact.layout import (
 
 
 @inner
-def sweep(jobs: Jobs, price: Floats, tau: float, loads: Floats, soft: Integers) -> int:
+def sweep(jobs: Jobs, price: Floats, tau: float, choice: Choice) -> int:
     """Sum the firm types per queue, and list the soft ones: those with a second queue within 1 + tau of the cheapest.
 
     Returns the number of soft types.
     """
-    types, cells, masks = jobs.types, jobs.cells, jobs.masks
+    types, cells, masks, loads, soft = jobs.types, jobs.cells, jobs.masks, choice.loads, choice.soft
     n, k, leaves = len(types), len(price), len(cells) // 2
     for j in range(k):
         for f in range(FEATURES):
-            loads[FIRM, j, f] = 0.0
+            loads[FIRM, j, f], choice.price[j, f] = 0.0, price[j, f]
     width, count, cell = n // leaves, 0, 1
     while cell > 0:
         first, best = math.inf, 0

@@ -4,16 +4,15 @@ import heapq
 import math
 from typing import Any
 
-import numpy as np
-
 from queuesplit.models.arrays import Floats
 from queuesplit.models.plan import Plan
 from queuesplit.solvers.exact.box import tighten
+from queuesplit.solvers.exact.discrete import Discrete
 from queuesplit.solvers.exact.incumbent import Incumbent
 from queuesplit.solvers.exact.instance import Instance
-from queuesplit.solvers.exact.layout import CAPACITY, SERVICE, SIZE, THETA, D, Jobs
+from queuesplit.solvers.exact.layout import SERVICE, SIZE, THETA, D, Jobs
 from queuesplit.solvers.exact.proof import Record
-from queuesplit.solvers.exact.relaxation import Relaxation, Routing
+from queuesplit.solvers.exact.relaxation import Relaxation
 from queuesplit.solvers.exact.routes import Routes
 
 # An open node: the bound that it inherits, a serial number, its box and prices, its routes, its softness, its record.
@@ -23,7 +22,6 @@ Open = tuple[float, int, Floats, Jobs, float, Record | None]
 _MEMORY = 500_000_000
 # Without a plan to compare with, a bound this many times the scale hints that a node has no plan at all.
 _SUSPICIOUS = 1e3
-_DESCEND_EVERY = 1024
 _NAMES = {THETA: "theta", SIZE: "size", SERVICE: "service"}
 
 
@@ -36,19 +34,25 @@ class Tree:
         self.gap = 0.98 * gap
         self.nodes = 0
         self.record = Record() if recorded else None
-        self._discrete = self.routes.whole or self.routes.shared or instance.step > 0
+        discrete = self.routes.whole or self.routes.shared or instance.step > 0
+        self._discrete = Discrete(self.relaxation, self.incumbent) if discrete else None
+        self._free, self._service = instance.problem.free, float(instance.totals[D])
         self._pooled = instance.problem.pooled_value / instance.problem.loads.scale
+        self._ordinary = 10 * instance.queues * self._pooled
         self._heap: list[Open] = []
         self._stack: list[Open] = []
-        self._serial = 0
+        self._serial = self._failures = self._skipped = 0
         self._closed = self._current = math.inf
 
         node, jobs = instance.root(), self.routes.root()
         if jobs is not None and instance.restart(node):
             self.incumbent.offer_pooling(jobs)
+            if not (instance.problem.free or instance.problem.constraints or self.routes.whole):
+                self.incumbent.offer_spreading(jobs)
             if start is not None:
                 self.incumbent.offer_plan(jobs, start)
-            self._room = _MEMORY // (node.nbytes + 300 + self._discrete * jobs.masks.nbytes)
+            node = self.routes.confine(node, jobs) if instance.problem.constraints else node
+            self._room = _MEMORY // (node.nbytes + 300 + discrete * jobs.masks.nbytes)
             self._heap.append((0.0, 0, node, jobs, 1.0, self.record))
         elif self.record is not None:
             self.record.lower = math.inf
@@ -75,12 +79,13 @@ class Tree:
     def _examine(
         self, inherited: float, _: int, node: Floats, jobs: Jobs, softness: float, record: Record | None
     ) -> None:
-        instance, incumbent, relaxation = self.instance, self.incumbent, self.relaxation
-        best = incumbent.value
-        if not tighten(node, jobs.limits, instance.totals[D], instance.problem.free, relaxation.choice.scratch):
+        incumbent, relaxation = self.incumbent, self.relaxation
+        if not tighten(node, jobs.limits, self._service, self._free, relaxation.choice.scratch):
             return self._close(math.inf, record)
         self.nodes += 1
-        scale = best if best < math.inf else max(self._pooled, inherited)
+        best = incumbent.value
+        # A plan that is barely stable says nothing of the size of the optimum.
+        scale = best if best < self._ordinary else min(best, max(self._pooled, inherited))
         cutoff = best * (1 - self.gap) if best < math.inf else _SUSPICIOUS * scale
         accuracy = 0.05 * self.gap * scale
         lower, promise, error, row, queue, count = relaxation.bound(node, jobs, cutoff, scale, softness, accuracy)
@@ -94,65 +99,35 @@ class Tree:
             return self._close(lower, record)
 
         lower = lower if lower > inherited else inherited
-        hopeful = promise < best * (1 - 0.1 * self.gap) or self.nodes % _DESCEND_EVERY == 1
-        if hopeful or error < accuracy:
-            routing = relaxation.routing(jobs, count)
-            children = self._discrete_branch(routing, node, lower, error, scale) if self._discrete else None
-            if children is None and (not self._discrete or self._worth_a_descent(error, scale)):
-                incumbent.descend(routing, node, scale, accuracy, rounds=8)
+        exact, softness_below = error < accuracy, 5 * error / scale
+        if self._discrete is not None:
+            # A smaller box cannot lift the bound above what the relaxed routing is really worth.
+            urgent = exact or best == math.inf or promise < cutoff
+            if division := self._discrete.division(relaxation.routing(jobs, count), node, urgent):
+                return self._split(lower, *division, softness_below, record, dive=best == math.inf)
+        if exact or (promise < best * (1 - 0.1 * self.gap) and self._descent_is_due()):
+            incumbent.descend(relaxation.routing(jobs, count), node, scale, accuracy, rounds=8)
+            self._failures = 0 if incumbent.value < cutoff else self._failures + 1
             if lower >= incumbent.value * (1 - self.gap):
                 return self._close(lower, record)
-            if children is not None:
-                return self._split(lower, *children, 2 * error / scale, record, dive=True)
             if error < 0.1 * accuracy:
                 return self._give_up(lower, node, jobs, softness, record)
 
-        low, high = node[row, queue], node[row + 1, queue]
+        low, high = node.item(row, queue), node.item(row + 1, queue)
         # G and D enter through roots, which bend most near 0.
-        at = float((low + high) / 2 if row == THETA else ((low**0.25 + high**0.25) / 2) ** 4)
+        at = (low + high) / 2 if row == THETA else ((low**0.2 + high**0.2) / 2) ** 5
         above = node.copy()
         node[row + 1, queue] = above[row, queue] = at
         branch = record and {"branch": _NAMES[row], "queue": queue, "at": at}
-        return self._split(lower, branch, ((node, jobs), (above, jobs)), 2 * error / scale, record)
+        return self._split(lower, branch, ((node, jobs), (above, jobs)), softness_below, record)
 
-    def _worth_a_descent(self, error: float, scale: float) -> bool:
-        return error < 0.02 * scale or self.nodes % _DESCEND_EVERY == 1
-
-    def _discrete_branch(
-        self, routing: Routing, node: Floats, lower: float, error: float, scale: float
-    ) -> tuple[dict[str, Any], Any] | None:
-        """The branch that cuts off a routing which breaks a discrete rule, once that is what keeps the bound low."""
-        instance, routes, jobs = self.instance, self.routes, routing.jobs
-        if error > KNOB[0] * scale or error > KNOB[1] * max(self.incumbent.value - lower, self.gap * scale):
-            return None
-        route = routes.crowded(jobs, self.relaxation.in_full(routing)) if routes.shared else None
-        route = route or routes.divided(routing.soft, routing.shares)
-        if route is not None:
-            self.incumbent.offer(routing.without(1.0))
-            never, served = routes.branch(jobs, *route)
-            branch = {"branch": "route", "type": int(instance.type_of[route[0]]), "queue": route[1]}
-            return branch, ((node, never), (node.copy(), served))
-        if instance.step:
-            return self._capacity_branch(routing, node)
-        return None
-
-    def _capacity_branch(self, routing: Routing, node: Floats) -> tuple[dict[str, Any], Any] | None:
-        instance, low, high = self.instance, node[CAPACITY], node[CAPACITY + 1]
-        value, capacities = self.incumbent.sized(routing.sums, low, high)
-        units = (
-            capacities if value < math.inf else (low + high) / 2 + instance.step / 4 * (low < high)
-        ) / instance.step
-        misfit = np.abs(units - units.round())
-        if misfit.max() < 1e-9:
-            return None
-        self.incumbent.offer(routing)
-        queue = int(misfit.argmax())
-        steps = math.floor(units[queue])
-        below, above = node, node.copy()
-        below[CAPACITY + 1, queue] = min(steps * instance.step, high[queue])
-        above[CAPACITY, queue] = (steps + 1) * instance.step
-        children = tuple((child, routing.jobs if instance.restart(child) else None) for child in (below, above))
-        return {"branch": "capacity", "queue": queue, "steps": steps}, children
+    def _descent_is_due(self) -> bool:
+        """Descents are dear and mostly find the same plan again, so each that fails doubles the wait for the next."""
+        self._skipped += 1
+        if self._skipped < 2**self._failures:
+            return False
+        self._skipped = 0
+        return True
 
     def _split(
         self, lower: float, branch: Any, children: Any, softness: float, record: Record | None, dive: bool = False
@@ -188,6 +163,3 @@ class Tree:
             self._open(lower, node, jobs, 1.0, record)
         else:
             self._close(lower, record)
-
-
-KNOB = [0.02, 0.5]

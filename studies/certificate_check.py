@@ -191,7 +191,8 @@ class _Checker:
         A, C, D = sums @ (allowed & (allowed.sum(axis=1) == 1)[:, None]) * (1 - 1e-12)
         most_A, most_C, most_D = sums @ allowed * (1 + 1e-12)
         box[:CAPACITY, 0] = np.fmax(box[:CAPACITY, 0], (np.log(C / most_A) / 2, np.sqrt(A * C), D))
-        box[:CAPACITY, 1] = np.fmin(box[:CAPACITY, 1], (np.log(most_C / A) / 2, np.sqrt(most_A * most_C), most_D))
+        highs = np.log(most_C / A) / 2, np.sqrt(most_A * most_C) + 1e-60, most_D + 1e-60
+        box[:CAPACITY, 1] = np.fmin(box[:CAPACITY, 1], highs)
         return replace(part, box=box)
 
     def _narrowed(self, part: _Part) -> _Part:

@@ -78,10 +78,8 @@ def bound(
             else:
                 far, accepted = (length, reached, along), -along <= _FLAT_ENOUGH * slope and reached >= value - noise
             if not accepted:
-                length, tries = (
-                    between(near, far, tries % 2 == 0) if far[0] > 0 else min(4 * length, longest),
-                    tries + 1,
-                )
+                length = between(near, far, tries % 2 == 0) if far[0] > 0 else min(4 * length, longest)
+                tries += 1
                 _move(vectors, size, length)
                 continue
 
@@ -109,7 +107,7 @@ def bound(
         near, far, length, tries = (0.0, value, slope), (0.0, 0.0, 0.0), min(1.0, longest), 0
         _move(vectors, size, length)
 
-    keep(node, dual)
+    keep(node, dual, size)
     return close or lower >= cutoff, (lower, promise, error, row, queue, count)
 
 

@@ -98,7 +98,7 @@ class Incumbent:
             softness, last = max(min(1e-3, (last - value) / scale), 10 * accuracy / scale), value
 
     def polish(self, root: Floats, loss: float) -> None:
-        """Descend from the best plan to full precision, and then sweep out dust that is worth less than `loss` of it."""
+        """Descend from the best plan to full precision, and sweep out dust that gains less than the share `loss`."""
         if self._best is None or not len(self._best[0].soft):
             return
         node = root.copy()

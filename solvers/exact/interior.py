@@ -74,7 +74,7 @@ def settle(
         least, routed = _assemble(jobs, dual, choice, space, count, size, 0.0 if converged else mu, scale)
         if not cleaned:
             lower = constant + least
-            keep(node, dual)
+            keep(node, dual, size)
         if (converged and cleaned) or lower > cutoff + 1e-14 * abs(constant) or steps == _MOST_STEPS:
             break
         differentiate(dual, choice.loads, size, 0.0 if converged else _BARRIER * mu)

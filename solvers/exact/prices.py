@@ -120,8 +120,12 @@ def gather(node: Floats, limits: Floats, total: float, scale: float, dual: Dual)
 
 
 @inner
-def keep(node: Floats, dual: Dual) -> None:
+def keep(node: Floats, dual: Dual, size: int) -> None:
     """Put the trial prices back in the node, for its proof and for its children to start from."""
+    for p in range(size):
+        # A price that is lost to 0 or NaN would read as a queue without capacity, and so prove too much.
+        if not 0 < dual.vectors[TRIAL, p] < math.inf:
+            return
     for row in range(MAIN, ROWS):
         for j in range(node.shape[1]):
             if dual.slots[row, j] >= 0:

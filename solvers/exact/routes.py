@@ -11,6 +11,7 @@ from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.solvers.exact.instance import Instance
 from queuesplit.solvers.exact.layout import ALLOWED, CAPACITY, COUNT, ROOM, SERVED, THETA, A, B, C, D, Jobs
 
+_TINY = 1e-60  # keeps the chords of an empty queue finite
 _WEIGHTY = 0.3  # of all a, b or c
 
 
@@ -65,7 +66,7 @@ class Routes:
         least, most = sums @ (allowed & (allowed.sum(axis=1) == 1)[:, None]) * (1 - 1e-12), sums @ allowed * (1 + 1e-12)
         with np.errstate(divide="ignore", invalid="ignore"):
             low = np.log(least[C] / most[A]) / 2, np.sqrt(least[A] * least[C]), least[D]
-            high = np.log(most[C] / least[A]) / 2, np.sqrt(most[A] * most[C]), most[D]
+            high = np.log(most[C] / least[A]) / 2, np.sqrt(most[A] * most[C]) + _TINY, most[D] + _TINY
         node = node.copy()
         node[THETA:CAPACITY:2] = np.fmax(node[THETA:CAPACITY:2], low)
         node[THETA + 1 : CAPACITY : 2] = np.fmin(node[THETA + 1 : CAPACITY : 2], high)

@@ -29,7 +29,7 @@ def size_queues(
     for j in range(len(low)):
         if sums[B, j] > 0:
             slack = capacities[j] - sums[B, j]
-            if price == math.inf or slack <= 0:
+            if price == math.inf or not slack > 0:
                 return math.inf, math.inf
             value += queue_cost(sums[A, j], sums[C, j], sums[D, j], capacities[j], slack)
     return value, price

@@ -68,7 +68,7 @@ def _layouts(sites: Sites) -> Iterator[Layout]:
 def _walks(sites: Sites) -> list[tuple[int, ...]]:
     """The orders in which the queues can take the runs."""
     largest_first = np.argsort(-sites.problem.restrictions.high[list(sites.queues)], kind="stable").tolist()
-    walks = [(largest_first[0],)]
+    walks: list[tuple[int, ...]] = [(largest_first[0],)]
     for queue in largest_first[1:]:
         # The next queue splits one run of a larger queue.
         walks = [(*walk[: at + 1], queue, *walk[at:]) for walk in walks for at in range(len(walk))]

@@ -73,7 +73,7 @@ class Batch:
         self.masks = masks
         if problem.restrictions.together:
             self.masks = masks.copy()
-            np.logical_and.at(self.masks, (slice(None), tied), masks)
+            np.logical_and.at(self.masks.swapaxes(0, 1), tied, masks.swapaxes(0, 1))
             self.masks = self.masks[:, tied]
         self.leader = tied
         if (alike != tied).any():

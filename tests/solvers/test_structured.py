@@ -130,6 +130,25 @@ def test_without_pruning_every_candidate_is_solved_and_no_bound_was_too_high():
     assert all(one.lower_bound <= values[one.mask.tobytes()] * (1 + 1e-9) for one in pruned.candidates)
 
 
+@pytest.mark.parametrize(
+    "rule",
+    [
+        qs.Together([0, 2]),
+        qs.Forbid(1, 0),
+        qs.Assign(3, 1),
+        qs.MaxUtilization(0.7, 1),
+        qs.CapacityRange(0, 0.2, 0.4),
+    ],
+    ids=str,
+)
+def test_no_start_beats_a_theorem_under_a_constraint_that_it_survives(rule):
+    mean = np.array([0.3, 1, 2, 6])
+    for types in (random_types(4, 1), qs.Types.exponential(0.2 / mean, mean)):
+        problem = qs.Problem(types, queues=2, constraints=[rule])
+        best = qs.solve(problem, "structured")
+        assert best.status == "optimal" and best.value <= qs.solve(problem, "multistart", starts=4).value * (1 + 1e-6)
+
+
 def test_the_solver_that_ran_is_named():
     solvers = [qs.solve(problem_of(name), "structured").solver for name in ("mooncake_joint2", "example1")]
     assert solvers[0] == "CVXPY (Clarabel)" and solvers[1].startswith("Ipopt")

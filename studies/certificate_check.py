@@ -196,11 +196,16 @@ class _Checker:
         return replace(part, box=box)
 
     def _narrowed(self, part: _Part) -> _Part:
-        """The same plans in a smaller box: alike queues are in order of θ, and A, C and D sum to their totals."""
+        """The same plans in a smaller box.
+
+        Alike queues are in order of θ, a queue without capacity is empty, and α, A, C and D sum to their totals.
+        """
         box = part.box.copy()
         for queues in self.alike:
             box[THETA, 0, queues] = np.maximum.accumulate(box[THETA, 0, queues])
             box[THETA, 1, queues[::-1]] = np.minimum.accumulate(box[THETA, 1, queues[::-1]])
+        if box[CAPACITY, 0].sum() >= self.total - 1e-12:
+            box[CAPACITY, 1] = box[CAPACITY].min(axis=0)
         if self.problem.free:
             box[SIZE : SERVICE + 1, 1, box[CAPACITY, 1] == 0] = 0.0
         for row, sign, total in ((SIZE, -1, 1.0), (SIZE, 1, 1.0), (SERVICE, 0, self.d.sum())):
@@ -220,7 +225,7 @@ class _Checker:
         left, room = self.total - low.sum(), self._room(part)
         if (part.box[:CAPACITY, 0] > part.box[:CAPACITY, 1]).any() or (low > high + 1e-12).any() or left < -1e-12:
             return math.inf
-        high = low if left <= 1e-12 else np.maximum(low, high)
+        high = np.maximum(low, high)
         is_open = self._open(part) & (high > 0)
         if not is_open.any(axis=1).all():
             return math.inf

@@ -49,7 +49,7 @@ class Incumbent:
             if jobs.limits[PREVIOUS, j] < 0 and jobs.masks[len(jobs.types) + 1, ALLOWED] >> j & 1:
                 price, firm = np.ones((k, FEATURES)), np.zeros((k, FEATURES))
                 price[j], firm[j] = 0.0, self._instance.totals
-                self.offer(Routing(jobs, price, firm, np.empty(0, dtype=np.int64), np.empty((0, k))))
+                self.offer(Routing.of(jobs, price, firm, np.empty(0, dtype=np.int64), np.empty((0, k))))
 
     def offer_spreading(self, jobs: Jobs) -> None:
         """Every type in proportion to fixed capacities, which is stable at any load."""
@@ -79,45 +79,40 @@ class Incumbent:
 
     def descend(self, routing: Routing, node: Floats, scale: float, accuracy: float, rounds: int) -> None:
         """Majorise and minimise: on a box shrunk to a point the relaxation lies above the objective, and touches it."""
-        last = self._offer_kin(routing)
         if self._routes.whole:
+            self.offer(routing.without(1.0))
             return
-        point = self._first_point(routing.sums, node)
-        softness = 1e-3
-        for _ in range(rounds if point is not None else 0):
-            assert point is not None
+        last, softness, point = self.offer(routing), 1e-3, self._first_point(routing.sums, node)
+        if point is None:
+            return
+        for _ in range(rounds):
             _shrink_to(point, routing.sums)
-            ceiling = 1e6 * scale
-            lower, _, _, _, _, count = self._relaxation.exact(point, routing.jobs, ceiling, scale, softness, accuracy)
-            if lower >= ceiling:
+            better = self._relaxation.solve(point, routing.jobs, scale, softness, accuracy)
+            if better is None:
                 return
-            routing = self._relaxation.routing(routing.jobs, count)
-            value = self.offer(routing)
+            routing, value = better, self.offer(better)
             if not value < last - accuracy or value - self.value > _HOPE * (last - value):
                 return
             softness, last = max(min(1e-3, (last - value) / scale), 10 * accuracy / scale), value
 
     def polish(self, root: Floats, loss: float) -> None:
         """Descend from the best plan to full precision, and sweep out dust that gains less than the share `loss`."""
-        if self._best is None or not len(self._best[0].soft):
+        if self._best is None or not _has_split(self._best[0]):
             return
         node = root.copy()
         if self._instance.step:
             node[CAPACITY] = node[CAPACITY + 1] = self._best[1]
         self._instance.restart(node)
         self.descend(self._best[0], node, self.value, 1e-11 * self.value, rounds=40)
+        shares = self._best[0].shares
+        least = shares.min(where=shares > 0, initial=1.0)
         for dust in _DUST:
-            shares = self._best[0].shares
-            if ((shares > 0) & (shares < dust)).any():
+            if least < dust:
                 self.offer(self._best[0].without(dust), margin=-loss if dust <= 1e-6 else -100 * _GAIN)
 
     def _offer_shares(self, jobs: Jobs, shares: Floats) -> None:
         nothing = np.zeros((self._instance.queues, FEATURES))
-        self.offer(Routing(jobs, nothing, nothing, np.arange(len(shares)), shares))
-
-    def _offer_kin(self, routing: Routing) -> float:
-        rounded = self.offer(routing.without(1.0)) if len(routing.soft) else math.inf
-        return rounded if self._routes.whole and len(routing.soft) else min(rounded, self.offer(routing))
+        self.offer(Routing.of(jobs, nothing, nothing, np.arange(len(shares)), shares))
 
     def _keeps_rules(self, routing: Routing) -> bool:
         routes = self._routes
@@ -140,6 +135,10 @@ class Incumbent:
             point[CAPACITY] = point[CAPACITY + 1] = steps
             self._instance.restart(point)
         return point
+
+
+def _has_split(routing: Routing) -> bool:
+    return np.count_nonzero(routing.shares) > len(routing.shares)
 
 
 def _shrink_to(point: Floats, sums: Floats) -> None:

@@ -1,6 +1,6 @@
 """The Python face of the bound: it holds the kernel's arrays, and reads routings and proofs out of them."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from queuesplit.solvers.exact.layout import (
     ON_SERVICE,
     ON_TOTAL,
     ON_UTILIZATION,
+    ROUTED,
     SERVED,
     SLACK_PRICE,
     TRIAL,
@@ -37,6 +38,7 @@ interval that adds most to that; and the number of soft types. A plain tuple, si
 # Up to this many types, the interior-point method takes them all from the start.
 _FEW = 40
 _EVERY_TYPE = 1e30
+_HOPELESS = 1e6  # times the best value
 
 
 class Routing(NamedTuple):
@@ -47,17 +49,18 @@ class Routing(NamedTuple):
     firm: Floats
     soft: Integers
     shares: Floats
+    sums: Floats
+    """Features × queues."""
 
-    @property
-    def sums(self) -> Floats:
-        """Features × queues."""
-        return self.jobs.types[self.soft].T @ self.shares + self.firm.T
+    @classmethod
+    def of(cls, jobs: Jobs, price: Floats, firm: Floats, soft: Integers, shares: Floats) -> Self:
+        return cls(jobs, price, firm, soft, shares, jobs.types[soft].T @ shares + firm.T)
 
     def without(self, dust: float) -> "Routing":
         """Without the shares below `dust`. At 1, each type keeps only its largest."""
         shares = np.where(self.shares < dust, 0.0, self.shares)
         shares[np.arange(len(shares)), self.shares.argmax(axis=1)] += 1 - shares.sum(axis=1)
-        return self._replace(shares=shares / shares.sum(axis=1, keepdims=True))
+        return Routing.of(*self[:4], shares / shares.sum(axis=1, keepdims=True))
 
 
 class Relaxation:
@@ -80,11 +83,16 @@ class Relaxation:
         done, found = bound(node, jobs[:], self._dual, self._choice, total, cutoff, scale, softness, accuracy, most)
         return found if done else self._settled(node, jobs, cutoff, scale, accuracy)
 
-    def exact(self, node: Floats, jobs: Jobs, cutoff: float, scale: float, softness: float, accuracy: float) -> Bound:
-        """Like `bound`, but to the end, so that the routing is exact too."""
-        if len(jobs.types) > _FEW:
-            self.bound(node, jobs, cutoff, scale, softness, max(accuracy, 1e-3 * self._softest**2 * scale))
-        return self._settled(node, jobs, cutoff, scale, accuracy)
+    def solve(self, node: Floats, jobs: Jobs, scale: float, softness: float, accuracy: float) -> Routing | None:
+        """The relaxation's own best routing, exact, or None if it has none."""
+        ceiling, total = _HOPELESS * scale, self.instance.total
+        if len(jobs.types) <= _FEW:
+            arrays = node, jobs[:], self._dual, self._choice, self._space
+            found = settle(*arrays, total, ceiling, scale, _EVERY_TYPE, accuracy)
+        else:
+            self.bound(node, jobs, ceiling, scale, softness, max(accuracy, 1e-3 * self._softest**2 * scale))
+            found = self._settled(node, jobs, ceiling, scale, accuracy)
+        return self.routing(jobs, found[-1]) if found[0] < ceiling else None
 
     def _settled(self, node: Floats, jobs: Jobs, cutoff: float, scale: float, accuracy: float) -> Bound:
         """Solve for the types near a tie, in ever wider bands, until none of the others would move."""
@@ -101,8 +109,10 @@ class Relaxation:
     def routing(self, jobs: Jobs, count: int) -> Routing:
         """The routing of the last bound, which had `count` soft types."""
         choice = self.choice
-        parts = choice.price, choice.loads[FIRM], choice.soft[:count], choice.shares[:count]
-        return Routing(jobs, *(part.copy() for part in parts))
+        soft, shares = choice.soft[:count].copy(), choice.shares[:count].copy()
+        return Routing(
+            jobs, choice.price.copy(), choice.loads[FIRM].copy(), soft, shares, choice.loads[ROUTED].T.copy()
+        )
 
     def in_full(self, routing: Routing) -> Floats:
         """Rows × queues."""

@@ -41,7 +41,8 @@ class Tree:
         self._ordinary = 10 * instance.queues * self._pooled
         self._heap: list[Open] = []
         self._stack: list[Open] = []
-        self._serial = self._failures = self._skipped = 0
+        self._serial = self._failures = 0
+        self._patience = 1.0
         self._closed = self._current = math.inf
 
         node, jobs = instance.root(), self.routes.root()
@@ -105,7 +106,7 @@ class Tree:
             urgent = exact or best == math.inf or promise < cutoff
             if division := self._discrete.division(relaxation.routing(jobs, count), node, urgent):
                 return self._split(lower, *division, softness_below, record, dive=best == math.inf)
-        if exact or (promise < best * (1 - 0.1 * self.gap) and self._descent_is_due()):
+        if exact or (promise < cutoff and self._descent_is_due(error < min(2 * (cutoff - promise), 0.1 * scale))):
             incumbent.descend(relaxation.routing(jobs, count), node, scale, accuracy, rounds=8)
             self._failures = 0 if incumbent.value < cutoff else self._failures + 1
             if lower >= incumbent.value * (1 - self.gap):
@@ -121,12 +122,15 @@ class Tree:
         branch = record and {"branch": _NAMES[row], "queue": queue, "at": at}
         return self._split(lower, branch, ((node, jobs), (above, jobs)), softness_below, record)
 
-    def _descent_is_due(self) -> bool:
-        """Descents are dear and mostly find the same plan again, so each that fails doubles the wait for the next."""
-        self._skipped += 1
-        if self._skipped < 2**self._failures:
+    def _descent_is_due(self, promising: bool) -> bool:
+        """Descents are dear and mostly find the same plan again, so each that fails doubles the wait for the next.
+
+        A node whose relaxation is still too rough to promise a gain gets one too, now and then, to find plans early.
+        """
+        self._patience -= 1.0 if promising else 0.05
+        if self._patience > 0:
             return False
-        self._skipped = 0
+        self._patience = 2.0**self._failures
         return True
 
     def _split(

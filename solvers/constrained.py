@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice, permutations
 from typing import TYPE_CHECKING, Any
@@ -15,8 +15,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from queuesplit.models.arrays import Floats
+from queuesplit.models.constraint_kinds import MaxTypes
 from queuesplit.models.errors import InputError
-from queuesplit.models.plan import Plan
+from queuesplit.models.plan import Plan, evaluate
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
 from queuesplit.solvers import auto
@@ -65,11 +66,15 @@ class Attempt:
         first = self._search(relaxation, self.settings.gap, self._left / 2)
         self.bound, self.reason = first.lower_bound, first.reason if first.status == "infeasible" else ""
         orders = [] if first.plan is None else list(reordered(first.plan))
-        for plan in orders:
-            if not self._settled:
-                self._offer(plan)
+        self._offer_each(orders)
         if self._settled or self._ruled_out(wait_conflict(known, self.bound)):
             return
+        # Ipopt seldom ends with an empty queue, which meets any limit.
+        self._offer_each(pooled_plans(known))
+        closed = [MaxTypes(0, j) for j in np.flatnonzero(np.isfinite(known.restrictions.queue_wait)).tolist()]
+        if 0 < len(closed) < known.queues - 1 and not self._settled:
+            found = self._quick_search(relaxation.replace(constraints=[*relaxation.constraints, *closed]), 1e-6)
+            self._offer_each([found.plan] if found.plan else [])
         if self.plan is None and first.plan and self._ruled_out(priced_conflict(known, first.plan, self._quick_search)):
             return
         local = self._local()
@@ -127,7 +132,7 @@ class Attempt:
             if found.plan is None:
                 return
             plan = pricing.learn(found.plan)
-            self._offer(plan)
+            self._offer_each([plan])
             self._descend([plan])
 
     def _priced_search(self, pricing: WaitPrices, prices: Floats, first: Solution) -> Solution:
@@ -167,10 +172,12 @@ class Attempt:
                 self.local = BestPlan(self.problem, self.model, lambda: self._left)
         return self.local
 
-    def _offer(self, plan: Plan) -> None:
-        plan = replace(plan, problem=self.problem)
-        if plan.value < self._value and plan.feasible and (self.model is None or self._model_accepts(plan)):
-            self._keep(plan)
+    def _offer_each(self, plans: Iterable[Plan]) -> None:
+        for plan in (replace(plan, problem=self.problem) for plan in plans):
+            if self._settled:
+                return
+            if plan.value < self._value and plan.feasible and (self.model is None or self._model_accepts(plan)):
+                self._keep(plan)
 
     def _model_accepts(self, plan: Plan) -> bool:
         return self.local is not None and self.local.complete(plan)
@@ -233,6 +240,12 @@ class Attempt:
 
 
 _NO_PROOF = "The search cannot hold wait limits or free extensions exactly, so the plan is the best local one."
+
+
+def pooled_plans(problem: Problem) -> Iterator[Plan]:
+    """All jobs in one queue, for each queue."""
+    for row in np.eye(problem.queues):
+        yield evaluate(problem, np.tile(row, (len(problem.types), 1)))
 
 
 def reordered(plan: Plan) -> Iterator[Plan]:

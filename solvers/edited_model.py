@@ -87,6 +87,7 @@ def _solve_narrowed(model: Any, settings: Settings) -> Solution:
 
 def _solve_changed(model: Any, settings: Settings, edits: Edits) -> Solution:
     """Local solves alone: the problem's optimum is a good start, but no longer a bound."""
+    from queuesplit.solvers.constrained import pooled_plans
     from queuesplit.solvers.infeasibility import linear_conflict
     from queuesplit.solvers.nlp.best_plan import BestPlan
 
@@ -98,6 +99,9 @@ def _solve_changed(model: Any, settings: Settings, edits: Edits) -> Solution:
         plans, searched = _old_optima(problem, settings)
         spent += searched
         clock = Clock(settings.time_limit - spent)
+        for plan in pooled_plans(problem):
+            if math.isfinite(plan.value) and not clock.expired:
+                local.complete(plan)
         for _ in local.improve(plans, settings.starts, settings):
             pass
     except KeyboardInterrupt:

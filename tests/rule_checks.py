@@ -126,7 +126,12 @@ def _masks(data, k):
         for mask in map(np.array, product(rows, repeat=len(data["rate"])))
         if all(holds(rule, mask / mask.sum(axis=1, keepdims=True), None, None, None) for rule in rules)
     ]
-    return [mask for mask in masks if not any((other >= mask).all() and (other > mask).any() for other in masks)]
+    return [mask for mask in masks if not any(_widens(other, mask) for other in masks)]
+
+
+def _widens(other, mask):
+    """Opening a queue does not count: SLSQP only creeps towards a plan that leaves one empty."""
+    return (other >= mask).all() and (other > mask).any() and (other.any(axis=0) == mask.any(axis=0)).all()
 
 
 def _best_within(data, mask, sizes):
@@ -148,10 +153,13 @@ def _best_within(data, mask, sizes):
         spare = (data["total_capacity"] - loads.sum()) * (z[-k:] + 1e-12) / (z[-k:] + 1e-12).sum()
         capacities = loads @ routing + spare if sizes is None else np.array(sizes)
         objective, work, wait = figures(data, routing, capacities)
-        kept = all(holds(rule, routing, capacities, work, wait) for rule in data["constraints"])
-        return np.log(objective) if kept and objective < np.inf else 1e3
+        kept = objective < np.inf and all(holds(rule, routing, capacities, work, wait) for rule in data["constraints"])
+        return np.log(objective) if kept else 1e3
 
-    starts = sorted(rng.random((150 if count else 1, count)) ** 3, key=value)[:3]
+    # Starts inside, and starts near the corners, where each type has one queue.
+    draws = rng.random((100 if count else 1, count))
+    corners = np.where(np.arange(count) < len(places[0]), draws**30, draws**2)
+    starts = sorted(draws**3, key=value)[:3] + sorted(corners, key=value)[:3]
     ends = [
         minimize(value, z, method="SLSQP", bounds=[(0, 1)] * count, options={"ftol": 1e-12}).x
         for z in starts

@@ -118,6 +118,13 @@ def test_an_empty_queue_breaks_no_wait_limit(problem):
     assert solution.status == "optimal" and not solution.routing[:, 1].any()
 
 
+@pytest.mark.parametrize("queues", [2, 3])
+def test_leaving_a_limited_queue_empty_is_always_tried(queues):
+    problem = random_problem(12, ["max_wait"], n=3).replace(queues=queues, constraints=[qs.MaxWait(1.2, queue=1)])
+    without = qs.solve(problem.replace(queues=queues - 1, constraints=()))
+    assert qs.solve(problem, starts=1).value <= without.value * (1 + 2e-6)
+
+
 def test_a_wait_limit_and_a_discrete_kind_hold_together():
     solution = solve(qs.MaxWait(0.2, type=0), qs.Apart([0, 1]))
     assert_sound(solution)

@@ -5,7 +5,6 @@ import io
 import os
 import sys
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from importlib import import_module
 from typing import Annotated, Any
 
@@ -46,9 +45,8 @@ def application() -> typer.Typer:
     app.callback()(_root)
     for panel, names in COMMANDS.items():
         for name in names:
-            with suppress(ModuleNotFoundError):
-                command = import_module(f"queuesplit.commands.{name}").command
-                app.command(name, rich_help_panel=panel)(_guarded(with_groups(command)))
+            command = import_module(f"queuesplit.commands.{name}").command
+            app.command(name, rich_help_panel=panel)(_guarded(with_groups(command)))
     return app
 
 

@@ -86,7 +86,7 @@ class Restrictions:
         counted = self.most_types < len(self.allowed)
         return (
             not (problem.free and self.allowed.all())
-            or (limited | counted).any()
+            or bool((limited | counted).any())
             or any((self.together, self.apart, self.steps))
         )
 

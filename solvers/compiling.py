@@ -38,7 +38,7 @@ def kernel(function: F) -> F:
 
 def inner(function: F) -> F:
     """Compile a function that only kernels call. It is cached as a part of them."""
-    return cast(F, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(F, njit(**_OPTIONS | {"no_cpython_wrapper": True})(function))
 
 
 @contextmanager

@@ -138,7 +138,7 @@ class Incumbent:
 
 
 def _has_split(routing: Routing) -> bool:
-    return np.count_nonzero(routing.shares) > len(routing.shares)
+    return int(np.count_nonzero(routing.shares)) > len(routing.shares)
 
 
 def _shrink_to(point: Floats, sums: Floats) -> None:

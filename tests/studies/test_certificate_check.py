@@ -43,9 +43,9 @@ def test_a_worse_plan_cannot_be_passed_off_as_optimal(proof):
     problem = qs.Problem.from_dict(proof["problem"])
     rows = proof["routing"]
     moved = ([*rows[:i], rows[i][::-1], *rows[i + 1 :]] for i in range(len(rows)))
-    plans = (qs.evaluate(problem, routing, proof["capacities"]) for routing in moved)
+    plans = (qs.evaluate(problem, routing, proof["capacities"] if problem.constraints else None) for routing in moved)
     worse = next(plan for plan in plans if plan.feasible and plan.value > proof["value"] * 1.0001)
-    proof["routing"] = worse.routing.tolist()
+    proof |= {"routing": worse.routing.tolist(), "capacities": worse.capacities.tolist()}
     assert "proves only" in qs.verify(proof | {"value": worse.value, "lower_bound": worse.value}).reason
 
 

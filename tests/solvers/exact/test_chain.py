@@ -62,21 +62,21 @@ def test_the_bound_through_a_range_is_below_every_priced_plan_that_cuts_there(ob
         assert cuts[0] == cuts[1] < 70 or bounds[[1, 2], places].max() <= priced + 1e-9 * abs(priced)
 
 
-@pytest.mark.parametrize("n", [6, 300])
+@pytest.mark.parametrize("n", [40, 300])
 def test_a_gap_that_no_single_price_closes_is_closed_by_dividing_the_plans(monkeypatch, n):
     def at(decades):
-        return qs.Problem(exponential(n, 1, decades), queues=3)
+        return qs.Problem(exponential(n, 2, decades), queues=4)
 
     # Where splitting starts to pay, two plans are equally good, at different prices.
-    low, high = 0.0, 5.0
-    for _ in range(25):
+    low, high = 0.0, 6.0
+    for _ in range(22):
         middle = (low + high) / 2
         low, high = (middle, high) if qs.solve(at(middle), "chain").plan.used.sum() == 1 else (low, middle)
     divisions, divided = [], Chain._divided
     monkeypatch.setattr(Chain, "_divided", lambda *arguments: divisions.append(1) or divided(*arguments))
     solution = qs.solve(at(low), "chain", gap=1e-10)
     assert divisions and solution.status == "optimal"
-    search = qs.solve(at(low), "search")
+    search = qs.solve(at(low).replace(queues=3), "search")
     assert search.lower_bound <= solution.value <= search.value * (1 + 1e-10)
 
 

@@ -1,0 +1,86 @@
+"""Every example in the README and the manual runs, page by page, in a folder that holds the example tables.
+
+Python blocks share one namespace. In a `console` block, each `$ queuesplit …` line must succeed, and the lines after
+it must be in its output. A block with a title is written to that file. `<!-- not run -->` before a block skips it.
+"""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import types
+
+import matplotlib
+import pytest
+from commands import run
+from support import ROOT
+
+import queuesplit as qs
+from queuesplit.cli import COMMANDS
+from queuesplit.models import constraint
+from queuesplit.solvers import methods
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r'(<!-- not run -->\s*)?^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.DOTALL | re.MULTILINE)
+
+
+def blocks(page):
+    found = BLOCK.findall(page.read_text(encoding="utf-8"))
+    return [(language, title, body) for skipped, language, title, body in found if not skipped]
+
+
+def run_console(body):
+    for entry in re.split(r"^\$ ", body.replace("\\\n", ""), flags=re.MULTILINE)[1:]:
+        command, *shown = entry.splitlines()
+        program, *arguments = shlex.split(command, comments=True)
+        assert program == "queuesplit", command
+        result = run(*arguments)
+        assert result.status == 0, f"{command}\n{result.err}"
+        assert [line for line in shown if line not in ("", "…") and line not in result.out] == [], result.out
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if any(language in ("python", "console") for language, _, _ in blocks(page))],
+    ids=lambda page: page.relative_to(ROOT).as_posix(),
+)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    matplotlib.use("agg")
+    for table in (ROOT / "app/data").glob("*.csv"):
+        shutil.copy(table, tmp_path)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(constraint, "_KINDS", dict(constraint._KINDS))
+    monkeypatch.setattr(methods, "METHODS", dict(methods.METHODS))
+    # Workers get the page's functions by value, as they would from a script.
+    script = types.ModuleType("__main__")
+    for language, title, body in blocks(page):
+        if title:
+            (tmp_path / title).write_text(body, encoding="utf-8")
+        elif language == "python":
+            exec(compile(body, f"<{page.name}>", "exec"), vars(script))
+        elif language == "console":
+            run_console(body)
+
+
+@pytest.mark.slow
+def test_the_manual_builds_with_no_warning(tmp_path):
+    subprocess.run([sys.executable, "tools/typed_tree.py"], cwd=ROOT, check=True)
+    subprocess.run([sys.executable, "-m", "mkdocs", "build", "--strict", "-d", tmp_path], cwd=ROOT, check=True)
+    assert "time_limit" in (tmp_path / "reference/python.html").read_text(encoding="utf-8")
+
+
+def test_the_reference_has_every_public_name_command_and_method():
+    python, commands = ((ROOT / f"docs/reference/{name}.md").read_text("utf-8") for name in ("python", "commands"))
+    assert [name for name in qs.__all__ if not re.search(rf"\b{name}\b", python)] == []
+    assert [
+        name for names in (*COMMANDS.values(), methods.METHODS) for name in names if f"`{name}" not in commands
+    ] == []
+
+
+def test_the_readme_links_to_every_page_and_only_to_files_that_exist():
+    links = set(re.findall(r"\]\((?!https)([^)#]+)", (ROOT / "README.md").read_text(encoding="utf-8")))
+    assert [link for link in links if not (ROOT / link).exists()] == []
+    assert {page.relative_to(ROOT).as_posix() for page in PAGES[1:]} - links == {"docs/index.md"}

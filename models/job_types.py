@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from queuesplit.models import checks
-from queuesplit.models.arrays import Floats, Mask
+from queuesplit.models.arrays import Floats, Mask, restore
 from queuesplit.models.errors import BadType, InputError
 from queuesplit.models.limits import MAX_TYPES
 from queuesplit.models.text import Report, Table, counted, figure, quoted
@@ -56,10 +57,11 @@ class Types(Report):
             )
         given = {"rate": rate, "mean": mean, **spreads} | ({} if cost is None else {"cost": cost})
         columns = {key: _column(key, values) for key, values in given.items()}
-        if isinstance(names, str) or not isinstance(names, Iterable | None):
+        if isinstance(names, str | set | frozenset) or not isinstance(names, Iterable | None):
             raise InputError(f"names is {quoted(names)}. Give a list with one name per type.")
         object.__setattr__(self, "given_names", None if names is None else tuple(map(str, names)))
         _check_lengths({**columns, "names": self.given_names})
+        _check_order({**given, "names": names})
         self._check_names()
         for key, column in columns.items():
             self._check_range(key, column)
@@ -142,6 +144,9 @@ class Types(Report):
     def __hash__(self) -> int:
         return hash(self._key())
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        restore(self, state)
+
     def _key(self) -> tuple[object, ...]:
         return *(column.tobytes() for column in (self.rate, self.mean, self.second_moment, self.cost)), self.given_names
 
@@ -171,13 +176,31 @@ class Types(Report):
 
 
 def _column(key: str, values: object) -> Floats:
+    # NumPy would turn a duration into its count of ticks, whose length the user never chose.
+    if getattr(getattr(values, "dtype", None), "kind", None) in ("m", "M"):
+        raise InputError(f"{key} holds dates or durations. Give plain numbers, such as a Series' .dt.total_seconds().")
     try:
+        if np.iscomplexobj(values):  # type: ignore[arg-type]
+            raise TypeError
         column = np.array(values, dtype=float, ndmin=1)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{key} is {quoted(values)}, which is not all numbers. Give one number per type.") from None
     if column.ndim != 1:
         raise InputError(f"{key} has shape {column.shape}. Give a flat list, one number per type.")
+    if isinstance(values, np.ma.MaskedArray):
+        column[np.ma.getmaskarray(values)] = np.nan
     return column
+
+
+def _check_order(columns: dict[str, Any]) -> None:
+    """Columns are paired by position, so Series with the same labels in two orders would be paired wrongly."""
+    labelled = [(key, values.index) for key, values in columns.items() if hasattr(values, "iloc")]
+    for (key, labels), (other, others) in combinations(labelled, 2):
+        if not labels.equals(others) and set(labels) == set(others):
+            raise InputError(
+                f"{key} and {other} have the same labels in different orders. "
+                f"Put them in one order, as with {other}.reindex({key}.index)."
+            )
 
 
 def _check_lengths(columns: dict[str, Any]) -> None:

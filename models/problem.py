@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from queuesplit.models import checks
 from queuesplit.models import constraint_kinds as constraint_kinds  # registers the built-in kinds
-from queuesplit.models.arrays import Floats
+from queuesplit.models.arrays import Floats, restore
 from queuesplit.models.constraint import Constraint
 from queuesplit.models.errors import InputError
 from queuesplit.models.formula import Loads, queue_cost
@@ -58,7 +58,7 @@ class Problem:
         if not isinstance(split, bool | np.bool_):
             raise InputError(f"split is {quoted(split)}. Give true or false.")
         if isinstance(capacities, Mapping):
-            queues, capacities = list(capacities) if queues is None else queues, list(capacities.values())
+            queues, capacities = named_capacities(capacities, queues)
         fixed = None if capacities is None else _capacities(capacities)
         names = _queue_names(queues, fixed)
         fields = {
@@ -149,6 +149,9 @@ class Problem:
     def __hash__(self) -> int:
         return hash((self.types, self.queue_names, self.total_capacity, self.objective, self.split))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        restore(self, state)
+
     def __deepcopy__(self, memo: object) -> Self:
         return self
 
@@ -168,12 +171,26 @@ def stored_arguments(data: Mapping[str, Any]) -> tuple[Types, dict[str, Any]]:
     return types, {key: data[key] for key in _OWN_KEYS if data.get(key) is not None}
 
 
+def named_capacities(capacities: Mapping[Any, Any], queues: Any) -> tuple[Any, list[Any]]:
+    """The arguments `queues` and `capacities` for a mapping of names to capacities. A list of queues sets the order."""
+    names = list(capacities)
+    if isinstance(queues, list | tuple):
+        if len(queues) != len(names) or any(name not in queues for name in names):
+            raise InputError(
+                f"queues is {quoted(queues)}, but capacities names {quoted(names)}. Give capacities alone."
+            )
+        names = list(queues)
+    elif queues is not None and queues != len(names):
+        return queues, list(capacities.values())  # refused where the two are compared
+    return names, [capacities[name] for name in names]
+
+
 def _default_names(count: int) -> tuple[str, ...]:
     return tuple(f"queue {j}" for j in range(count))
 
 
 def _capacities(given: Any) -> Floats:
-    if isinstance(given, str) or not isinstance(given, Iterable):
+    if isinstance(given, str | set | frozenset) or not isinstance(given, Iterable) or getattr(given, "ndim", 1) != 1:
         raise InputError(f"capacities is {quoted(given)}. Give a list with one number per queue.")
     fixed = np.array([checks.number(f"The capacity of queue {j}", size, zero=True) for j, size in enumerate(given)])
     fixed.flags.writeable = False
@@ -215,6 +232,8 @@ def _total(given: float | None, fixed: Floats | None, work: float) -> float:
 
 
 def _constraints(given: Any) -> tuple[Constraint, ...]:
+    if given is None:
+        return ()
     if isinstance(given, Constraint | Mapping | str) or not isinstance(given, Iterable):
         given = [given]
     constraints = []

@@ -11,7 +11,7 @@ import typer
 from queuesplit.models import checks
 from queuesplit.models.errors import InputError
 from queuesplit.models.job_types import Types
-from queuesplit.models.problem import Problem
+from queuesplit.models.problem import Problem, named_capacities
 from queuesplit.models.text import quoted
 from queuesplit.solvers.methods import METHODS
 from queuesplit.solvers.settings import Settings
@@ -150,7 +150,7 @@ def _capacities(text: str, queues: Any) -> tuple[list[str] | None, list[float]]:
 
 def _stored_capacities(capacities: Any, queues: Any) -> tuple[Any, list[float]]:
     if isinstance(capacities, Mapping):
-        capacities, queues = list(capacities.values()), list(capacities) if queues is None else queues
+        queues, capacities = named_capacities(capacities, queues)
     if not isinstance(capacities, list):
         raise InputError(f"capacities is {quoted(capacities)}. Give a list with one number per queue.")
     return queues, [checks.number(f"The capacity of queue {j}", size, zero=True) for j, size in enumerate(capacities)]

@@ -24,6 +24,11 @@ GOOD = {"rate": [0.1, 0.2], "mean": [1, 2], "second_moment": [2, 8], "names": ["
         ({"names": ["text"]}, ["rate has 2", "names has 1"]),
         ({"names": ["text", "text"]}, ["Type 1", "duplicate"]),
         ({"names": "ab"}, ["one name per type"]),
+        ({"names": {"text", "video"}}, ["one name per type"]),
+        ({"mean": pd.Series(pd.to_timedelta([1, 2], unit="s"))}, ["mean", "durations", "total_seconds"]),
+        ({"mean": np.array([1 + 1j, 2])}, ["mean", "not all numbers"]),
+        ({"rate": np.ma.array([0.1, 0.2], mask=[False, True])}, ["video", "rate is missing"]),
+        ({"rate": pd.Series({"a": 0.1, "b": 0.2}), "mean": pd.Series({"b": 2, "a": 1})}, ["rate and mean", "orders"]),
         ({"rate": [0, 0]}, ["rate 0"]),
         ({"rate": ["fast", "slow"]}, ["rate", "not all numbers"]),
         ({"rate": [[0.1, 0.2]]}, ["rate", "shape"]),
@@ -80,3 +85,8 @@ def test_a_name_in_a_message_cannot_steer_the_terminal():
     with pytest.raises(qs.InputError) as refusal:
         qs.Types([-1], [1], [2], names=["\x1b[2Jx"])
     assert "\x1b" not in str(refusal.value)
+
+
+def test_series_pair_by_position_and_their_index_can_name_the_types():
+    rate = pd.Series(GOOD["rate"], index=GOOD["names"])
+    assert qs.Types(rate, pd.Series(GOOD["mean"]), GOOD["second_moment"], names=rate.index) == qs.Types(**GOOD)

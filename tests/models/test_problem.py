@@ -2,6 +2,7 @@ import json
 import math
 import pickle
 
+import numpy as np
 import pytest
 from support import each_case, problem_of
 
@@ -25,6 +26,10 @@ STORED = {"rate": [0.1, 0.2], "mean": [1, 2], "second_moment": [2, 8], "queues":
         ({"capacities": [1, -1]}, "capacity of queue 1 is -1"),
         ({"capacities": [1, math.nan]}, "capacity of queue 1 is nan"),
         ({"capacities": "1,1"}, "one number per queue"),
+        ({"capacities": {1, 2}}, "one number per queue"),
+        ({"capacities": np.array(1.0)}, "one number per queue"),
+        ({"queues": ["a", "b"], "capacities": {"a": 1, "c": 2}}, "but capacities names"),
+        ({"queues": 3, "capacities": {"a": 1, "c": 2}}, "queues is 3, but capacities has 2"),
         ({"capacities": []}, "at least 1"),
         ({"capacities": [1, 1], "total_capacity": 3}, "sum to 2, but total_capacity is 3"),
         ({"queues": 2, "total_capacity": math.inf}, "total_capacity is inf"),
@@ -100,3 +105,22 @@ def test_the_pooled_value_is_pollaczek_khinchine():
     assert qs.Problem(TYPES, 2, total_capacity=2).pooled_value == pytest.approx(wait)
     sojourn = qs.Problem(TYPES, 2, total_capacity=2, objective="sojourn")
     assert sojourn.pooled_value == pytest.approx(wait + 0.5 / 0.3 / 2)
+
+
+@pytest.mark.parametrize(("queues", "order"), [(None, "ba"), (2, "ba"), (["a", "b"], "ab")])
+def test_a_named_capacity_stays_with_its_name(queues, order):
+    sizes = {"b": 2, "a": 1}
+    problem = qs.Problem(TYPES, queues, sizes)
+    assert problem.queue_names == tuple(order)
+    assert problem.capacities.tolist() == [sizes[name] for name in order]
+
+
+def test_none_is_no_constraints():
+    assert qs.Problem(TYPES, 2, constraints=None) == qs.Problem(TYPES, 2)
+
+
+def test_an_unpickled_problem_is_still_immutable():
+    problem = pickle.loads(pickle.dumps(qs.Problem(TYPES, capacities=[1, 2])))
+    for column in (problem.capacities, problem.types.rate):
+        with pytest.raises(ValueError, match="read-only"):
+            column[0] = 5

@@ -50,7 +50,12 @@ class Certificate:
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         checks.readable_format("the certificate", data)
-        if not isinstance(data, Mapping) or not isinstance(data.get("tree"), list):
+        if not isinstance(data, Mapping):
+            raise InputError(
+                f"This is no certificate, but a {type(data).__name__}. "
+                "Give solve(problem, certificate=True).certificate, or the JSON object that solve --certificate wrote."
+            )
+        if not isinstance(data.get("tree"), list):
             raise InputError('This is no certificate: it has no "tree". Write one with solve --certificate FILE.')
         checks.known_keys("The certificate", data, (*_KEYS, "format"), required=_KEYS)
         value, lower_bound = (

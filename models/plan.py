@@ -121,6 +121,8 @@ def evaluate(problem: Problem, routing: ArrayLike, capacities: ArrayLike | None 
     `routing` is n × k, and each row sums to 1. Without `capacities`, fixed ones are the problem's, and free ones
     are the best for this routing within any capacity ranges and utilisation limits.
     """
+    if not isinstance(problem, Problem):
+        raise InputError(f"evaluate got a {type(problem).__name__}. Give a Problem, and then the routing.")
     shares = _array(
         "routing", routing, (len(problem.types), problem.queues), "one row per type and one column per queue"
     )

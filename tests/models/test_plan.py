@@ -47,3 +47,8 @@ def test_free_capacities_have_equal_marginal_costs(load, objective):
 def test_a_malformed_routing_is_refused(routing, message):
     with pytest.raises(qs.InputError, match=message):
         qs.evaluate(qs.Problem(random_types(2, 0), queues=2), routing)
+
+
+def test_types_in_place_of_a_problem_are_refused():
+    with pytest.raises(qs.InputError, match="got a Types"):
+        qs.evaluate(qs.Types.exponential([0.6], [1]), [[1]])

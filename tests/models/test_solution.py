@@ -54,3 +54,8 @@ def test_what_is_infinite_is_null_in_json():
     data = json.loads(json.dumps(conclude(None, lower_bound=math.inf).to_dict(), allow_nan=False))
     assert [data[key] for key in ("value", "lower_bound", "gap", "routing", "capacities")] == [None] * 5
     assert (data["format"], data["status"]) == (1, "infeasible")
+
+
+def test_a_solution_given_for_its_certificate_is_told_where_that_is():
+    with pytest.raises(qs.InputError, match=r"a Solution.*certificate=True\)\.certificate"):
+        qs.verify(qs.solve(qs.Problem(qs.Types.exponential([0.6], [1]), queues=1)))

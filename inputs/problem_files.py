@@ -27,6 +27,9 @@ def read_problem_or_types(source: Any, **options: Any) -> dict[str, Any] | TypeT
     with within_memory(source):
         opened = open_source(source, reading, purpose)
         if not isinstance(opened, RawTable):
+            # A saved plan, cross-check or certificate holds its problem.
+            if isinstance(opened[0], dict) and "format" in opened[0] and _is_problem(opened[0].get("problem")):
+                return dict(opened[0]["problem"])
             if _is_problem(opened[0]):
                 return dict(opened[0])
             opened = document_table(*opened, purpose)

@@ -52,3 +52,10 @@ def test_a_rule_typed_on_another_system_still_finds_its_type_and_queue(tmp_path)
     types = qs.Types(**COLUMNS, names=["chat", "Büro"])
     problem = qs.Problem(types, queues=2, constraints=read_constraints(tmp_path / "rules.json"))
     assert problem.restrictions.allowed.tolist() == [[True, True], [True, False]]
+
+
+def test_a_saved_plan_or_certificate_gives_its_problem(saved):
+    problem = qs.Problem(qs.Types(**COLUMNS), queues=2)
+    solution = qs.solve(problem, certificate=True)
+    for stored in (solution.to_dict() | {"problem": problem.to_dict()}, solution.certificate.to_dict()):
+        assert read_problem_or_types(saved(stored)) == problem.to_dict()

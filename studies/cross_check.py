@@ -117,6 +117,8 @@ class CrossCheck(Report):
         def figures(value: float) -> list[str]:
             if math.isinf(value):
                 return ["no plan", "-"]
+            if math.isinf(self._least):
+                return [figure(value, 10), "-"]
             excess = value / (self.lower_bound if proved else self._least) - 1
             return [figure(value, 10), "0%" if abs(excess) <= 2 * _TOLERANCE else percent(excess)]
 

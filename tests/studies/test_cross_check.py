@@ -119,3 +119,9 @@ def test_a_check_in_which_nothing_ran_still_prints():
 def test_bad_arguments_are_refused(arguments):
     with pytest.raises(qs.InputError):
         qs.crosscheck(**arguments)
+
+
+def test_pooling_is_not_measured_against_a_best_plan_that_does_not_exist():
+    check = qs.crosscheck(qs.Problem(qs.Types.exponential([0.6], [1]), capacities=[0.5, 0.5], split=False))
+    [row] = [line for line in str(check).splitlines() if line.startswith("one pooled queue")]
+    assert row.split()[3:] == ["1.500000000", "-"]

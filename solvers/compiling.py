@@ -1,9 +1,9 @@
 """How kernels are compiled: once, to a cache on disk, with a word to the user while it takes."""
 
+import gc
 import hashlib
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -18,8 +18,15 @@ from queuesplit.solvers.settings import Progress
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so they go without reference counts (`_nrt`), which halves the time to compile and to run.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False, "no_cfunc_wrapper": True}
-_COMPILING = "Compiling kernels; this happens once and takes a few seconds"
+# They hold no array expressions either, so numba's rewriting of those is only lost time.
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "no_rewrites": True,
+}
+_COMPILING = "Compiling kernels; this happens once and takes up to half a minute"
 
 # Kernels call the same formulas as Python code does.
 for _formula in (formula.queue_wait, formula.queue_cost, allocation.slack_at_price, allocation.allocate):
@@ -41,25 +48,44 @@ def inner(function: F) -> F:
     return cast(F, njit(**_OPTIONS | {"no_cpython_wrapper": True})(function))
 
 
-@contextmanager
-def announcing(progress: Callable[[Progress], None] | None) -> Iterator[None]:
-    """Tell `progress` and the log if the block has to compile a kernel."""
+def loader(load: Callable[[], None]) -> Callable[[Callable[[Progress], None] | None], None]:
+    """Wrap a function that runs some kernels once, so that no time limit pays for compiling or loading them.
 
-    class Listener(event.Listener):
-        told = False
+    The result takes a `progress` callback, which is told if there is something to compile.
+    """
+    loaded = False
 
-        def on_start(self, started: event.Event) -> None:
-            if not self.told:
-                self.told = True
-                logging.getLogger("queuesplit").info(_COMPILING)
-                if progress is not None:
-                    progress(Progress(_COMPILING))
+    def load_once(progress: Callable[[Progress], None] | None) -> None:
+        nonlocal loaded
+        if loaded:
+            return
+        # The compiler makes many objects and little garbage, and collecting would add a sixth to its time.
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            with event.install_listener("numba:compile", _Announcer(progress)):
+                load()
+            loaded = True
+        finally:
+            if collecting:
+                gc.enable()
 
-        def on_end(self, ended: event.Event) -> None:
-            pass
+    return load_once
 
-    with event.install_listener("numba:compile", Listener()):
-        yield
+
+class _Announcer(event.Listener):
+    def __init__(self, progress: Callable[[Progress], None] | None) -> None:
+        self._progress, self._told = progress, False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self._told:
+            self._told = True
+            logging.getLogger("queuesplit").info(_COMPILING)
+            if self._progress is not None:
+                self._progress(Progress(_COMPILING))
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
 
 
 @cache

@@ -13,6 +13,7 @@ from queuesplit.solvers.exact.layout import (
     STEP,
     TRIAL,
     Arrays,
+    Bound,
     Choice,
     Dual,
     Jobs,
@@ -40,13 +41,13 @@ def bound(
     softness: float,
     accuracy: float,
     most_sweeps: int,
-) -> tuple[bool, tuple[float, float, float, int, int, int]]:
+) -> tuple[bool, Bound]:
     """Raise the node's bound to `cutoff`, or until it is plain that only branching can.
 
     `scale` is the size of the objective, `softness` the fraction of it that the first softening may blur, and
     `accuracy` how exact the bound need ever be. The node keeps the last prices, and the choice their routing.
 
-    Returns whether `most_sweeps` were enough, and the `Bound`.
+    Returns whether `most_sweeps` were enough, and the bound.
     """
     jobs, dual, choice = Jobs(*job_arrays), Dual(*dual_arrays), Choice(*choice_arrays)
     vectors = dual.vectors
@@ -57,8 +58,8 @@ def bound(
     value = slope = length = longest = 0.0
     near = far = (0.0, 0.0, 0.0)
     promise = error = 0.0
-    sweeps = tries = row = queue = 0
-    close = False
+    sweeps = tries = 0
+    close, cut = False, (0, 0, 0.0)
     while True:
         constant, barrier = charge(dual, size)
         count = sweep(jobs, dual.price, tau, choice)
@@ -89,7 +90,7 @@ def bound(
         longest, rise = reach(dual.slack, vectors, size)
         blur = routed - exact + size * mu
         estimate = lower + blur
-        error, shortfall, row, queue = errors(node, dual.terms, choice.loads)
+        error, shortfall, cut = errors(node, dual.terms, choice.loads)
         promise = estimate + slope + shortfall
         need = max(accuracy, noise, min(error, 0.9 * (cutoff - estimate)))
         # Near price 0 a tiny gain is not convergence; nor is it while a few soft types make the Hessian stiff.
@@ -108,7 +109,7 @@ def bound(
         _move(vectors, size, length)
 
     keep(node, dual, size)
-    return close or lower >= cutoff, (lower, promise, error, row, queue, count)
+    return close or lower >= cutoff, (lower, promise, error, cut, count)
 
 
 @inner

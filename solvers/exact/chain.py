@@ -7,7 +7,6 @@ no one price closes the gap, the plans are divided in two, and each part gets it
 
 import math
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from queuesplit.models.formula import queue_cost
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
-from queuesplit.solvers.compiling import announcing
+from queuesplit.solvers.compiling import loader
 from queuesplit.solvers.exact.blocks import Blocks, Ranges
 from queuesplit.solvers.exact.layout import B
 from queuesplit.solvers.exact.sizing import size_queues
@@ -41,8 +40,7 @@ def obstacle(problem: Problem, settings: Settings) -> str | None:
 
 
 def solve(problem: Problem, settings: Settings) -> Solution:
-    with announcing(settings.progress):
-        _load_kernels()
+    _load_kernels(settings.progress)
     clock, sites, scale = Clock(settings.time_limit), Sites.of(problem), problem.loads.scale
     placed = sites.of_type >= 0
     rows = np.array([np.bincount(sites.of_type[placed], row[placed]) for row in problem.loads.rows])
@@ -170,7 +168,6 @@ def _plan(problem: Problem, sites: Sites, best: Cutting) -> Plan:
     return Plan(problem, np.eye(problem.queues)[np.where(queue < 0, capacities.argmax(), queue)], capacities)
 
 
-@cache
+@loader
 def _load_kernels() -> None:
-    """Compile or load the kernels, so that the time limit pays for neither."""
     Chain(np.array([[1.0], [0.5], [1.0], [0.0]]), 1).step()

@@ -20,13 +20,14 @@ from queuesplit.solvers.exact.layout import (
     WEIGHT_C,
     A,
     C,
+    Cut,
     D,
 )
 
 
 @inner
-def errors(node: Floats, terms: Floats, loads: Floats) -> tuple[float, float, int, int]:
-    """The most that the relaxation can lose near this routing; what it does lose; and the worst interval."""
+def errors(node: Floats, terms: Floats, loads: Floats) -> tuple[float, float, Cut]:
+    """The most that the relaxation can lose near this routing; what it does lose; and a cut of the worst interval."""
     total, shortfall, worst, row, queue = 0.0, 0.0, -1.0, 0, 0
     for j in range(len(terms)):
         a, c, M, N = loads[ROUTED, j, A], loads[ROUTED, j, C], terms[j, SIZE_PRICE], terms[j, SERVICE_PRICE]
@@ -46,4 +47,11 @@ def errors(node: Floats, terms: Floats, loads: Floats) -> tuple[float, float, in
         if max(by_theta, by_size, by_service) > worst:
             worst = max(by_theta, by_size, by_service)
             row, queue = THETA if worst == by_theta else SIZE if worst == by_size else SERVICE, j
-    return total, shortfall, row, queue
+    low, high = node[row, queue], node[row + 1, queue]
+    if row != THETA:
+        # G and D enter through roots, which bend most near 0.
+        return total, shortfall, (row, queue, ((low**0.2 + high**0.2) / 2) ** 5.0)
+    # The relaxation is exact at the ends of an interval, so it is cut near the routing's own θ.
+    share = (math.log(loads[ROUTED, queue, C] / loads[ROUTED, queue, A]) / 2 - low) / (high - low)
+    share = 0.5 if math.isnan(share) else min(max(share, 0.2), 0.8)
+    return total, shortfall, (row, queue, low + (high - low) * share)

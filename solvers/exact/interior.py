@@ -23,6 +23,7 @@ from queuesplit.solvers.exact.layout import (
     TRIAL,
     WEIGHTED,
     Arrays,
+    Bound,
     Choice,
     Dual,
     Jobs,
@@ -36,6 +37,7 @@ MARGIN, COST, STIFFNESS, PUSH, SHARE_STEP, MARGIN_STEP = range(6)
 LAYERS = 6
 
 _MOST_STEPS = 200
+_LAST_STEPS = 5
 _TO_BOUNDARY = 0.99
 _BARRIER = 0.01
 # A proximal term caps the stiffness of a tie, beside which the queues' own curvature would be lost in rounding.
@@ -54,7 +56,7 @@ def settle(
     scale: float,
     band: float,
     accuracy: float,
-) -> tuple[float, float, float, int, int, int]:
+) -> Bound:
     """Route the types that are within `band` of a tie at the node's prices, and hold the others where they are.
 
     Returns a `Bound`, whose first figure is proved only if no type that was held would move.
@@ -67,15 +69,16 @@ def settle(
     count = sweep(jobs, dual.price, band, choice)
     mu, routes = _start(jobs, dual, choice, space, count, scale)
     last = accuracy / (4 * (routes + size))
-    # The prices are final once the method has converged. It then converges again without the idle routes.
-    converged, cleaned, lower = False, False, 0.0
+    # The prices are final once the method has converged. It then converges again without the idle routes,
+    # which were closed at the step `cleaned`.
+    converged, cleaned, lower = False, 0, 0.0
     for steps in range(_MOST_STEPS + 1):
         constant, _ = charge(dual, size)
         least, routed = _assemble(jobs, dual, choice, space, count, size, 0.0 if converged else mu, scale)
-        if not cleaned:
+        if cleaned == 0:
             lower = constant + least
             keep(node, dual, size)
-        if (converged and cleaned) or lower > cutoff + 1e-14 * abs(constant) or steps == _MOST_STEPS:
+        if (converged and cleaned > 0) or lower > cutoff + 1e-14 * abs(constant) or steps == _MOST_STEPS:
             break
         differentiate(dual, choice.loads, size, 0.0 if converged else _BARRIER * mu)
         slope = direction(dual.hessian, vectors, size, 1.0, dual.factor)
@@ -83,7 +86,7 @@ def settle(
         length = min(1.0, longest, _share_steps(jobs, dual, choice, space, count, size))
         if converged:
             _close_idle_routes(choice.shares, space, count)
-            converged, cleaned = False, True
+            converged, cleaned = False, steps
             continue
         for p in range(size):
             vectors[POINT, p] = vectors[TRIAL, p] = vectors[POINT, p] + length * vectors[STEP, p]
@@ -92,9 +95,11 @@ def settle(
                 choice.shares[s, j] += length * space[SHARE_STEP, s, j]
                 space[MARGIN, s, j] += length * space[MARGIN_STEP, s, j]
         if length > 0.5 and slope < 4 * (routes + size) * mu and rise < 0.5:
-            converged, mu = mu <= last and length == 1, max(mu / 20, last)
-    error, shortfall, row, queue = errors(node, dual.terms, choice.loads)
-    return lower, constant + routed + shortfall, error, row, queue, count
+            # The last step must be far smaller than the others, or the routing could break a limit that it meets.
+            small = cleaned == 0 or slope < 1e-4 * mu or steps > cleaned + _LAST_STEPS
+            converged, mu = mu <= last and length == 1 and small, max(mu / 20, last)
+    error, shortfall, cut = errors(node, dual.terms, choice.loads)
+    return lower, constant + routed + shortfall, error, cut, count
 
 
 @inner

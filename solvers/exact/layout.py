@@ -42,6 +42,13 @@ POINT, TRIAL, STEP, GRADIENT, DRIFT, LINEAR, DECAY, SPARE = range(8)
 FIRM, WEIGHTED, ROUTED = range(3)
 
 
+Cut = tuple[int, int, float]
+"""The row of an interval, its queue, and where to cut it."""
+
+Bound = tuple[float, float, float, Cut, int]
+"""A node's bound; about what its relaxed routing is worth; the relaxation's error; the cut that lowers that most; and
+the number of soft types. A plain tuple, since there is one for every node."""
+
 Arrays = tuple[Any, ...]
 """One of the named tuples below as a plain tuple, which numba passes to a kernel several times as fast."""
 

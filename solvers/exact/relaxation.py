@@ -25,15 +25,12 @@ from queuesplit.solvers.exact.layout import (
     SLACK_PRICE,
     TRIAL,
     B,
+    Bound,
     Choice,
     Dual,
     Jobs,
 )
 from queuesplit.solvers.exact.routes import Routes
-
-Bound = tuple[float, float, float, int, int, int]
-"""A node's bound; about what its relaxed routing is worth; the relaxation's error; the row and the queue of the
-interval that adds most to that; and the number of soft types. A plain tuple, since there is one for every node."""
 
 # Up to this many types, the interior-point method takes them all from the start.
 _FEW = 40

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import cache
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from queuesplit.models.job_types import Types
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
-from queuesplit.solvers.compiling import announcing
+from queuesplit.solvers.compiling import loader
 from queuesplit.solvers.exact.instance import Instance
 from queuesplit.solvers.exact.tree import Tree
 from queuesplit.solvers.settings import Clock, Progress, Settings
@@ -33,8 +32,7 @@ def obstacle(problem: Problem, settings: Settings) -> str | None:
 
 
 def solve(problem: Problem, settings: Settings, start: Plan | None = None) -> SearchSolution:
-    with announcing(settings.progress):
-        _load_kernels()
+    _load_kernels(settings.progress)
     clock, scale = Clock(settings.time_limit), problem.loads.scale
     tree = Tree(Instance(problem), settings.gap, settings.certificate, start)
     trace: list[tuple[float, int, float, float]] = []
@@ -94,9 +92,8 @@ def _reason(problem: Problem, plan: Plan | None, bound: float, stopped: bool, ga
     return "Rounding keeps the bound from closing the gap. Ask for a larger gap."
 
 
-@cache
+@loader
 def _load_kernels() -> None:
-    """Compile or load every kernel, so that the time limit pays for neither."""
     tree = Tree(Instance(Problem(Types.exponential([0.5], [1.0]), capacities=[0.5, 0.5])), 0.1, recorded=False)
     tree.grow(1)
     tree.incumbent.polish(tree.instance.root(), loss=0.0)

@@ -89,7 +89,7 @@ class Tree:
         scale = best if best < self._ordinary else min(best, max(self._pooled, inherited))
         cutoff = best * (1 - self.gap) if best < math.inf else _SUSPICIOUS * scale
         accuracy = 0.05 * self.gap * scale
-        lower, promise, error, row, queue, count = relaxation.bound(node, jobs, cutoff, scale, softness, accuracy)
+        lower, promise, error, (row, queue, at), count = relaxation.bound(node, jobs, cutoff, scale, softness, accuracy)
         if lower >= cutoff and best == math.inf and relaxation.overloaded(node, jobs):
             lower = math.inf
         if record is not None:
@@ -114,9 +114,6 @@ class Tree:
             if error < 0.1 * accuracy:
                 return self._give_up(lower, node, jobs, softness, record)
 
-        low, high = node.item(row, queue), node.item(row + 1, queue)
-        # G and D enter through roots, which bend most near 0.
-        at = (low + high) / 2 if row == THETA else ((low**0.2 + high**0.2) / 2) ** 5
         above = node.copy()
         node[row + 1, queue] = above[row, queue] = at
         branch = record and {"branch": _NAMES[row], "queue": queue, "at": at}

@@ -1,11 +1,16 @@
 """The method "auto": the fastest that can prove its answer, and else the best plan with the best bound."""
 
+import math
 from dataclasses import replace
 
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
 from queuesplit.solvers.exact import chain, search
-from queuesplit.solvers.settings import Settings
+from queuesplit.solvers.settings import Progress, Settings
+
+# From so many queues on, the search alone can spend all its time before it finds a plan better than pooling.
+_MANY_QUEUES = 6
+_START_SECONDS = 2.0
 
 
 def obstacle(problem: Problem, settings: Settings) -> None:
@@ -18,10 +23,28 @@ def solve(problem: Problem, settings: Settings) -> Solution:
 
         return constrained.solve(problem, settings)
     if chain.obstacle(problem, settings):
+        if problem.free and not problem.constraints and min(problem.queues, len(problem.types)) >= _MANY_QUEUES:
+            return _from_runs_of_types(problem, settings)
         return search.solve(problem, settings)
     first = chain.solve(problem, settings)
     if first.status == "limit" or (first.status == "optimal" and not settings.certificate):
         return first
-    rest = replace(settings, time_limit=max(0.0, settings.time_limit - first.seconds))
-    proved = search.solve(problem, rest, start=first.plan)
+    return _searched_after(first, settings, settings.time_limit)
+
+
+def _from_runs_of_types(problem: Problem, settings: Settings) -> Solution:
+    """The search, started from the chain's plan. Without the order condition that plan is good, but its bound void."""
+
+    def report(progress: Progress) -> None:
+        settings.report(replace(progress, lower_bound=-math.inf))
+
+    seconds = min(_START_SECONDS, settings.time_limit / 2)
+    first = chain.solve(problem, replace(settings, time_limit=seconds, progress=settings.progress and report))
+    interrupted = first.status == "limit" and first.seconds < seconds
+    return _searched_after(first, settings, 0.0 if interrupted else settings.time_limit)
+
+
+def _searched_after(first: Solution, settings: Settings, time_limit: float) -> Solution:
+    rest = replace(settings, time_limit=max(0.0, time_limit - first.seconds))
+    proved = search.solve(first.problem, rest, start=first.plan)
     return replace(proved, seconds=first.seconds + proved.seconds)

@@ -17,6 +17,8 @@ from queuesplit.models.formula import queue_cost, queue_wait
 from queuesplit.models.problem import Problem
 from queuesplit.models.text import Report, Table, quoted
 
+_ROUTED = 1e-6  # how far a row of the routing may be from summing to 1
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan(Report):
@@ -85,7 +87,10 @@ class Plan(Report):
 
     @property
     def feasible(self) -> bool:
-        """Whether the plan is stable, keeps types whole if it must, and breaks no side constraint."""
+        """Whether the plan routes every job, is stable, keeps types whole if it must, and breaks no side constraint."""
+        # Written so that NaN fails: a queue whose work is NaN would count as empty, and cost nothing.
+        if not (self.routing.min() >= 0 and np.abs(self.routing.sum(axis=1) - 1).max() <= _ROUTED):
+            return False
         whole = self.problem.split or bool(((self.routing > 0).sum(axis=1) == 1).all())
         fits = self.capacities.sum() <= self.problem.total_capacity * (1 + 1e-12)
         return math.isfinite(self.value) and whole and bool(fits) and not self.broken
@@ -127,7 +132,7 @@ def evaluate(problem: Problem, routing: ArrayLike, capacities: ArrayLike | None 
         "routing", routing, (len(problem.types), problem.queues), "one row per type and one column per queue"
     )
     totals = shares.sum(axis=1)
-    for i in np.flatnonzero(np.abs(totals - 1) > 1e-6)[:1]:
+    for i in np.flatnonzero(np.abs(totals - 1) > _ROUTED)[:1]:
         raise InputError(
             f"The routing of {quoted(problem.types.name(int(i)))} sums to {totals[i]:g}. Make it sum to 1."
         )

@@ -90,8 +90,11 @@ class Solution(Report):
         return self.problem.pooled_value
 
     def interrupted(self, time_limit: float | None) -> bool:
-        """Whether Ctrl-C stopped the run. A method takes that for itself, and returns as if its time were up."""
-        return self.status == "limit" and (time_limit is None or self.seconds < time_limit / 2)
+        """Whether Ctrl-C stopped the run. A method takes that for itself, and returns as if its time were up.
+
+        No part of a method gets less than a third of its time, so an earlier stop had another cause.
+        """
+        return self.status == "limit" and (time_limit is None or self.seconds < time_limit / 4)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON values, with None for what is infinite."""

@@ -192,8 +192,7 @@ def crosscheck(
         if isinstance(outcome, str):
             skipped[name], interrupted = outcome, outcome is _INTERRUPTED
         else:
-            # A method takes Ctrl-C for itself, and returns as if its time were up.
-            solutions[name], interrupted = outcome, outcome.status == "limit" and outcome.seconds < limit / 2
+            solutions[name], interrupted = outcome, outcome.interrupted(limit)
     return CrossCheck(problem, solutions, skipped, general.gap)
 
 

@@ -33,6 +33,6 @@ def study_settings(
 def solved(problem: Problem, settings: Settings) -> Solution:
     """The answer of "auto". A method takes Ctrl-C for itself and returns early, so that is raised again here."""
     solution = run("auto", problem, replace(settings, progress=None))
-    if solution.status == "limit" and solution.seconds < settings.time_limit / 4:
+    if solution.interrupted(settings.time_limit):
         raise KeyboardInterrupt
     return solution

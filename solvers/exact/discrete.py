@@ -44,17 +44,16 @@ class Discrete:
         if (low == high).all():
             return None
         value, capacities = self._incumbent.sized(routing.sums, low, high)
-        if value == math.inf:
-            capacities = (low + high) / 2 + instance.step / 4 * (low < high)
-        units = capacities / instance.step
-        misfit = np.abs(units - units.round())
+        units = (capacities if value < math.inf else (low + high) / 2) / instance.step
+        misfit = np.abs(units - units.round()) if value < math.inf else high - low
         if misfit.max() < 1e-9:
             return None
         self._incumbent.offer(routing)
         queue = int(misfit.argmax())
-        steps = math.floor(units[queue])
+        # Each side must be smaller than the range, whose ends need not be whole steps.
+        steps = min(math.floor(units[queue]), math.ceil(high[queue] / instance.step - 1e-9) - 1)
         below, above = node, node.copy()
-        below[CAPACITY + 1, queue] = min(steps * instance.step, high[queue])
+        below[CAPACITY + 1, queue] = steps * instance.step
         above[CAPACITY, queue] = (steps + 1) * instance.step
         sides = [(side, routing.jobs if instance.restart(side) else None) for side in (below, above)]
         return {"branch": "capacity", "queue": queue, "steps": steps}, sides

@@ -116,7 +116,8 @@ class Incumbent:
 
     def _keeps_rules(self, routing: Routing) -> bool:
         routes = self._routes
-        if routes.divided(routing.soft, routing.shares):
+        # A relaxation without a solution can end in shares that are NaN, and those count as no work at all.
+        if not np.isfinite(routing.shares).all() or routes.divided(routing.soft, routing.shares):
             return False
         return not (routes.shared and routes.crowded(routing.jobs, self._relaxation.in_full(routing)))
 

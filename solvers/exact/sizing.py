@@ -20,7 +20,7 @@ def size_queues(
     for j in range(len(low)):
         # The margins let a limit be met exactly, in spite of rounding.
         needed = sums[B, j] / utilization[j] * (1 - 1e-12)
-        if needed > high[j] * (1 + 1e-10):
+        if not 0 <= needed <= high[j] * (1 + 1e-10):  # also NaN, from a relaxation without a solution
             return math.inf, math.inf
         capacities[j] = least[j] = min(max(low[j], needed), high[j])
         free |= low[j] < high[j]

@@ -52,3 +52,11 @@ def test_a_malformed_routing_is_refused(routing, message):
 def test_types_in_place_of_a_problem_are_refused():
     with pytest.raises(qs.InputError, match="got a Types"):
         qs.evaluate(qs.Types.exponential([0.6], [1]), [[1]])
+
+
+@pytest.mark.parametrize("row", [[np.nan, np.nan], [0.0, 0.0], [0.4, 0.4], [1.5, -0.5]])
+def test_a_solver_that_loses_jobs_never_gets_a_solution(row):
+    problem = qs.Problem(qs.Types.exponential([0.1], [1.0]), capacities=[0.5, 0.5])
+    plan = qs.Plan(problem, np.array([row]), problem.capacities)
+    solution = qs.Solution.conclude(problem, plan, gap=1e-6, lower_bound=0.0, method="faulty", solver="none")
+    assert not plan.feasible and solution.status == "not_found"

@@ -91,3 +91,12 @@ def test_an_impossible_constraint_is_proved_so_and_the_report_points_to_explain(
     solution = proved(MOONCAKE.replace(constraints=[rule]))
     assert (solution.status, solution.value, solution.routing) == ("infeasible", math.inf, None)
     assert "queuesplit explain" in str(solution)
+
+
+@pytest.mark.parametrize(
+    ("seed", "kinds", "n"),
+    [(321, ["max_utilization"], 4), (493, ["capacity_step", "max_utilization", "capacity_range"], 7)],
+    ids=["a limit that binds", "a range that ends between steps"],
+)
+def test_limits_at_the_edge_of_rounding_are_proved(seed, kinds, n):
+    assert proved(random_problem(seed, kinds, n, 3)).status == "optimal"

@@ -24,6 +24,12 @@ if TYPE_CHECKING:
 _ANY_PLAN = 0.9
 # Large against the solves' gap, and small against the curvature.
 _MORE_SPARE = 1e-3
+# Over that step, curvature explains a dual's promise of a little more than a second solve gains, but not this factor.
+_OVERSTATED = 1.1
+_NOT_UNIQUE = (
+    "The constraints have no shadow prices: they leave the plan so little freedom that a second solve refutes "
+    "the duals. Use sweep instead."
+)
 
 
 @dataclass(frozen=True)
@@ -178,6 +184,8 @@ def explain(
         conflict, notes = _conflict(solution, settings) if searchable else ((), ())
         return Explanation(solution=solution, unconstrained=free, conflict=conflict, notes=notes)
     prices, notes = _prices(solution.plan, settings)
+    if prices and _overstated(prices, solution, settings):
+        prices, notes = None, (_NOT_UNIQUE,)
     rules = []
     for number in range(len(problem.constraints)):
         settings.report(Progress("constraints", number, len(problem.constraints)))
@@ -198,10 +206,25 @@ def explain(
     )
 
 
+def _overstated(prices: "ShadowPrices", solution: Solution, settings: Settings) -> bool:
+    """Whether the duals promise more from capacity than it gives, as they do where they are not unique."""
+    problem = solution.problem
+    priced = any(price for rule in prices.rules for price in rule.values())
+    if not priced or problem.restrictions.step or solution.status != "optimal":
+        return False
+    price, _ = _price_by_solving(solution, settings)
+    error = 2 * settings.gap * solution.value / _more_capacity(problem)
+    return price is not None and -prices.total > -price * _OVERSTATED + error
+
+
+def _more_capacity(problem: Problem) -> float:
+    return problem.restrictions.step or _MORE_SPARE * problem.total_capacity * problem.loads.spare
+
+
 def _price_by_solving(solution: Solution, settings: Settings) -> tuple[float | None, tuple[str, ...]]:
     """The price of total capacity where no dual gives it: capacity comes in steps, or there are no duals."""
     problem = solution.problem
-    more = problem.restrictions.step or _MORE_SPARE * problem.total_capacity * problem.loads.spare
+    more = _more_capacity(problem)
     try:
         larger = problem.replace(total_capacity=problem.total_capacity + more)
     except InputError:  # a constraint pins fixed capacities

@@ -129,3 +129,21 @@ def test_no_constraint_is_blamed_where_whole_types_fit_no_queue():
 def test_a_model_is_refused():
     with pytest.raises(qs.InputError, match="explain takes a Problem"):
         qs.explain(qs.build_model(FREE))
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"queues": 2, "constraints": [qs.MaxUtilization(0.8)]},
+        {"capacities": [0.6, 0.4], "constraints": [qs.MaxUtilization(0.8)]},
+        {"queues": 2, "constraints": [qs.CapacityRange(0, 0.6, 1), qs.CapacityRange(1, 0.4, 1)]},
+        {"queues": 2, "constraints": [qs.CapacityRange(0, 0, 0.6), qs.CapacityRange(1, 0, 0.4)]},
+    ],
+)
+def test_limits_that_leave_no_freedom_get_no_arbitrary_prices(arguments):
+    problem = qs.Problem(qs.Types.exponential([3, 0.2, 0.03], [0.1, 1, 10]), **arguments)
+    before, after = (qs.solve(problem.replace(total_capacity=total), gap=1e-9).value for total in (1, 1 + 1e-5))
+    result = qs.explain(problem)
+    assert result.capacity_price == pytest.approx((after - before) / 1e-5, rel=0.01, abs=1e-3)
+    assert all(rule.binds and not rule.prices for rule in result.rules)
+    assert "Use sweep instead" in str(result)

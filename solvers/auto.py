@@ -8,8 +8,6 @@ from queuesplit.models.solution import Solution
 from queuesplit.solvers.exact import chain, search
 from queuesplit.solvers.settings import Progress, Settings
 
-# From so many queues on, the search alone can spend all its time before it finds a plan better than pooling.
-_MANY_QUEUES = 6
 _START_SECONDS = 2.0
 
 
@@ -23,7 +21,8 @@ def solve(problem: Problem, settings: Settings) -> Solution:
 
         return constrained.solve(problem, settings)
     if chain.obstacle(problem, settings):
-        if problem.free and not problem.constraints and min(problem.queues, len(problem.types)) >= _MANY_QUEUES:
+        many = min(problem.queues, len(problem.types)) >= search.MANY_QUEUES
+        if many and problem.free and not problem.constraints:
             return _from_runs_of_types(problem, settings)
         return search.solve(problem, settings)
     first = chain.solve(problem, settings)

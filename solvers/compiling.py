@@ -26,7 +26,7 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "no_rewrites": True,
 }
-_COMPILING = "Compiling kernels; this happens once and takes up to half a minute"
+_COMPILING = "Compiling kernels; this happens once and takes up to a minute"
 
 # Kernels call the same formulas as Python code does.
 for _formula in (formula.queue_wait, formula.queue_cost, allocation.slack_at_price, allocation.allocate):
@@ -45,7 +45,8 @@ def kernel(function: F) -> F:
 
 def inner(function: F) -> F:
     """Compile a function that only kernels call. It is cached as a part of them."""
-    return cast(F, njit(**_OPTIONS | {"no_cpython_wrapper": True})(function))
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+    return cast(F, njit(**options)(function))
 
 
 def loader(load: Callable[[], None]) -> Callable[[Callable[[Progress], None] | None], None]:

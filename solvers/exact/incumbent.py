@@ -18,6 +18,9 @@ from queuesplit.solvers.exact.layout import (
     SERVICE,
     SIZE,
     THETA,
+    A,
+    B,
+    C,
     Jobs,
 )
 from queuesplit.solvers.exact.relaxation import Relaxation, Routing
@@ -51,9 +54,15 @@ class Incumbent:
                 price[j], firm[j] = 0.0, self._instance.totals
                 self.offer(Routing.of(jobs, price, firm, np.empty(0, dtype=np.int64), np.empty((0, k))))
 
-    def offer_spreading(self, jobs: Jobs) -> None:
-        """Every type in proportion to fixed capacities, which is stable at any load."""
-        self._offer_shares(jobs, np.tile(self._instance.high, (len(jobs.types), 1)) / self._instance.high.sum())
+    def offer_filling(self, jobs: Jobs) -> None:
+        """Fill fixed capacities in turn to the same utilisation, which is stable, with the types in order of θ."""
+        real = np.flatnonzero(self._instance.real)
+        order = real[np.argsort(jobs.types[real, A] / jobs.types[real, C])]
+        work, filled = jobs.types[order, B, None], self._instance.high.cumsum()
+        edges = np.where(filled < filled[-1], filled / filled[-1] * work.sum(), math.inf)
+        shares = np.tile(np.eye(self._instance.queues)[0], (len(jobs.types), 1))
+        shares[order] = np.diff(np.clip((edges - (work.cumsum(axis=0) - work)) / work, 0, 1), prepend=0)
+        self._offer_shares(jobs, shares)
 
     def offer_plan(self, jobs: Jobs, plan: Plan) -> None:
         """Start from another method's plan for a problem whose queues are interchangeable."""
@@ -86,6 +95,8 @@ class Incumbent:
         if point is None:
             return
         for _ in range(rounds):
+            if self._relaxation.clock.expired:
+                return
             _shrink_to(point, routing.sums)
             better = self._relaxation.solve(point, routing.jobs, scale, softness, accuracy)
             if better is None:

@@ -31,6 +31,7 @@ from queuesplit.solvers.exact.layout import (
     Jobs,
 )
 from queuesplit.solvers.exact.routes import Routes
+from queuesplit.solvers.settings import Clock
 
 # Up to this many types, the interior-point method takes them all from the start.
 _FEW = 40
@@ -61,8 +62,8 @@ class Routing(NamedTuple):
 
 
 class Relaxation:
-    def __init__(self, instance: Instance, routes: Routes) -> None:
-        self.instance, self.routes = instance, routes
+    def __init__(self, instance: Instance, routes: Routes, clock: Clock) -> None:
+        self.instance, self.routes, self.clock = instance, routes, clock
         n, k = len(instance.types), instance.queues
         self.dual, self.choice = Dual.empty(k), Choice.empty(n, k)
         self._dual, self._choice, self._spare_choice = self.dual[:], self.choice[:], Choice.empty(n, k)[:]
@@ -99,7 +100,8 @@ class Relaxation:
             found = settle(*arrays, self._choice, self._space, total, cutoff, scale, band, accuracy)
             # One sweep over all types gives the bound that these prices really prove.
             lower = bound(*arrays, self._spare_choice, total, cutoff, scale, 0.0, accuracy, 0)[1][0]
-            if lower >= min(cutoff, found[0] - accuracy - self._rounding * abs(found[0])) or band == _EVERY_TYPE:
+            enough = min(cutoff, found[0] - accuracy - self._rounding * abs(found[0]))
+            if lower >= enough or band == _EVERY_TYPE or self.clock.expired:
                 return (lower, *found[1:])
             node[:], band = start, 8 * band if band < 1 else _EVERY_TYPE
 

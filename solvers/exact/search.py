@@ -16,6 +16,9 @@ from queuesplit.solvers.exact.instance import Instance
 from queuesplit.solvers.exact.tree import Tree
 from queuesplit.solvers.settings import Clock, Progress, Settings
 
+MANY_QUEUES = 6
+"""From so many on, the tree can use up all the time before it yields a good plan, so the start matters."""
+
 _REPORT_EVERY = 0.2  # seconds
 _BATCH = 0.02  # seconds between looks at the clock
 
@@ -34,12 +37,15 @@ def obstacle(problem: Problem, settings: Settings) -> str | None:
 def solve(problem: Problem, settings: Settings, start: Plan | None = None) -> SearchSolution:
     _load_kernels(settings.progress)
     clock, scale = Clock(settings.time_limit), problem.loads.scale
-    tree = Tree(Instance(problem), settings.gap, settings.certificate, start)
+    tree = Tree(Instance(problem), settings.gap, clock, settings.certificate, start)
     trace: list[tuple[float, int, float, float]] = []
+    loss = min(0.005 * settings.gap, 1e-8)
     try:
+        if tree.instance.queues >= MANY_QUEUES:
+            tree.incumbent.polish(tree.instance.root(), loss)
         _grow(tree, clock, settings, trace)
         stopped = not tree.finished
-        tree.incumbent.polish(tree.instance.root(), loss=min(0.005 * settings.gap, 1e-8))
+        tree.incumbent.polish(tree.instance.root(), loss)
     except KeyboardInterrupt:
         stopped = True
 
@@ -94,6 +100,7 @@ def _reason(problem: Problem, plan: Plan | None, bound: float, stopped: bool, ga
 
 @loader
 def _load_kernels() -> None:
-    tree = Tree(Instance(Problem(Types.exponential([0.5], [1.0]), capacities=[0.5, 0.5])), 0.1, recorded=False)
+    problem = Problem(Types.exponential([0.5], [1.0]), capacities=[0.5, 0.5])
+    tree = Tree(Instance(problem), 0.1, Clock(math.inf), recorded=False)
     tree.grow(1)
     tree.incumbent.polish(tree.instance.root(), loss=0.0)

@@ -14,6 +14,7 @@ from queuesplit.solvers.exact.layout import SERVICE, SIZE, THETA, D, Jobs
 from queuesplit.solvers.exact.proof import Record
 from queuesplit.solvers.exact.relaxation import Relaxation
 from queuesplit.solvers.exact.routes import Routes
+from queuesplit.solvers.settings import Clock
 
 # An open node: the bound that it inherits, a serial number, its box and prices, its routes, its softness, its record.
 Open = tuple[float, int, Floats, Jobs, float, Record | None]
@@ -26,9 +27,9 @@ _NAMES = {THETA: "theta", SIZE: "size", SERVICE: "service"}
 
 
 class Tree:
-    def __init__(self, instance: Instance, gap: float, recorded: bool, start: Plan | None = None) -> None:
+    def __init__(self, instance: Instance, gap: float, clock: Clock, recorded: bool, start: Plan | None = None) -> None:
         self.instance, self.routes = instance, Routes(instance)
-        self.relaxation = Relaxation(instance, self.routes)
+        self.relaxation = Relaxation(instance, self.routes, clock)
         self.incumbent = Incumbent(self.relaxation)
         # The rest of the gap is left for the rounding of the plan into the user's units.
         self.gap = 0.98 * gap
@@ -49,7 +50,7 @@ class Tree:
         if jobs is not None and instance.restart(node):
             self.incumbent.offer_pooling(jobs)
             if not (instance.problem.free or instance.problem.constraints or self.routes.whole):
-                self.incumbent.offer_spreading(jobs)
+                self.incumbent.offer_filling(jobs)
             if start is not None:
                 self.incumbent.offer_plan(jobs, start)
             node = self.routes.confine(node, jobs) if instance.problem.constraints else node

@@ -10,6 +10,7 @@ from support import each_case, problem_of, random_types
 
 import queuesplit as qs
 from queuesplit.solvers.exact import search
+from queuesplit.solvers.exact.relaxation import Relaxation
 from queuesplit.solvers.exact.tree import Tree
 
 
@@ -143,3 +144,17 @@ def test_no_bound_exceeds_another_methods_plan_and_none_with_three_queues_stalls
         least = min(solution.value for solution in solutions)
         for solution in solutions:
             assert solution.lower_bound <= least * (1 + 1e-9), (seed, solution.method)
+
+
+def test_past_the_time_limit_no_descent_starts(monkeypatch):
+    problem = qs.Problem(random_types(30, 0), capacities=[0.4, 0.3, 0.2, 0.1])
+    qs.solve(problem, "search", time_limit=0)
+    monkeypatch.setattr(Relaxation, "solve", lambda *arguments: pytest.fail("a descent ran"))
+    assert qs.solve(problem, "search", time_limit=0).plan.feasible
+
+
+def test_with_many_fixed_queues_the_first_plan_already_sorts_the_types():
+    problem = qs.Problem(random_types(60, 0), capacities=[0.0, *[1 / 16] * 16, 0.0])
+    first = qs.solve(problem, time_limit=0)
+    # Spreading every type evenly would give 16 times the pooled wait.
+    assert first.value < 8 * first.pooled_value

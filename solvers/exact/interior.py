@@ -69,16 +69,15 @@ def settle(
     count = sweep(jobs, dual.price, band, choice)
     mu, routes = _start(jobs, dual, choice, space, count, scale)
     last = accuracy / (4 * (routes + size))
-    # The prices are final once the method has converged. It then converges again without the idle routes,
-    # which were closed at the step `cleaned`.
-    converged, cleaned, lower = False, 0, 0.0
+    # The prices are final once the method has converged. It then converges again without the idle routes.
+    converged, cleaned, lower, final = False, False, 0.0, 0
     for steps in range(_MOST_STEPS + 1):
         constant, _ = charge(dual, size)
         least, routed = _assemble(jobs, dual, choice, space, count, size, 0.0 if converged else mu, scale)
-        if cleaned == 0:
+        if not cleaned:
             lower = constant + least
             keep(node, dual, size)
-        if (converged and cleaned > 0) or lower > cutoff + 1e-14 * abs(constant) or steps == _MOST_STEPS:
+        if (converged and cleaned) or lower > cutoff + 1e-14 * abs(constant) or steps == _MOST_STEPS:
             break
         differentiate(dual, choice.loads, size, 0.0 if converged else _BARRIER * mu)
         slope = direction(dual.hessian, vectors, size, 1.0, dual.factor)
@@ -86,7 +85,7 @@ def settle(
         length = min(1.0, longest, _share_steps(jobs, dual, choice, space, count, size))
         if converged:
             _close_idle_routes(choice.shares, space, count)
-            converged, cleaned = False, steps
+            converged, cleaned, final = False, True, 0
             continue
         for p in range(size):
             vectors[POINT, p] = vectors[TRIAL, p] = vectors[POINT, p] + length * vectors[STEP, p]
@@ -95,9 +94,9 @@ def settle(
                 choice.shares[s, j] += length * space[SHARE_STEP, s, j]
                 space[MARGIN, s, j] += length * space[MARGIN_STEP, s, j]
         if length > 0.5 and slope < 4 * (routes + size) * mu and rise < 0.5:
-            # The last step must be far smaller than the others, or the routing could break a limit that it meets.
-            small = cleaned == 0 or slope < 1e-4 * mu or steps > cleaned + _LAST_STEPS
-            converged, mu = mu <= last and length == 1 and small, max(mu / 20, last)
+            # Damping makes a step look small too early, so the last must be tiny, or else the last of several.
+            final += mu <= last and length == 1
+            converged, mu = final > 0 and (slope < 1e-3 * mu or final > _LAST_STEPS), max(mu / 20, last)
     error, shortfall, cut = errors(node, dual.terms, choice.loads)
     return lower, constant + routed + shortfall, error, cut, count
 

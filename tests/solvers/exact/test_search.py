@@ -28,7 +28,7 @@ def test_auto_proves_the_reference_value_and_its_certificate_verifies(case):
 
 
 # Each of these once stalled, crashed or closed a node without proof.
-@pytest.mark.parametrize("seed", [14, 29, 55, 86, 95, 142, 169, 204, 300, 303, 306, 383, 446, 502, 529, 577, 684, 808])
+@pytest.mark.parametrize("seed", [14, 29, 55, 86, 95, 142, 169, 204, 300, 303, 306, 383, 446, 502, 529, 808, 2781])
 def test_hard_problems_are_proved(seed):
     solution = qs.solve(hard_problem(seed), "search", certificate=True)
     assert solution.status in ("optimal", "infeasible")

@@ -128,7 +128,7 @@ class Tree:
         self._patience -= 1.0 if promising else 0.05
         if self._patience > 0:
             return False
-        self._patience = 2.0**self._failures
+        self._patience = 2.0 ** min(self._failures, 16)
         return True
 
     def _split(

@@ -102,10 +102,14 @@ class LiftedModel:
         body = replace_expressions(row.body, self._substitutes)
         form = generate_standard_repn(body)
         size = max(map(abs, (*form.linear_coefs, *form.quadratic_coefs)), default=1.0) / _MAGNIFIED or 1.0
-        # PySCIPOpt moves a two-sided row's constant to one side only, so it goes into the bounds here.
-        low, high = (None if bound is None else (bound - form.constant) / size for bound in (row.lb, row.ub))
-        if low is not None or high is not None:
-            self.model.rows.add((low, (body - form.constant) / size, high))
+        # PySCIPOpt moves a two-sided row's constant to one side only, so it gets no such row.
+        if row.lb is not None and row.lb == row.ub:
+            self.model.rows.add(body / size == row.lb / size)
+            return
+        if row.lb is not None:
+            self.model.rows.add(body / size >= row.lb / size)
+        if row.ub is not None:
+            self.model.rows.add(body / size <= row.ub / size)
 
     def _copy_objective(self) -> None:
         """In units of `unit`, and as a minimum."""

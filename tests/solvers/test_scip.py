@@ -129,3 +129,12 @@ scip._OPTIONS |= {"display/verblevel": 5, "display/freq": 1, "display/lpinfo": T
 print(qs.solve(qs.Problem(qs.example("mooncake"), queues=2, total_capacity=50000), "scip", time_limit=5).method)
 """
     assert subprocess.run([sys.executable, "-c", source], capture_output=True, timeout=200).stdout.strip() == b"scip"
+
+
+@pytest.mark.parametrize("share", [(0.95, 0.97), (0.5, 0.6)], ids=["the low side binds", "the high side binds"])
+def test_a_two_sided_row_with_a_constant_means_what_it_says(share):
+    problem = qs.Problem(TYPES, queues=2, total_capacity=2, constraints=[qs.Assign(0, 0), qs.Assign(len(TYPES) - 1, 1)])
+    model = qs.build_model(problem)
+    model.range = pyo.Constraint(expr=(share[0] + 5, model.capacity[0] / 2 + 5, share[1] + 5))
+    same = problem.replace(constraints=[*problem.constraints, qs.CapacityRange(0, 2 * share[0], 2 * share[1])])
+    assert_proves(solve(model), qs.solve(same, "search", gap=1e-8).value)

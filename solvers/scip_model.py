@@ -102,8 +102,8 @@ class LiftedModel:
         body = replace_expressions(row.body, self._substitutes)
         form = generate_standard_repn(body)
         size = max(map(abs, (*form.linear_coefs, *form.quadratic_coefs)), default=1.0) / _MAGNIFIED or 1.0
-        # PySCIPOpt moves a two-sided row's constant to one side only, so it gets no such row.
-        if row.lb is not None and row.lb == row.ub:
+        # PySCIPOpt moves a constant to one side only of an equation or a range. The model's own equations have none.
+        if row.equality and not (self.edits or self.problem.constraints):
             self.model.rows.add(body / size == row.lb / size)
             return
         if row.lb is not None:

@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 _ANY_PLAN = 0.9
 # Large against the solves' gap, and small against the curvature.
 _MORE_SPARE = 1e-3
-# Over that step, curvature explains a dual's promise of a little more than a second solve gains, but not this factor.
-_OVERSTATED = 1.1
+# Over that step, curvature explains a small difference between a dual and a second solve, but not this fraction.
+_DISAGREEMENT = 0.1
 _NOT_UNIQUE = (
     "The constraints have no shadow prices: they leave the plan so little freedom that a second solve refutes "
     "the duals. Use sweep instead."
@@ -184,7 +184,7 @@ def explain(
         conflict, notes = _conflict(solution, settings) if searchable else ((), ())
         return Explanation(solution=solution, unconstrained=free, conflict=conflict, notes=notes)
     prices, notes = _prices(solution.plan, settings)
-    if prices and _overstated(prices, solution, settings):
+    if prices and _refuted(prices, solution, settings):
         prices, notes = None, (_NOT_UNIQUE,)
     rules = []
     for number in range(len(problem.constraints)):
@@ -206,15 +206,14 @@ def explain(
     )
 
 
-def _overstated(prices: "ShadowPrices", solution: Solution, settings: Settings) -> bool:
-    """Whether the duals promise more from capacity than it gives, as they do where they are not unique."""
+def _refuted(prices: "ShadowPrices", solution: Solution, settings: Settings) -> bool:
+    """Whether a second solve gives capacity another price than the duals do, as it may where they are not unique."""
     problem = solution.problem
-    priced = any(price for rule in prices.rules for price in rule.values())
-    if not priced or problem.restrictions.step or solution.status != "optimal":
+    if not any(prices.rules) or problem.restrictions.step or solution.status != "optimal":
         return False
     price, _ = _price_by_solving(solution, settings)
     error = 2 * settings.gap * solution.value / _more_capacity(problem)
-    return price is not None and -prices.total > -price * _OVERSTATED + error
+    return price is not None and abs(prices.total - price) > _DISAGREEMENT * abs(price) + error
 
 
 def _more_capacity(problem: Problem) -> float:

@@ -1,4 +1,5 @@
 import os
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,11 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("ipopt") and not os.environ.get("CI") and not find_spec("cyipopt"):
+        pytest.skip("needs Ipopt; see docs/guides/install.md")
 
 
 @pytest.fixture

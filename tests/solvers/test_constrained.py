@@ -99,6 +99,7 @@ def test_a_limit_that_the_optimum_meets_needs_no_local_solve():
     assert "Ipopt" not in solution.solver and qs.verify(solution.certificate)
 
 
+@pytest.mark.ipopt
 def test_the_price_of_a_wait_limit_closes_the_gap():
     solution = solve(qs.MaxWait(0.2, type=0), certificate=True)
     assert_sound(solution)

@@ -175,7 +175,6 @@ def test_what_ipopt_cannot_take_is_refused_by_name(model):
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_scip_takes_an_integer_variable_in_a_row_with_a_constant(model, sign):
-    pytest.importorskip("pyscipopt")
     model.large = pyo.Var(domain=pyo.Binary)
     model.sized = pyo.Constraint(expr=sign * (model.capacity[0] - 10_000 - 10_000 * model.large) == 0)
     solution = solve(model, method="scip")

@@ -10,6 +10,7 @@ from support import case_named, each_case, problem_of, random_types
 import queuesplit as qs
 
 
+@pytest.mark.ipopt
 def test_every_start_is_kept_and_the_best_is_returned():
     found = qs.solve(problem_of("two_local_minima"), "multistart", starts=12)
     assert found.solver.startswith("Ipopt") and found.status == "local" and found.lower_bound == -np.inf

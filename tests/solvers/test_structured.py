@@ -149,6 +149,7 @@ def test_no_start_beats_a_theorem_under_a_constraint_that_it_survives(rule):
         assert best.status == "optimal" and best.value <= qs.solve(problem, "multistart", starts=4).value * (1 + 1e-6)
 
 
+@pytest.mark.ipopt
 def test_the_solver_that_ran_is_named():
     solvers = [qs.solve(problem_of(name), "structured").solver for name in ("mooncake_joint2", "example1")]
     assert solvers[0] == "CVXPY (Clarabel)" and solvers[1].startswith("Ipopt")

@@ -36,7 +36,7 @@ def assert_capacity_price(result):
 @pytest.mark.parametrize(
     ("problem", "rule", "field"),
     [
-        (FREE, qs.MaxUtilization(0.825), "limit"),
+        pytest.param(FREE, qs.MaxUtilization(0.825), "limit", marks=pytest.mark.ipopt),
         (FIXED, qs.MaxUtilization(0.7, queue=1), "limit"),
         (FREE, qs.CapacityRange(0, 10_000, 20_000), "low"),
         (FREE, qs.CapacityRange(0, 500, 1500), "high"),

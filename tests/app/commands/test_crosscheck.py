@@ -29,6 +29,7 @@ def test_no_plan_exits_with_1_and_is_consistent(tmp_path):
     assert (result.status, result.json["consistent"], result.json["value"]) == (1, True, None)
 
 
+@pytest.mark.ipopt
 def test_the_demo_shows_the_proof_beside_the_other_methods_on_one_screen(tmp_path):
     result = run("demo", "--plot", tmp_path / "demo.png")
     lines = result.out.splitlines()

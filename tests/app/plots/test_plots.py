@@ -55,6 +55,7 @@ def test_thousands_of_types_get_few_labels(ax, plot):
     assert len(ax.texts) + len(ax.get_yticklabels()) < 15 and len(ax.patches) <= 200
 
 
+@pytest.mark.ipopt
 def test_the_landscape_marks_both_minima_and_the_unstable_region(ax):
     problem = problem_of("two_local_minima")
     plots.landscape(problem, ax, starts=2)

@@ -81,6 +81,7 @@ def test_the_hessian_does_not_grow_with_the_types():
 
 
 @pytest.mark.parametrize("stand_in", [False, True])
+@pytest.mark.ipopt
 def test_a_textbook_problem_is_solved_with_its_duals(monkeypatch, stand_in):
     assert engines.engine().name.startswith("Ipopt")
     if stand_in:

@@ -34,9 +34,10 @@ lint: setup ## Check style, format and types
 bench: setup ## Measure speed and memory; TOPICS="a b" runs only those
 	$(IN_VENV) .venv/bin/python -m benchmarks $(TOPICS)
 
+# MkDocs is pinned below 2, so its theme's notice about that version does not apply.
 docs: setup ## Build the manual into site/
 	.venv/bin/python tools/typed_tree.py
-	$(IN_VENV) .venv/bin/mkdocs build --strict
+	$(IN_VENV) NO_MKDOCS_2_WARNING=1 .venv/bin/mkdocs build --strict
 
 lab: ## Open the notebooks
 	@$(SET_UP) notebooks

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from numpy.typing import ArrayLike
 from pyomo.core.expr import NegationExpression, SumExpression, identify_variables
 from pyomo.repn import generate_standard_repn
 
-from queuesplit.models.arrays import Floats, Mask
+from queuesplit.models.arrays import Floats
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 
@@ -54,24 +53,6 @@ def read_plan(model: Any) -> Plan:
         np.array([v.value for v in part.values()], float) for part in (model.routing, model.capacity)
     )
     return Plan(model.fingerprint.problem, routing.reshape(-1, len(capacities)), capacities)
-
-
-def route_bounds(mask: Mask) -> tuple[Floats, Floats]:
-    """The least and the greatest routing that a mask allows."""
-    return (mask & (mask.sum(axis=1) == 1)[:, None]).astype(float), mask.astype(float)
-
-
-def fix_routes(model: Any, mask: ArrayLike, low: ArrayLike | None = None, high: ArrayLike | None = None) -> None:
-    """Fix the routes that an n × k mask decides, free the others, and set the bounds on the capacities."""
-    least, most = route_bounds(np.asarray(mask, dtype=bool))
-    for (i, j), route in model.routing.items():
-        if least[i, j] == most[i, j]:
-            route.fix(float(most[i, j]))
-        else:
-            route.unfix()
-    for j, capacity in model.capacity.items():
-        capacity.setlb(None if low is None else float(np.asarray(low)[j]))
-        capacity.setub(None if high is None else float(np.asarray(high)[j]))
 
 
 def excess(row: Any) -> float:

@@ -10,6 +10,7 @@ import queuesplit as qs
 
 ROOT = Path(__file__).parent.parent
 CASES = [json.loads(line) for line in (ROOT / "tests/data/cases.jsonl").read_text().splitlines()]
+HARD_CASES = [json.loads(line) for line in (ROOT / "tests/data/hard_cases.jsonl").read_text().splitlines()]
 _DESCRIPTION = {"name", "source", "note", "routing", "best_capacities", "value"}
 
 
@@ -21,6 +22,12 @@ def problem_of(case):
 
 def case_named(name):
     return next(case for case in CASES if case["name"] == name)
+
+
+def hard_case(name):
+    """The best known value of a hard case (None if it has no plan), and its problem."""
+    case = next(case for case in HARD_CASES if case["name"] == name)
+    return case["value"], problem_of(case)
 
 
 def each_case(keep=lambda case: True):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
 from queuesplit.models.arrays import Floats
@@ -13,6 +13,7 @@ from queuesplit.models.problem import Problem
 from queuesplit.models.text import Report, Table
 
 Status = Literal["optimal", "local", "limit", "infeasible", "not_found"]
+Stop = Literal["time", "interrupt"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -31,6 +32,8 @@ class Solution(Report):
     """What really ran."""
     seconds: float = 0.0
     """The time to solve, without loading and compiling solvers."""
+    stopped_by: Stop | None = None
+    """What cut the run short: the time limit, or Ctrl-C. The status is then "limit", unless the proof was complete."""
     reason: str = ""
     """Why there is no plan, or no proof."""
     notes: tuple[str, ...] = ()
@@ -66,6 +69,7 @@ class Solution(Report):
             lower_bound = value
         if plan is None and not fields.get("reason"):
             fields["reason"] = _NO_PLAN[status]
+        fields.setdefault("stopped_by", "time" if status == "limit" else None)
         return cls(problem=problem, plan=plan, value=value, lower_bound=lower_bound, status=status, **fields)
 
     @property
@@ -89,12 +93,16 @@ class Solution(Report):
         """The objective of one queue with all the capacity."""
         return self.problem.pooled_value
 
-    def interrupted(self, time_limit: float | None) -> bool:
-        """Whether Ctrl-C stopped the run. A method takes that for itself, and returns as if its time were up.
+    def interrupted(self, time_limit: float | None = None) -> bool:
+        """Whether Ctrl-C stopped the run. The argument is ignored."""
+        return self.stopped_by == "interrupt"
 
-        No part of a method gets less than a third of its time, so an earlier stop had another cause.
-        """
-        return self.status == "limit" and (time_limit is None or self.seconds < time_limit / 4)
+    def after_interrupt(self) -> Self:
+        """The same answer, from a run that Ctrl-C ended."""
+        if self.status in ("optimal", "infeasible"):
+            return replace(self, stopped_by="interrupt")
+        reason = "Interrupted before " + ("a plan was found." if self.plan is None else "the run was complete.")
+        return replace(self, stopped_by="interrupt", status="limit", reason=reason)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON values, with None for what is infinite."""
@@ -102,7 +110,7 @@ class Solution(Report):
         return {
             "format": FORMAT,
             **{key: finite(getattr(self, key)) for key in ("value", "lower_bound", "gap", "pooled_value")},
-            **{key: getattr(self, key) for key in ("status", "method", "solver", "seconds")},
+            **{key: getattr(self, key) for key in ("status", "stopped_by", "method", "solver", "seconds")},
             "objective": self.problem.objective,
             "names": list(self.problem.types.names),
             "queue_names": list(self.problem.queue_names),

@@ -28,7 +28,7 @@ def solve(problem: Problem, settings: Settings) -> Solution:
     first = chain.solve(problem, settings)
     if first.status == "limit" or (first.status == "optimal" and not settings.certificate):
         return first
-    return _searched_after(first, settings, settings.time_limit)
+    return _searched_after(first, settings)
 
 
 def _from_runs_of_types(problem: Problem, settings: Settings) -> Solution:
@@ -39,11 +39,10 @@ def _from_runs_of_types(problem: Problem, settings: Settings) -> Solution:
 
     seconds = min(_START_SECONDS, settings.time_limit / 2)
     first = chain.solve(problem, replace(settings, time_limit=seconds, progress=settings.progress and report))
-    interrupted = first.status == "limit" and first.seconds < seconds
-    return _searched_after(first, settings, 0.0 if interrupted else settings.time_limit)
+    return _searched_after(first, settings)
 
 
-def _searched_after(first: Solution, settings: Settings, time_limit: float) -> Solution:
-    rest = replace(settings, time_limit=max(0.0, time_limit - first.seconds))
+def _searched_after(first: Solution, settings: Settings) -> Solution:
+    rest = replace(settings, time_limit=max(0.0, settings.time_limit - first.seconds))
     proved = search.solve(first.problem, rest, start=first.plan)
     return replace(proved, seconds=first.seconds + proved.seconds)

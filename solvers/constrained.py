@@ -21,6 +21,7 @@ from queuesplit.models.plan import Plan, evaluate
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
 from queuesplit.solvers import auto
+from queuesplit.solvers.budget import interrupted
 from queuesplit.solvers.infeasibility import linear_conflict, priced_conflict, wait_conflict
 from queuesplit.solvers.relaxation import implied_constraints, relaxed
 from queuesplit.solvers.settings import Progress, Settings
@@ -50,10 +51,7 @@ class Attempt:
         self._stopped = False
 
     def run(self) -> Solution:
-        try:
-            self._work()
-        except KeyboardInterrupt:
-            self._stopped = True
+        self._work()
         if self.local is not None:
             self._keep(self.local.best.plan)
         return self._solution()
@@ -154,9 +152,6 @@ class Attempt:
         settings = replace(self.settings, gap=gap, time_limit=seconds, certificate=certificate, progress=progress)
         found = auto.solve(problem, settings)
         self._searches.append(found)
-        if found.status == "limit" and found.seconds < 0.9 * seconds:
-            self.bound = max(self.bound, found.lower_bound) if len(self._searches) == 1 else self.bound
-            raise KeyboardInterrupt
         self._stopped |= found.status == "limit"
         self.settings.report(Progress("bounds", len(self._searches), None, self._value, self.bound))
         return found
@@ -207,7 +202,7 @@ class Attempt:
 
     @property
     def _left(self) -> float:
-        return max(0.0, self.settings.time_limit - self._seconds)
+        return 0.0 if interrupted() else max(0.0, self.settings.time_limit - self._seconds)
 
     def _solution(self) -> Solution:
         local, first = self.local, self._searches[0] if self._searches else None

@@ -12,8 +12,9 @@ from queuesplit.models.model_values import PLAN_VARIABLES, fit_helpers, load_pla
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
+from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.edited_solution import edited_solution
-from queuesplit.solvers.settings import Clock, Settings
+from queuesplit.solvers.settings import Settings
 
 Run = Callable[[str, Problem, Settings], Solution]
 
@@ -91,25 +92,20 @@ def _solve_changed(model: Any, settings: Settings, edits: Edits) -> Solution:
     from queuesplit.solvers.infeasibility import linear_conflict
     from queuesplit.solvers.nlp.best_plan import BestPlan
 
-    problem, interrupted = model.fingerprint.problem, False
-    clock = Clock(settings.time_limit)
-    local = BestPlan(problem, model, lambda: clock.left)
-    spent = clock.seconds
-    try:
+    problem, budget = model.fingerprint.problem, Budget(settings.time_limit)
+    local = BestPlan(problem, model, lambda: budget.left)
+    with budget.paused():
         plans, searched = _old_optima(problem, settings)
-        spent += searched
-        clock = Clock(settings.time_limit - spent)
-        for plan in pooled_plans(problem):
-            if math.isfinite(plan.value) and not clock.expired:
-                local.complete(plan)
-        for _ in local.improve(plans, settings.starts, settings):
-            pass
-    except KeyboardInterrupt:
-        interrupted = True
+    budget.limit -= searched
+    for plan in pooled_plans(problem):
+        if math.isfinite(plan.value) and not budget.expired:
+            local.complete(plan)
+    for _ in local.improve(plans, settings.starts, settings):
+        pass
     best, program = local.best, local.solver.program
     if best.plan is not None and best.point is not None:
         program.load(best.point.x)
-    conflict = None if best.plan or interrupted else linear_conflict(program, None, clock.left)
+    conflict = None if best.plan or budget.expired else linear_conflict(program, None, budget.left)
     return edited_solution(
         Solution,
         problem,
@@ -117,11 +113,11 @@ def _solve_changed(model: Any, settings: Settings, edits: Edits) -> Solution:
         program.sign * best.value,
         edits,
         lower_bound=math.inf if conflict else -math.inf,
-        stopped=interrupted or clock.expired,
+        stopped=budget.expired,
         failure=conflict or ("" if best.converged else best.message),
         method="auto",
         solver=local.solver.name,
-        seconds=spent + clock.seconds,
+        seconds=searched + budget.seconds,
         notes=local.solver.notes,
         work=local.work,
     )
@@ -136,8 +132,6 @@ def _old_optima(problem: Problem, settings: Settings) -> tuple[list[Plan], float
     plans, spent, seconds = [], 0.0, min(settings.time_limit / 8, 3.0)
     for old in dict.fromkeys([relaxed(problem), problem.replace(constraints=())]):
         found = search.solve(old, Settings(gap=1e-3, time_limit=seconds, seed=settings.seed))
-        if found.status == "limit" and found.seconds < 0.9 * seconds:
-            raise KeyboardInterrupt
         plans += [] if found.plan is None else list(reordered(found.plan))
         spent += found.seconds
     return plans, spent

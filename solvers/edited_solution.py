@@ -38,6 +38,7 @@ def edited_solution(
     if failure and not stopped:
         reason += f" The solver did not converge: {failure}"
     status: Status = "limit" if stopped else "local"
+    fields["stopped_by"] = "time" if stopped else None
     return kind(
         problem=plan.problem, plan=plan, value=value, lower_bound=-math.inf, status=status, reason=reason, **fields
     )

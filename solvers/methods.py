@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
+from contextlib import nullcontext
 from importlib import import_module
 from typing import Any
 
@@ -10,6 +11,7 @@ from queuesplit.models import checks
 from queuesplit.models.errors import InputError, NotApplicable
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
+from queuesplit.solvers.budget import ctrl_c_raises, interrupted, interruptible
 from queuesplit.solvers.settings import Progress, Settings
 from queuesplit.structure.theorem import Theorem
 
@@ -26,6 +28,7 @@ METHODS = {
 }
 
 
+@interruptible()
 def solve(
     problem_or_model: Problem | Any,
     method: str = "auto",
@@ -78,7 +81,8 @@ def solve(
         return run(method, problem_or_model, settings)
     from queuesplit.solvers.edited_model import solve_model
 
-    return solve_model(problem_or_model, method, settings, run)
+    solution = solve_model(problem_or_model, method, settings, run)
+    return solution.after_interrupt() if interrupted() else solution
 
 
 def obstacle(method: str, problem: Problem, settings: Settings) -> str | None:
@@ -86,10 +90,13 @@ def obstacle(method: str, problem: Problem, settings: Settings) -> str | None:
     return import_module(METHODS[method]).obstacle(problem, settings)
 
 
+@interruptible()
 def run(method: str, problem: Problem, settings: Settings) -> Solution:
     if reason := obstacle(method, problem, settings):
         raise NotApplicable(f'The method "{method}" does not apply: {reason}')
-    return import_module(METHODS[method]).solve(problem, settings)
+    with nullcontext() if METHODS[method].startswith("queuesplit.") else ctrl_c_raises(True):
+        solution = import_module(METHODS[method]).solve(problem, settings)
+    return solution.after_interrupt() if interrupted() else solution
 
 
 def _implied(what: str, needed: str, method: str) -> str:

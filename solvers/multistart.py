@@ -5,7 +5,7 @@ import pickle
 import time
 import uuid
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,10 +14,11 @@ from queuesplit.models.fingerprint import Edits
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution, finite
 from queuesplit.models.text import counted, plain
+from queuesplit.solvers.budget import Budget, interrupted, interruptible
 from queuesplit.solvers.edited_solution import edited_solution
 from queuesplit.solvers.nlp import engines, local
 from queuesplit.solvers.nlp.local import LocalSolver, Outcome
-from queuesplit.solvers.settings import Clock, Progress, Settings
+from queuesplit.solvers.settings import Progress, Settings
 
 # In a worker, the compiled model of the latest run, by that run's token.
 _WORKER_SOLVER: dict[str, LocalSolver] = {}
@@ -66,45 +67,43 @@ def solve_edited(model: Any, settings: Settings, edits: Edits) -> MultistartSolu
 
 def _run(problem: Problem, settings: Settings, model: Any = None) -> tuple[Outcome, dict[str, Any]]:
     """The best start, and the fields of the solution."""
-    clock, setup = Clock(settings.time_limit), 0.0
+    budget, setup = Budget(settings.time_limit), 0.0
+    notes: list[str] = []
     if settings.executor is None or model is not None:
         solver = LocalSolver(problem, model, edited=model is not None)
-        setup, runs = clock.seconds, _in_turn(solver, settings, clock)
+        setup, runs = budget.seconds, _in_turn(solver, settings, budget)
     else:
-        runs = _spread(problem, settings, settings.executor, clock)
-    best, starts, interrupted = _collect(runs, settings)
+        runs = _spread(problem, settings, settings.executor, budget, notes)
+    best, starts = _collect(runs, settings)
     converged = sum(start.converged for start in starts)
     return best, {
-        "stopped": interrupted or len(starts) < settings.starts or (clock.expired and converged < len(starts)),
+        "stopped": budget.expired and converged < settings.starts,
         "method": "multistart",
         "solver": engines.engine().name,
-        "seconds": clock.seconds,
-        "notes": engines.engine().notes,
+        "seconds": budget.seconds,
+        "notes": (*engines.engine().notes, *notes),
         "work": {"starts": len(starts), "converged": converged, "iterations": sum(o.iterations for o in starts)},
         "starts": starts,
         "setup_seconds": setup,
     }
 
 
-def _in_turn(solver: LocalSolver, settings: Settings, clock: Clock) -> Iterator[tuple[int, Outcome]]:
+def _in_turn(solver: LocalSolver, settings: Settings, budget: Budget) -> Iterator[tuple[int, Outcome]]:
     for number in range(settings.starts):
-        if not clock.expired:
-            yield number, solver.solve_from_random(settings.seed, number, clock.left)
+        if not budget.expired:
+            yield number, solver.solve_from_random(settings.seed, number, budget.left)
 
 
-def _collect(runs: Iterable[tuple[int, Outcome]], settings: Settings) -> tuple[Outcome, tuple[Outcome, ...], bool]:
-    """The best outcome, all of them in the order of their numbers, and whether Ctrl-C cut the run short."""
+def _collect(runs: Iterable[tuple[int, Outcome]], settings: Settings) -> tuple[Outcome, tuple[Outcome, ...]]:
+    """The best outcome, and all of them in the order of their numbers."""
     outcomes: dict[int, Outcome] = {}
-    best, first, interrupted = Outcome(None, math.inf, False, 0, 0.0, ""), settings.starts, False
-    try:
-        for number, outcome in runs:
-            outcomes[number] = replace(outcome, point=None)
-            if (outcome.value, number) < (best.value, first):
-                best, first = outcome, number
-            settings.report(Progress("starts", len(outcomes), settings.starts, best.value))
-    except KeyboardInterrupt:
-        interrupted = True
-    return best, tuple(outcomes[number] for number in sorted(outcomes)), interrupted
+    best, first = Outcome(None, math.inf, False, 0, 0.0, "No start was made."), settings.starts
+    for number, outcome in runs:
+        outcomes[number] = replace(outcome, point=None)
+        if (outcome.value, number) < (best.value, first):
+            best, first = outcome, number
+        settings.report(Progress("starts", len(outcomes), settings.starts, best.value))
+    return best, tuple(outcomes[number] for number in sorted(outcomes))
 
 
 def _reason(best: Outcome, fields: dict[str, Any]) -> str:
@@ -116,18 +115,27 @@ def _reason(best: Outcome, fields: dict[str, Any]) -> str:
     return f"No plan was found in {starts}, and none is ruled out. The first ended with: {best.message}"
 
 
-def _spread(problem: Problem, settings: Settings, executor: Executor, clock: Clock) -> Iterator[tuple[int, Outcome]]:
-    task = uuid.uuid4().hex, problem, settings.seed, time.time() + clock.left
-    numbers = {}
+def _spread(
+    problem: Problem, settings: Settings, executor: Executor, budget: Budget, notes: list[str]
+) -> Iterator[tuple[int, Outcome]]:
+    deadline = time.time() + budget.left
+    task = uuid.uuid4().hex, problem, settings.seed, deadline
+    pending, lost, arrived = {}, None, 0
     try:
-        for number in range(settings.starts):
-            numbers[executor.submit(_run_start, *task, number)] = number
+        try:
+            for number in range(settings.starts):
+                pending[executor.submit(_run_start, *task, number)] = number
+        except BrokenExecutor as error:
+            lost = plain(error)
         # A start that is under way stops itself at the deadline; the margin lets its plan arrive.
-        for future in as_completed(numbers, timeout=min(clock.left + 1, 1e8)):
-            if (outcome := future.result()) is not None:
-                yield numbers[future], replace(outcome, plan=outcome.plan and replace(outcome.plan, problem=problem))
-    except TimeoutError:
-        return
+        while pending and time.time() < deadline + 1 and not interrupted():
+            for future in wait(pending, timeout=0.05, return_when=FIRST_COMPLETED).done:
+                number = pending.pop(future)
+                if lost_now := _loss(future):
+                    lost = lost_now
+                elif (outcome := future.result()) is not None:
+                    arrived += 1
+                    yield number, replace(outcome, plan=outcome.plan and replace(outcome.plan, problem=problem))
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         if "pickle" not in f"{type(error).__module__} {error}".lower():
             raise
@@ -136,10 +144,22 @@ def _spread(problem: Problem, settings: Settings, executor: Executor, clock: Clo
             "Define each constraint's function or class at the top level of a module, or leave the executor out."
         ) from None
     finally:
-        for future in numbers:
+        for future in pending:
             future.cancel()
+    if lost is not None:
+        notes.append(f"A worker was lost, so only {arrived} of {settings.starts} starts finished: {lost}")
 
 
+def _loss(future: Future[Any]) -> str | None:
+    """What happened to the worker, if the start ended through no fault of its own."""
+    if future.cancelled():
+        return "its work was cancelled"
+    error = future.exception()
+    gone = isinstance(error, BrokenExecutor | KeyboardInterrupt) or type(error).__name__ == "KilledWorker"  # Dask's
+    return plain(error) or type(error).__name__ if error and gone else None
+
+
+@interruptible()
 def _run_start(token: str, problem: Problem, seed: int, deadline: float, number: int) -> Outcome | None:
     if time.time() >= deadline:
         return None

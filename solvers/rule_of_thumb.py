@@ -50,7 +50,7 @@ def solve(problem: Problem, settings: Settings) -> Solution:
         stopped=tournament.stopped,
         method="rule_of_thumb",
         solver=finisher.solver,
-        seconds=finisher.seconds,
+        seconds=finisher.budget.seconds,
         reason=""
         if ledger.best or tournament.stopped
         else "None of the cuts by mean service time that were tried is stable.",

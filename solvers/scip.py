@@ -17,10 +17,11 @@ from queuesplit.models.problem import Problem
 from queuesplit.models.pyomo_model import build_model, size_obstacle
 from queuesplit.models.solution import Solution
 from queuesplit.models.text import plain
+from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.edited_solution import edited_solution
 from queuesplit.solvers.scip_model import LiftedModel
 from queuesplit.solvers.scip_plans import BestChecked
-from queuesplit.solvers.settings import Clock, Settings
+from queuesplit.solvers.settings import Settings
 
 _OPTIONS = {
     "display/verblevel": 0,
@@ -62,22 +63,22 @@ def solve_edited(model: Any, settings: Settings, edits: Edits) -> ScipSolution:
 
 def _solve(problem: Problem, model: Any, settings: Settings, edits: Edits) -> ScipSolution:
     solver = f"SCIP {import_module('pyscipopt').Model().version()}"
-    clock = Clock(settings.time_limit)
+    budget = Budget(settings.time_limit)
     lifted = LiftedModel(build_model(problem) if model is None else model, edits)
-    results = _run(lifted.model, settings, clock)
+    results = _run(lifted.model, settings, budget)
     ending, best = results.termination_condition, BestChecked(lifted)
     solutions = results.solution_loader
     for number in solutions.get_solution_ids():
         if not best.offer(solutions.solution(number).get_vars()) and number == 0:
-            solver += best.repair(clock.left)
+            solver += best.repair(budget.left)
     best.load()
     fields: dict[str, Any] = {
         "stopped": ending in _STOPPED,
         "method": "scip",
         "solver": solver,
         "work": {"nodes": results.extra_info["NNodes"]},
-        "seconds": clock.seconds,
-        "setup_seconds": max(0.0, clock.seconds - results.timing_info.scip_time),
+        "seconds": budget.seconds,
+        "setup_seconds": max(0.0, budget.seconds - results.timing_info.scip_time),
     }
     plan, value, bound = best.plan, best.value, -math.inf
     if ending == Ending.provenInfeasible:
@@ -91,11 +92,11 @@ def _solve(problem: Problem, model: Any, settings: Settings, edits: Edits) -> Sc
     return ScipSolution.conclude(problem, plan, gap=settings.gap, lower_bound=bound, reason=reason, **fields)
 
 
-def _run(model: Any, settings: Settings, clock: Clock) -> Any:
+def _run(model: Any, settings: Settings, budget: Budget) -> Any:
     class Unlocked(SolverFactory.get_class("scip_direct")):  # type: ignore[misc]
         def _create_solver_model(self, *arguments: Any) -> tuple[Any, ...]:
             scip_model, *others = super()._create_solver_model(*arguments)
-            return _WithoutLock(scip_model, clock), *others
+            return _WithoutLock(scip_model, budget), *others
 
     try:
         return Unlocked().solve(
@@ -116,11 +117,11 @@ class _WithoutLock:
     and the solve hangs for good once the LP solver's warnings have filled the pipe.
     """
 
-    def __init__(self, scip_model: Any, clock: Clock) -> None:
-        self._scip_model, self._clock = scip_model, clock
+    def __init__(self, scip_model: Any, budget: Budget) -> None:
+        self._scip_model, self._budget = scip_model, budget
 
     def optimize(self) -> None:
-        self._scip_model.setParam("limits/time", min(self._clock.left, 1e20))
+        self._scip_model.setParam("limits/time", min(self._budget.left, 1e20))
         # A numerical failure comes as a bare Exception. The status is then "unknown", and the plans so far remain.
         with suppress(Exception):
             self._scip_model.optimizeNogil()

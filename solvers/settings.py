@@ -1,13 +1,13 @@
 """What every method is told: how close, how long, how many starts, and whom to tell of its progress."""
 
 import math
-import time
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
 from queuesplit.models import checks
 from queuesplit.models.errors import InputError
+from queuesplit.solvers.budget import interrupt
 from queuesplit.structure.theorem import Theorem
 
 # Below this, rounding in the bounds is as large as the gap.
@@ -47,23 +47,7 @@ class Settings:
 
     def report(self, progress: Progress) -> None:
         if self.progress is not None:
-            self.progress(progress)
-
-
-class Clock:
-    """Time spent against a limit. Start it after imports and compilation, which do not count."""
-
-    def __init__(self, limit: float) -> None:
-        self.limit, self._began = limit, time.perf_counter()
-
-    @property
-    def seconds(self) -> float:
-        return time.perf_counter() - self._began
-
-    @property
-    def left(self) -> float:
-        return max(0.0, self.limit - self.seconds)
-
-    @property
-    def expired(self) -> bool:
-        return self.seconds >= self.limit
+            try:
+                self.progress(progress)
+            except KeyboardInterrupt:
+                interrupt()

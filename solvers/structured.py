@@ -70,7 +70,7 @@ def solve(problem: Problem, settings: Settings) -> StructuredSolution:
         stopped=tournament.stopped,
         method="structured",
         solver=finisher.solver,
-        seconds=finisher.seconds,
+        seconds=finisher.budget.seconds,
         reason="" if ledger.best is None or tournament.stopped else _why_unproved(choice, undecided),
         notes=(*_story(choice), *finisher.notes),
         work={

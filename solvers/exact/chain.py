@@ -16,11 +16,12 @@ from queuesplit.models.formula import queue_cost
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
+from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.compiling import loader
 from queuesplit.solvers.exact.blocks import Blocks, Ranges
 from queuesplit.solvers.exact.layout import B
 from queuesplit.solvers.exact.sizing import size_queues
-from queuesplit.solvers.settings import Clock, Progress, Settings
+from queuesplit.solvers.settings import Progress, Settings
 from queuesplit.structure import assumptions
 from queuesplit.structure.sites import Sites
 
@@ -41,17 +42,14 @@ def obstacle(problem: Problem, settings: Settings) -> str | None:
 
 def solve(problem: Problem, settings: Settings) -> Solution:
     _load_kernels(settings.progress)
-    clock, sites, scale = Clock(settings.time_limit), Sites.of(problem), problem.loads.scale
+    budget, sites, scale = Budget(settings.time_limit), Sites.of(problem), problem.loads.scale
     placed = sites.of_type >= 0
     rows = np.array([np.bincount(sites.of_type[placed], row[placed]) for row in problem.loads.rows])
     chain = Chain(rows, min(problem.queues, len(sites)))
-    try:
-        while chain.parts and not clock.expired:
-            chain.step()
-            bound = -math.inf if problem.sojourn else chain.lower * scale
-            settings.report(Progress("Refining cuts", chain.passes, None, chain.best.value * scale, bound))
-    except KeyboardInterrupt:
-        pass
+    while chain.parts and not budget.expired:
+        chain.step()
+        bound = -math.inf if problem.sojourn else chain.lower * scale
+        settings.report(Progress("Refining cuts", chain.passes, None, chain.best.value * scale, bound))
     return Solution.conclude(
         problem,
         _plan(problem, sites, chain.best),
@@ -62,7 +60,7 @@ def solve(problem: Problem, settings: Settings) -> Solution:
         solver="queuesplit shortest paths",
         reason=_CONJECTURE if problem.sojourn else "",
         work={"passes": chain.passes},
-        seconds=clock.seconds,
+        seconds=budget.seconds,
     )
 
 

@@ -95,7 +95,7 @@ class Incumbent:
         if point is None:
             return
         for _ in range(rounds):
-            if self._relaxation.clock.expired:
+            if self._relaxation.budget.expired:
                 return
             _shrink_to(point, routing.sums)
             better = self._relaxation.solve(point, routing.jobs, scale, softness, accuracy)

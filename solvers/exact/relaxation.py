@@ -6,6 +6,7 @@ import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers
 from queuesplit.models.certificate import FULL
+from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.exact.bound import bound
 from queuesplit.solvers.exact.instance import Instance
 from queuesplit.solvers.exact.interior import LAYERS, settle
@@ -31,7 +32,6 @@ from queuesplit.solvers.exact.layout import (
     Jobs,
 )
 from queuesplit.solvers.exact.routes import Routes
-from queuesplit.solvers.settings import Clock
 
 # Up to this many types, the interior-point method takes them all from the start.
 _FEW = 40
@@ -62,8 +62,8 @@ class Routing(NamedTuple):
 
 
 class Relaxation:
-    def __init__(self, instance: Instance, routes: Routes, clock: Clock) -> None:
-        self.instance, self.routes, self.clock = instance, routes, clock
+    def __init__(self, instance: Instance, routes: Routes, budget: Budget) -> None:
+        self.instance, self.routes, self.budget = instance, routes, budget
         n, k = len(instance.types), instance.queues
         self.dual, self.choice = Dual.empty(k), Choice.empty(n, k)
         self._dual, self._choice, self._spare_choice = self.dual[:], self.choice[:], Choice.empty(n, k)[:]
@@ -101,7 +101,7 @@ class Relaxation:
             # One sweep over all types gives the bound that these prices really prove.
             lower = bound(*arrays, self._spare_choice, total, cutoff, scale, 0.0, accuracy, 0)[1][0]
             enough = min(cutoff, found[0] - accuracy - self._rounding * abs(found[0]))
-            if lower >= enough or band == _EVERY_TYPE or self.clock.expired:
+            if lower >= enough or band == _EVERY_TYPE or self.budget.expired:
                 return (lower, *found[1:])
             node[:], band = start, 8 * band if band < 1 else _EVERY_TYPE
 

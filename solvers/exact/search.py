@@ -11,10 +11,11 @@ from queuesplit.models.job_types import Types
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
+from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.compiling import loader
 from queuesplit.solvers.exact.instance import Instance
 from queuesplit.solvers.exact.tree import Tree
-from queuesplit.solvers.settings import Clock, Progress, Settings
+from queuesplit.solvers.settings import Progress, Settings
 
 MANY_QUEUES = 6
 """From so many on, the tree can use up all the time before it yields a good plan, so the start matters."""
@@ -36,25 +37,22 @@ def obstacle(problem: Problem, settings: Settings) -> str | None:
 
 def solve(problem: Problem, settings: Settings, start: Plan | None = None) -> SearchSolution:
     _load_kernels(settings.progress)
-    clock, scale = Clock(settings.time_limit), problem.loads.scale
-    tree = Tree(Instance(problem), settings.gap, clock, settings.certificate, start)
+    budget, scale = Budget(settings.time_limit), problem.loads.scale
+    tree = Tree(Instance(problem), settings.gap, budget, settings.certificate, start)
     trace: list[tuple[float, int, float, float]] = []
     loss = min(0.005 * settings.gap, 1e-8)
-    try:
-        if tree.instance.queues >= MANY_QUEUES:
-            tree.incumbent.polish(tree.instance.root(), loss)
-        _grow(tree, clock, settings, trace)
-        stopped = not tree.finished
+    if tree.instance.queues >= MANY_QUEUES:
         tree.incumbent.polish(tree.instance.root(), loss)
-    except KeyboardInterrupt:
-        stopped = True
+    _grow(tree, budget, settings, trace)
+    stopped = not tree.finished
+    tree.incumbent.polish(tree.instance.root(), loss)
 
     plan, lower = tree.incumbent.plan(), tree.lower
     bound = lower * scale * (1 - 1e-12)
     if plan is not None and (lower > tree.incumbent.value or bound > plan.value) and bound < plan.value * (1 + 1e-8):
         bound = plan.value
     certificate = None if tree.record is None else Certificate.of(problem, plan, bound, tree.record.flattened(lower))
-    trace.append((clock.seconds, tree.nodes, bound, math.inf if plan is None else plan.value))
+    trace.append((budget.seconds, tree.nodes, bound, math.inf if plan is None else plan.value))
     return SearchSolution.conclude(
         problem,
         plan,
@@ -67,18 +65,18 @@ def solve(problem: Problem, settings: Settings, start: Plan | None = None) -> Se
         work={"nodes": tree.nodes},
         certificate=certificate,
         trace=np.array(trace),
-        seconds=clock.seconds,
+        seconds=budget.seconds,
     )
 
 
-def _grow(tree: Tree, clock: Clock, settings: Settings, trace: list[tuple[float, int, float, float]]) -> None:
+def _grow(tree: Tree, budget: Budget, settings: Settings, trace: list[tuple[float, int, float, float]]) -> None:
     """Grow the tree in batches: small at first for the trace, then as many as fit between two looks at the clock."""
     scale, batch, reported = tree.instance.problem.loads.scale, 1, 0.0
     while True:
-        began = clock.seconds
+        began = budget.seconds
         tree.grow(batch)
-        now, value = clock.seconds, tree.incumbent.value * scale
-        if tree.finished or clock.expired:
+        now, value = budget.seconds, tree.incumbent.value * scale
+        if tree.finished or budget.expired:
             return
         lower = min(tree.lower * scale, value)
         trace.append((now, tree.nodes, lower, value))
@@ -101,6 +99,6 @@ def _reason(problem: Problem, plan: Plan | None, bound: float, stopped: bool, ga
 @loader
 def _load_kernels() -> None:
     problem = Problem(Types.exponential([0.5], [1.0]), capacities=[0.5, 0.5])
-    tree = Tree(Instance(problem), 0.1, Clock(math.inf), recorded=False)
+    tree = Tree(Instance(problem), 0.1, Budget(math.inf), recorded=False)
     tree.grow(1)
     tree.incumbent.polish(tree.instance.root(), loss=0.0)

@@ -6,6 +6,7 @@ from typing import Any
 
 from queuesplit.models.arrays import Floats
 from queuesplit.models.plan import Plan
+from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.exact.box import tighten
 from queuesplit.solvers.exact.discrete import Discrete
 from queuesplit.solvers.exact.incumbent import Incumbent
@@ -14,7 +15,6 @@ from queuesplit.solvers.exact.layout import SERVICE, SIZE, THETA, D, Jobs
 from queuesplit.solvers.exact.proof import Record
 from queuesplit.solvers.exact.relaxation import Relaxation
 from queuesplit.solvers.exact.routes import Routes
-from queuesplit.solvers.settings import Clock
 
 # An open node: the bound that it inherits, a serial number, its box and prices, its routes, its softness, its record.
 Open = tuple[float, int, Floats, Jobs, float, Record | None]
@@ -27,9 +27,11 @@ _NAMES = {THETA: "theta", SIZE: "size", SERVICE: "service"}
 
 
 class Tree:
-    def __init__(self, instance: Instance, gap: float, clock: Clock, recorded: bool, start: Plan | None = None) -> None:
+    def __init__(
+        self, instance: Instance, gap: float, budget: Budget, recorded: bool, start: Plan | None = None
+    ) -> None:
         self.instance, self.routes = instance, Routes(instance)
-        self.relaxation = Relaxation(instance, self.routes, clock)
+        self.relaxation = Relaxation(instance, self.routes, budget)
         self.incumbent = Incumbent(self.relaxation)
         # The rest of the gap is left for the rounding of the plan into the user's units.
         self.gap = 0.98 * gap

@@ -11,22 +11,23 @@ from queuesplit.models.arrays import Floats
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.pyomo_model import build_model
+from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.nlp import branching
 from queuesplit.solvers.nlp.local import EXPLORE, NEAR, LocalSolver, Outcome
 from queuesplit.solvers.nlp.starts import random_start
-from queuesplit.solvers.settings import Clock, Progress, Settings
+from queuesplit.solvers.settings import Progress, Settings
 
 
 class BestPlan:
     """Local solves on a problem's model, or on the user's edit of it. `left` gives the seconds that remain."""
 
     def __init__(self, problem: Problem, model: Any, left: Callable[[], float]) -> None:
-        clock = Clock(math.inf)
+        budget = Budget(math.inf)
         built = build_model(problem) if model is None else model
         self.solver = LocalSolver(problem, built, edited=model is not None, relax=bool(built.fingerprint.integers()))
         self.best = Outcome(None, math.inf, False, 0, 0.0, "No start was made.")
         self.starts: list[Outcome] = []
-        self.seconds, self._left = clock.seconds, left
+        self.seconds, self._left = budget.seconds, left
 
     @property
     def work(self) -> dict[str, int]:

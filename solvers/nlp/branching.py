@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from queuesplit.models.arrays import Floats
+from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.nlp.bridge import breach
 from queuesplit.solvers.nlp.local import NEAR, STAY, LocalSolver, Outcome
 from queuesplit.solvers.nlp.program import Program
-from queuesplit.solvers.settings import Clock
 
 # Nodes per start, beyond the two per integer variable that a dive can take.
 _SPARE_NODES = 20
@@ -31,7 +31,7 @@ def descend(
     cutoff: float = math.inf,
 ) -> Outcome:
     """The best plan with whole integers that a depth-first search finds. Nodes no better than `cutoff` are dropped."""
-    program, clock = solver.program, Clock(seconds)
+    program, budget = solver.program, Budget(seconds)
     if not program.integer.any():
         return solver.descend(start, low, high, seconds, barrier=barrier)
     best = Outcome(None, math.inf, False, 0, 0.0, "No better plan with whole numbers was found.")
@@ -40,10 +40,10 @@ def descend(
     if (whole := _rounded(program, start, low, high)[0]) is not None:
         stack.append((whole, *_fixed(program, whole, low, high), barrier))
     for _ in range(_SPARE_NODES + 2 * int(program.integer.sum())):
-        if not stack or clock.expired:
+        if not stack or budget.expired:
             break
         x, least, most, barrier = stack.pop()
-        node = solver.descend(x, least, most, clock.left, barrier=barrier)
+        node = solver.descend(x, least, most, budget.left, barrier=barrier)
         iterations += node.iterations
         if node.plan is None or node.point is None or node.value + 1e-9 * abs(node.value) >= min(cutoff, best.value):
             continue
@@ -59,7 +59,7 @@ def descend(
             raised[column], cut[column] = math.ceil(x[column]), math.floor(x[column])
             down, up = (x, least, cut, NEAR), (x, raised, most, NEAR)
             stack += [down, up] if x[column] % 1 >= 0.5 else [up, down]
-    return replace(best, iterations=iterations, seconds=clock.seconds)
+    return replace(best, iterations=iterations, seconds=budget.seconds)
 
 
 def _fixed(program: Program, whole: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.nlp.bridge import Point, minimize
 from queuesplit.solvers.nlp.local import LocalSolver
-from queuesplit.solvers.settings import Clock
 
 
 def duals_at(model: Any, seconds: float = math.inf) -> Point | None:
@@ -20,10 +20,10 @@ def duals_at(model: Any, seconds: float = math.inf) -> Point | None:
     plan = solver.plan_at(x)
     high[solver.routes][(~plan.used & (plan.routing == 0)).ravel()] = 0.0
     high[solver.capacities][plan.capacities == 0] = 0.0
-    value, clock = float(program.values(x)[0]), Clock(seconds)
+    value, budget = float(program.values(x)[0]), Budget(seconds)
     for barrier in (1e-7, 1e-9):
         point = minimize(
-            program, x, low, high, barrier=barrier, objective_size=abs(value), watch=lambda _: not clock.expired
+            program, x, low, high, barrier=barrier, objective_size=abs(value), watch=lambda _: not budget.expired
         )
         if point.converged and np.isclose(program.values(point.x)[0], value, rtol=1e-4, atol=0):
             return point

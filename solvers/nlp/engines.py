@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from queuesplit.models.arrays import Floats
+from queuesplit.models.arrays import Floats, Integers
+from queuesplit.solvers.budget import ctrl_c_raises
 from queuesplit.solvers.nlp.callbacks import Callbacks
 
 Watch = Callable[[Floats], bool]
@@ -69,23 +70,41 @@ def engine() -> Engine:
 
 
 class _Watched:
-    """The callbacks, with a look at each iterate. Ipopt asks for the gradient once at each, and nowhere else."""
+    """The callbacks, with a look at each iterate. Ipopt asks for the gradient once at each, and nowhere else.
+
+    cyipopt crashes after an exception in a structure callback, and loses one in the Hessian's. So the structures are
+    worked out beforehand, and the Hessian's exception is kept as `error` until Ipopt has stopped.
+    """
 
     def __init__(self, callbacks: Callbacks, watch: Watch) -> None:
         self._callbacks, self._watch, self._latest, self.iterations = callbacks, watch, callbacks.start, 0
+        self._structures = callbacks.jacobianstructure(), callbacks.hessianstructure()
+        self.objective, self.constraints, self.jacobian = callbacks.objective, callbacks.constraints, callbacks.jacobian
+        self.error: BaseException | None = None
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._callbacks, name)
+    def jacobianstructure(self) -> tuple[Integers, Integers]:
+        return self._structures[0]
+
+    def hessianstructure(self) -> tuple[Integers, Integers]:
+        return self._structures[1]
 
     def gradient(self, z: Floats) -> Floats:
         self._latest = z
         return self._callbacks.gradient(z)
 
+    def hessian(self, z: Floats, multipliers: Floats, objective_factor: float) -> Floats:
+        try:
+            return self._callbacks.hessian(z, multipliers, objective_factor)
+        except BaseException as error:
+            self.error = error
+            return np.zeros(len(self._structures[1][0]))
+
     def intermediate(self, mode: int, iteration: int, *figures: float) -> bool:
         self.iterations = iteration
-        return self._watch(self._latest)
+        return self.error is None and self._watch(self._latest)
 
 
+@ctrl_c_raises(False)
 def _ipopt(callbacks: Callbacks, barrier: float, watch: Watch) -> Ending:
     import cyipopt
 
@@ -99,6 +118,8 @@ def _ipopt(callbacks: Callbacks, barrier: float, watch: Watch) -> Ending:
         z, info = solver.solve(callbacks.start)
     finally:
         solver.close()
+    if watched.error is not None:
+        raise watched.error
     return Ending(z, info["mult_g"], info["status"] in (0, 1), watched.iterations, info["status_msg"].decode())
 
 

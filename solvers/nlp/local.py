@@ -14,12 +14,12 @@ from queuesplit.models.model_values import PLAN_VARIABLES, plan_values, proporti
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.pyomo_model import build_model, size_obstacle
+from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.nlp import engines
 from queuesplit.solvers.nlp.bridge import Point, breach, minimize
 from queuesplit.solvers.nlp.dust import supports, swept
 from queuesplit.solvers.nlp.program import Program
 from queuesplit.solvers.nlp.starts import open_routes, random_start, start_from
-from queuesplit.solvers.settings import Clock
 
 # The first barrier parameter. A large one pulls every start to the same centre, and so to the same local optimum.
 # These are for a random start, for a chosen one, and for a point that is all but optimal.
@@ -58,7 +58,7 @@ class _Found(NamedTuple):
 class _Run:
     """What the solves that make up one descent share."""
 
-    clock: Clock
+    budget: Budget
     iterates: list[Plan] | None
     iterations: int = 0
     collapsed: bool = False
@@ -157,7 +157,7 @@ class LocalSolver:
         self, start: Floats, low: Floats, high: Floats, seconds: float, *, trace: bool = False, barrier: float = NEAR
     ) -> Outcome:
         """`solve`, with the start and the bounds given for all the program's variables."""
-        run = _Run(Clock(seconds), [] if trace else None)
+        run = _Run(Budget(seconds), [] if trace else None)
         last = self._minimize(run, start, low, high, barrier, stop_on_collapse=True)
         best = self._finished(run, last, low, high)
         if run.collapsed and not (best.plan and best.point.converged):
@@ -165,7 +165,7 @@ class LocalSolver:
             best = min(self._finished(run, last, low, high), best, key=lambda found: found.value)
         plan, value, point = best
         converged, iterates = point.converged and plan is not None, tuple(run.iterates or ())
-        return Outcome(plan, value, converged, run.iterations, run.clock.seconds, point.message, iterates, point)
+        return Outcome(plan, value, converged, run.iterations, run.budget.seconds, point.message, iterates, point)
 
     def bounds(self) -> tuple[Floats, Floats]:
         """A copy of the model's bounds on all the program's variables."""
@@ -198,7 +198,7 @@ class LocalSolver:
                 for j, slack in enumerate(x[self._slacks].tolist()):
                     if slack < _VANISHING and closable[j] and routing[j::k].max() < _VANISHING**0.5:
                         vanishing.append(j)
-            return not vanishing and not run.clock.expired
+            return not vanishing and not run.budget.expired
 
         point = minimize(self.program, start, low, high, barrier=barrier, objective_size=run.size, watch=watch)
         run.iterations += point.iterations
@@ -241,7 +241,7 @@ class LocalSolver:
         precise = last.converged and reached > 1e-3 * expected
         for support in supports(self.problem, raw.routing, raw.capacities):
             support &= high[self.routes].reshape(support.shape) > 0
-            if self._sweepable and (precise or run.clock.expired) and support.any(axis=1).all():
+            if self._sweepable and (precise or run.budget.expired) and support.any(axis=1).all():
                 plan = swept(self.problem, raw.routing, support, low[self.capacities], high[self.capacities])
                 if plan.feasible:
                     yield _Found(plan, plan.value, last)

@@ -2,8 +2,6 @@
 
 import math
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -14,7 +12,7 @@ from queuesplit.models.allocation import allocate
 from queuesplit.models.arrays import Floats, Mask
 from queuesplit.models.plan import Plan, evaluate
 from queuesplit.models.problem import Problem
-from queuesplit.solvers.settings import Clock
+from queuesplit.solvers.budget import Budget
 
 if TYPE_CHECKING:
     from queuesplit.solvers.nlp.local import LocalSolver
@@ -23,24 +21,19 @@ if TYPE_CHECKING:
 class Finisher:
     """Loads a solver when it is first needed, builds its model once, and records which solvers ran."""
 
-    def __init__(self, problem: Problem, clock: Clock) -> None:
-        self.problem, self.clock = problem, clock
+    def __init__(self, problem: Problem, budget: Budget) -> None:
+        self.problem, self.budget = problem, budget
         self.ran: dict[str, None] = {}
         self.notes: dict[str, None] = {}
-        self.setup_seconds = self._loading_seconds = 0.0
+        self.setup_seconds = 0.0
 
     @property
     def solver(self) -> str:
         return " and ".join(self.ran) or "bounds alone"
 
-    @property
-    def seconds(self) -> float:
-        """The time so far, without loading solvers."""
-        return self.clock.seconds - self._loading_seconds
-
     def from_start(self, mask: Mask, start: Floats) -> Plan | None:
         """A local optimum within the mask, or the start itself where that is better."""
-        found = self._local.solve(mask, start, seconds=self.clock.left).plan
+        found = self._local.solve(mask, start, seconds=self.budget.left).plan
         self.ran[self._local.name] = None
         self.notes |= dict.fromkeys(self._local.notes)
         given = evaluate(self.problem, start)
@@ -67,7 +60,7 @@ class Finisher:
             self.ran["the formula"] = None
             return
         sums, low, high = self._capacity_bounds(plan.routing)
-        with self._loading():
+        with self.budget.paused():
             from queuesplit.solvers.capacities import best_capacities
         shares = best_capacities(sums, np.minimum(low, high), high)
         convex = None if shares is None else Plan(self.problem, plan.routing, shares * self.problem.total_capacity)
@@ -90,18 +83,10 @@ class Finisher:
 
     @cached_property
     def _local(self) -> "LocalSolver":
-        with self._loading():
+        with self.budget.paused():
             local = import_module("queuesplit.solvers.nlp.local")
         # The masks keep types whole, so the model needs no integers for that.
         began = time.perf_counter()
         solver = local.LocalSolver(self.problem if self.problem.split else self.problem.replace(split=True))
         self.setup_seconds = time.perf_counter() - began
         return solver
-
-    @contextmanager
-    def _loading(self) -> Iterator[None]:
-        began = time.perf_counter()
-        yield
-        spent = time.perf_counter() - began
-        self._loading_seconds += spent
-        self.clock.limit += spent

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
-from queuesplit.solvers.settings import Clock, Progress, Settings
+from queuesplit.solvers.budget import Budget
+from queuesplit.solvers.settings import Progress, Settings
 
 
 class OutOfTime(Exception):
@@ -17,7 +18,7 @@ class OutOfTime(Exception):
 
 class Ledger:
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        self.problem, self.settings, self.clock = problem, settings, Clock(settings.time_limit)
+        self.problem, self.settings, self.budget = problem, settings, Budget(settings.time_limit)
         self.best: Plan | None = None
         self.least = math.inf
         self.open(np.zeros((0, 0), dtype=np.uint8), np.zeros(0))
@@ -42,7 +43,7 @@ class Ledger:
 
     def tick(self, stage: str, done: int, total: int | None) -> None:
         self.settings.report(Progress(stage, done, total, self.least * self.problem.loads.scale))
-        if self.clock.expired:
+        if self.budget.expired:
             raise OutOfTime
 
 

@@ -27,7 +27,7 @@ class Tournament:
         their middle and from at most so many `corners`."""
         self.problem, self.settings, self.corners = problem, settings, corners
         self.ledger = Ledger(problem, settings)
-        self.finisher = Finisher(problem, self.ledger.clock)
+        self.finisher = Finisher(problem, self.ledger.budget)
         self.cutter = Cutter(self.ledger, self.finisher, effort)
         self.stopped, self.complete = False, False
         self._alike = _alike(problem)
@@ -40,7 +40,7 @@ class Tournament:
             self._solve_whole()
             self._cut_boxes()
             self._solve_from_corners()
-        except (OutOfTime, KeyboardInterrupt):
+        except OutOfTime:
             self.stopped = True
             if np.isfinite(self._samples).any():
                 self._offer_middle(int(self._samples.argmin()))
@@ -64,7 +64,7 @@ class Tournament:
         batch: list[Mask] = []
         while more := list(islice(masks, min(256, self._batch_size - len(batch)))):
             batch += more
-            if self.ledger.clock.expired:
+            if self.ledger.budget.expired:
                 break
         return batch
 

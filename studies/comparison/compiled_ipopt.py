@@ -14,8 +14,9 @@ from queuesplit.models.formula import queue_cost
 from queuesplit.models.model_values import plan_values
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
+from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.nlp.starts import random_start
-from queuesplit.solvers.settings import Clock, Settings
+from queuesplit.solvers.settings import Settings
 from queuesplit.studies.comparison.answer import Answer
 from queuesplit.studies.comparison.local_solves import IPOPT, tidied
 
@@ -29,10 +30,10 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     rows = problem.loads.rows[: 3 + problem.sojourn]
     shares = rows / rows.sum(axis=1, keepdims=True)
     solver, row_low = _solver(problem, shares, settings.time_limit)
-    clock, values, best, stopped = Clock(settings.time_limit), [], None, False
+    budget, values, best, stopped = Budget(settings.time_limit), [], None, False
     for number in range(settings.starts):
         # CasADi's time limit is fixed when the solver is built, so a start that would overrun is not begun.
-        if stopped := clock.left * number < clock.seconds and number > 0:
+        if stopped := budget.left * number < budget.seconds and number > 0:
             break
         start = _start(shares, random_start(problem, settings.seed, number))
         found = solver(x0=start, lbx=0, lbg=row_low, ubg=0)["x"].full()
@@ -41,8 +42,8 @@ def solve(problem: Problem, settings: Settings) -> Answer:
         best = plan if values[-1] == min(values) else best
     return Answer(
         None if best is None else best.routing,
-        stopped=stopped or (clock.expired and not solver.stats()["success"]),
-        seconds=clock.seconds,
+        stopped=stopped or (budget.expired and not solver.stats()["success"]),
+        seconds=budget.seconds,
         solver=f"Ipopt in CasADi {casadi.CasadiMeta.version()}",
         start_values=values,
     )

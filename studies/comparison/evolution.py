@@ -8,7 +8,8 @@ from queuesplit.models.arrays import Floats
 from queuesplit.models.formula import queue_cost
 from queuesplit.models.plan import evaluate
 from queuesplit.models.problem import Problem
-from queuesplit.solvers.settings import Clock, Settings
+from queuesplit.solvers.budget import Budget
+from queuesplit.solvers.settings import Settings
 from queuesplit.studies.comparison.answer import Answer
 
 # Optimal shares are mostly 0 or 1. Genes reach past both ends and are clipped, so those values are easy to hit.
@@ -56,7 +57,7 @@ class _Encoding:
 
 
 def solve(problem: Problem, settings: Settings) -> Answer:
-    clock, encoding = Clock(settings.time_limit), _Encoding(problem)
+    budget, encoding = Budget(settings.time_limit), _Encoding(problem)
     solver = f"SciPy {scipy.__version__}"
     if encoding.size == 0:
         return Answer(np.ones((len(problem.types), 1)), solver=solver)
@@ -74,19 +75,19 @@ def solve(problem: Problem, settings: Settings) -> Answer:
         vectorized=True,
         updating="deferred",
         polish=False,
-        callback=lambda intermediate_result: clock.left < _POLISH_SHARE * settings.time_limit,
+        callback=lambda intermediate_result: budget.left < _POLISH_SHARE * settings.time_limit,
     )
-    genes = _polished(encoding, np.clip(found.x, 0, 1), clock)
+    genes = _polished(encoding, np.clip(found.x, 0, 1), budget)
     routing = encoding.shares(genes)[: len(problem.types), :, 0]
     stable = evaluate(problem, routing).feasible
     return Answer(routing if stable else None, stopped=not found.success, solver=solver)
 
 
-def _polished(encoding: _Encoding, genes: Floats, clock: Clock) -> Floats:
+def _polished(encoding: _Encoding, genes: Floats, budget: Budget) -> Floats:
     """SciPy's own polish, but with all differences in one call, and an eye on the clock."""
 
     def watch(intermediate_result: OptimizeResult) -> None:
-        if clock.expired:
+        if budget.expired:
             raise StopIteration
 
     if encoding.size > _MOST_POLISHED:

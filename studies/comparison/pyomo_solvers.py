@@ -16,8 +16,9 @@ from queuesplit.models.model_values import load_plan, read_plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.pyomo_model import build_model
 from queuesplit.models.text import quoted
+from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.nlp.starts import random_start
-from queuesplit.solvers.settings import Clock, Settings
+from queuesplit.solvers.settings import Settings
 from queuesplit.studies.comparison.answer import Answer
 from queuesplit.studies.comparison.local_solves import IPOPT, tidied
 
@@ -44,12 +45,12 @@ def solve(name: str, problem: Problem, settings: Settings) -> Answer:
     load_plan(model, random_start(problem, settings.seed, 0))
     if name == "ipopt":
         solver.options.update(IPOPT | {"max_cpu_time": settings.time_limit})
-    clock = Clock(settings.time_limit)
+    budget = Budget(settings.time_limit)
     try:
         results = solver.solve(model, timelimit=settings.time_limit, load_solutions=False)
     except subprocess.TimeoutExpired:
-        return Answer(None, stopped=True, seconds=clock.seconds, solver=name)
-    seconds, ending, plan = clock.seconds, results.solver.termination_condition, None
+        return Answer(None, stopped=True, seconds=budget.seconds, solver=name)
+    seconds, ending, plan = budget.seconds, results.solver.termination_condition, None
     if len(results.solution) and results.solver.status != pyo.SolverStatus.error:
         model.solutions.load_from(results)
         plan = tidied(problem, read_plan(model).routing)

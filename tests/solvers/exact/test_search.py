@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from support import each_case, problem_of, random_types
 
 import queuesplit as qs
+from queuesplit.solvers.budget import interrupt
 from queuesplit.solvers.exact import search
 from queuesplit.solvers.exact.relaxation import Relaxation
 from queuesplit.solvers.exact.tree import Tree
@@ -99,7 +100,7 @@ def test_ctrl_c_inside_a_node_returns_the_best_plan_and_a_valid_bound(monkeypatc
 
     def interrupted(tree, *arguments, **options):
         if tree.nodes >= nodes:
-            raise KeyboardInterrupt
+            interrupt()
         split(tree, *arguments, **options)
 
     monkeypatch.setattr(Tree, "_split", interrupted)

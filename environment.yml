@@ -5,4 +5,4 @@ channels:
 dependencies:
   - python=3.12
   - pip
-  - cyipopt>=1.5
+  - cyipopt>=1.6.1

@@ -7,12 +7,12 @@ import traceback
 from importlib import import_module
 from pathlib import Path
 
-from queuesplit.studies.comparison.timing import ONE_THREAD, hardware, versions
+from queuesplit.studies.comparison.timing import TIMED_ENVIRONMENT, hardware, versions
 
 
 def main() -> int:
     # NumPy reads these once, when it loads, so the imports that load it come later.
-    os.environ.update(ONE_THREAD)
+    os.environ.update(TIMED_ENVIRONMENT)
     known = sorted(path.stem for path in Path(__file__).parent.glob("[a-z]*.py") if path.stem != "harness")
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Measure speed and memory.")
     parser.add_argument("topics", nargs="*", metavar="TOPIC", help=f"any of {', '.join(known)}; all by default")

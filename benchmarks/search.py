@@ -5,10 +5,8 @@ The million types are solved in a fresh process, whose peak includes the data.
 """
 
 import json
-import sys
 from collections.abc import Iterator
 from functools import partial
-from tempfile import TemporaryDirectory
 
 import queuesplit as qs
 from benchmarks.harness import Row, at_least, at_most, child, measured, paired, problems
@@ -20,13 +18,6 @@ import json, queuesplit as qs
 from queuesplit.studies.comparison.families import Instance
 found = qs.solve(Instance("general", 1_000_000, 2, free={free}).problem(), time_limit=None)
 print(json.dumps([found.status, found.seconds]))
-"""
-_COMPILE = """
-import time, queuesplit as qs
-from queuesplit.solvers.exact import search
-began = time.perf_counter()
-qs.solve(qs.Problem(qs.Types.exponential([0.5], [1]), queues=1), "{method}")
-print(time.perf_counter() - began)
 """
 
 
@@ -43,10 +34,6 @@ def rows() -> Iterator[Row]:
     for n in (10_000, 1_000_000):
         chain = paired({"chain": partial(proved, method="chain")}, problems(n, 6, family="exponential", free=True))
         yield measured(f"chain, {n:,} exponential types, 6 queues", 1000 * chain.seconds("chain"), "ms")
-    for method in ("search", "chain"):
-        with TemporaryDirectory() as cache:
-            run = child(["env", f"NUMBA_CACHE_DIR={cache}", sys.executable, "-c", _COMPILE.format(method=method)])
-        yield measured(f"first compile of {method}", float(run.output), "s")
 
 
 def proved(problem: Problem, method: str = "auto") -> Solution:

@@ -5,6 +5,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+# Tests judge the compiled kernels, whatever the cache holds. test_compiling.py has those of the uncompiled ones.
+os.environ.setdefault("QUEUESPLIT_COMPILE", "always")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 

@@ -16,8 +16,7 @@ from queuesplit.models.formula import queue_cost
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
-from queuesplit.solvers.budget import Budget
-from queuesplit.solvers.compiling import loader
+from queuesplit.solvers.compiling import KernelBudget, uses_kernels
 from queuesplit.solvers.exact.blocks import Blocks, Ranges
 from queuesplit.solvers.exact.layout import B
 from queuesplit.solvers.exact.sizing import size_queues
@@ -40,9 +39,9 @@ def obstacle(problem: Problem, settings: Settings) -> str | None:
     return reason and f'{reason}. Use "search".'
 
 
+@uses_kernels(lambda: _warm_up())
 def solve(problem: Problem, settings: Settings) -> Solution:
-    _load_kernels(settings.progress)
-    budget, sites, scale = Budget(settings.time_limit), Sites.of(problem), problem.loads.scale
+    budget, sites, scale = KernelBudget(settings.time_limit), Sites.of(problem), problem.loads.scale
     placed = sites.of_type >= 0
     rows = np.array([np.bincount(sites.of_type[placed], row[placed]) for row in problem.loads.rows])
     chain = Chain(rows, min(problem.queues, len(sites)))
@@ -166,6 +165,5 @@ def _plan(problem: Problem, sites: Sites, best: Cutting) -> Plan:
     return Plan(problem, np.eye(problem.queues)[np.where(queue < 0, capacities.argmax(), queue)], capacities)
 
 
-@loader
-def _load_kernels() -> None:
+def _warm_up() -> None:
     Chain(np.array([[1.0], [0.5], [1.0], [0.0]]), 1).step()

@@ -12,7 +12,7 @@ from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
 from queuesplit.solvers.budget import Budget
-from queuesplit.solvers.compiling import loader
+from queuesplit.solvers.compiling import KernelBudget, uses_kernels
 from queuesplit.solvers.exact.instance import Instance
 from queuesplit.solvers.exact.tree import Tree
 from queuesplit.solvers.settings import Progress, Settings
@@ -35,9 +35,9 @@ def obstacle(problem: Problem, settings: Settings) -> str | None:
     return reason and f'it cannot hold {reason}. Use "auto", which adds Ipopt to the search.'
 
 
+@uses_kernels(lambda: _warm_up())
 def solve(problem: Problem, settings: Settings, start: Plan | None = None) -> SearchSolution:
-    _load_kernels(settings.progress)
-    budget, scale = Budget(settings.time_limit), problem.loads.scale
+    budget, scale = KernelBudget(settings.time_limit), problem.loads.scale
     tree = Tree(Instance(problem), settings.gap, budget, settings.certificate, start)
     trace: list[tuple[float, int, float, float]] = []
     loss = min(0.005 * settings.gap, 1e-8)
@@ -96,8 +96,7 @@ def _reason(problem: Problem, plan: Plan | None, bound: float, stopped: bool, ga
     return "Rounding keeps the bound from closing the gap. Ask for a larger gap."
 
 
-@loader
-def _load_kernels() -> None:
+def _warm_up() -> None:
     problem = Problem(Types.exponential([0.5], [1.0]), capacities=[0.5, 0.5])
     tree = Tree(Instance(problem), 0.1, Budget(math.inf), recorded=False)
     tree.grow(1)

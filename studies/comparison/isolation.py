@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Any
 
-from queuesplit.studies.comparison.timing import ONE_THREAD
+from queuesplit.studies.comparison.timing import TIMED_ENVIRONMENT
 
 _START_LIMIT = 120.0
 
@@ -58,7 +58,7 @@ class Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
-            env=os.environ | ONE_THREAD,
+            env=os.environ | TIMED_ENVIRONMENT,
             start_new_session=True,
         )
         self._watchdog = subprocess.Popen(

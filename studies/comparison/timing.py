@@ -14,7 +14,8 @@ from typing import Generic, NamedTuple, TypeVar
 T = TypeVar("T")
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-"""The environment of a timed process. Threads of linear algebra slow small problems, and steal other runs' cores."""
+"""Threads of linear algebra slow small problems, and steal other runs' cores."""
+TIMED_ENVIRONMENT = ONE_THREAD | {"QUEUESPLIT_COMPILE": "always"}
 
 _PACKAGES = ("queuesplit", "numpy", "scipy", "numba", "pyomo", "cyipopt", "cvxpy", "casadi", "pyscipopt")
 

@@ -32,6 +32,7 @@ class LiftedModel:
         self.model: Any = pyo.ConcreteModel()
         self.model.rows = pyo.ConstraintList()
         self._substitutes: dict[int, Any] = {}
+        self._totals = {"capacity": self.problem.total_capacity, "work": self.problem.types.work}
         self._scale_capacities()
         self._lift_quotients()
         for row in source.component_data_objects(pyo.Constraint, active=True):
@@ -47,15 +48,14 @@ class LiftedModel:
         for variable, value in values.items():
             if not variable.fixed:
                 variable.set_value(round(value) if variable.is_integer() else value, skip_validation=True)
-        for name in ("capacity", "work"):
+        for name, total in self._totals.items():
             for j, variable in self.source.component(name).items():
                 if not variable.fixed and (share := self.model.component(name)[j].value) is not None:
-                    variable.set_value(max(share, 0.0) * self.problem.total_capacity, skip_validation=True)
+                    variable.set_value(max(share, 0.0) * total, skip_validation=True)
 
     def _scale_capacities(self) -> None:
-        """A solver's tolerances are absolute, so capacity and work become shares of the total."""
-        total = self.problem.total_capacity
-        for name in ("capacity", "work"):
+        """A solver's tolerances are absolute, so capacity and work become shares, each of its own total."""
+        for name, total in self._totals.items():
             shares = pyo.Var(range(self.problem.queues))
             self.model.add_component(name, shares)
             for j, variable in self.source.component(name).items():
@@ -90,7 +90,7 @@ class LiftedModel:
                 self._stand_in("service", j, loads.scale * float(loads.rows[3].sum()))
             if exact:
                 define(model.utilization[j] * model.capacity[j], model.work[j])
-                self._stand_in("utilization", j, 1.0)
+                self._stand_in("utilization", j, self._totals["work"] / self._totals["capacity"])
 
     def _stand_in(self, name: str, j: int, unit: float) -> None:
         """Let the variable of this name replace the source's expression, unless the user gave that a new meaning."""

@@ -1,7 +1,7 @@
-"""The method "scip": the Pyomo model in a general global solver. The bound is SCIP's, and the plan is checked here."""
+"""The method "scip": the Pyomo model in a general global solver. Its plans and its claims are checked here."""
 
 import math
-from contextlib import suppress
+import threading
 from dataclasses import dataclass
 from importlib import import_module
 from importlib.util import find_spec
@@ -16,11 +16,12 @@ from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.pyomo_model import build_model, size_obstacle
 from queuesplit.models.solution import Solution
-from queuesplit.models.text import plain
+from queuesplit.models.text import figure
 from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.edited_solution import edited_solution
 from queuesplit.solvers.scip_model import LiftedModel
 from queuesplit.solvers.scip_plans import BestChecked
+from queuesplit.solvers.scip_run import run_scip
 from queuesplit.solvers.settings import Settings
 
 _OPTIONS = {
@@ -33,7 +34,13 @@ _OPTIONS = {
 }
 # SCIP computes in floating point, so its bound is lowered by this fraction.
 _MARGIN = 1e-8
+# A bound that is further than this fraction above a feasible plan is no matter of rounding.
+_ROUNDING = 1e-7
+# Ipopt's search for a plan to test SCIP's claims on takes at most this share of the time, and so many seconds.
+_CHECK_SHARE, _CHECK_SECONDS = 0.2, 2.0
 _STOPPED = (Ending.maxTimeLimit, Ending.interrupted)
+# Pyomo redirects the whole process's output while SCIP runs, so solves take turns. Waiting does not count as time.
+_TURN = threading.RLock()
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -51,83 +58,66 @@ def obstacle(problem: Problem, settings: Settings) -> str | None:
 
 
 def solve(problem: Problem, settings: Settings) -> ScipSolution:
-    return _solve(problem, None, settings, Edits((), ()))
+    with _TURN:
+        return _solve(problem, None, settings, Edits((), ()))
 
 
 def solve_edited(model: Any, settings: Settings, edits: Edits) -> ScipSolution:
     """The same on a model that the user has edited, which holds the best plan afterwards."""
     if reason := obstacle(model.fingerprint.problem, settings):
         raise NotApplicable(f'The method "scip" does not apply: {reason}')
-    return _solve(model.fingerprint.problem, model, settings, edits)
+    with _TURN:
+        return _solve(model.fingerprint.problem, model, settings, edits)
 
 
 def _solve(problem: Problem, model: Any, settings: Settings, edits: Edits) -> ScipSolution:
     solver = f"SCIP {import_module('pyscipopt').Model().version()}"
     budget = Budget(settings.time_limit)
     lifted = LiftedModel(build_model(problem) if model is None else model, edits)
-    results = _run(lifted.model, settings, budget)
-    ending, best = results.termination_condition, BestChecked(lifted)
-    solutions = results.solution_loader
-    for number in solutions.get_solution_ids():
-        if not best.offer(solutions.solution(number).get_vars()) and number == 0:
+    best, known = BestChecked(lifted), BestChecked(lifted)
+    known.search(min(_CHECK_SHARE * budget.left, _CHECK_SECONDS), settings.seed)
+    capped = known.plan is not None and not (lifted.plain or edits.changed)
+    if capped:
+        lifted.cap_costs(2 * known.value)
+    options = {"limits/gap": settings.gap / 10, "randomization/randomseedshift": settings.seed % 2**30}
+    answer = run_scip(lifted.model, _OPTIONS | options, budget)
+    for number, solution in enumerate(answer.solutions):
+        if not best.offer(solution) and number == 0:
             solver += best.repair(budget.left)
+    ending, bound = answer.ending, -math.inf
+    if ending == Ending.provenInfeasible:
+        bound = math.inf
+    elif ending in (Ending.convergenceCriteriaSatisfied, *_STOPPED) and not edits.changed:
+        bound = answer.bound * lifted.unit * (1 - _MARGIN)
+    witness = known if best.loses_to(known.value) else best
+    void = _refutation(bound, witness)
+    if witness is known and (void or (capped and best.plan is None)):
+        best, solver = known, f"{solver}, with a plan from {known.origin}"
+    bound = -math.inf if void else bound if witness.plan is None else min(bound, witness.value)
     best.load()
+    plan, value = best.plan, best.value
     fields: dict[str, Any] = {
         "stopped": ending in _STOPPED,
         "method": "scip",
         "solver": solver,
-        "work": {"nodes": results.extra_info["NNodes"]},
+        "notes": (void,) if void and edits.changed else (),
+        "work": {"nodes": answer.nodes},
         "seconds": budget.seconds,
-        "setup_seconds": max(0.0, budget.seconds - results.timing_info.scip_time),
+        "setup_seconds": max(0.0, budget.seconds - answer.seconds),
     }
-    plan, value, bound = best.plan, best.value, -math.inf
-    if ending == Ending.provenInfeasible:
-        bound = math.inf
-    elif ending in (Ending.convergenceCriteriaSatisfied, *_STOPPED) and not edits.changed:
-        bound = results.objective_bound * lifted.unit * (1 - _MARGIN)
-    reason = _reason(ending, plan, value - bound <= settings.gap * value)
+    reason = void or _reason(ending, plan, value - bound <= settings.gap * value)
     if edits.changed:
         failure = reason if plan is None else ""
         return edited_solution(ScipSolution, problem, plan, value, edits, lower_bound=bound, failure=failure, **fields)
     return ScipSolution.conclude(problem, plan, gap=settings.gap, lower_bound=bound, reason=reason, **fields)
 
 
-def _run(model: Any, settings: Settings, budget: Budget) -> Any:
-    class Unlocked(SolverFactory.get_class("scip_direct")):  # type: ignore[misc]
-        def _create_solver_model(self, *arguments: Any) -> tuple[Any, ...]:
-            scip_model, *others = super()._create_solver_model(*arguments)
-            return _WithoutLock(scip_model, budget), *others
-
-    try:
-        return Unlocked().solve(
-            model,
-            rel_gap=settings.gap / 10,
-            solver_options=_OPTIONS | {"randomization/randomseedshift": settings.seed % 2**30},
-            load_solutions=False,
-            raise_exception_on_nonoptimal_result=False,
-        )
-    except NotImplementedError as error:
-        raise NotApplicable(f"SCIP cannot take the model: {plain(error)[:200]}. Write that another way.") from None
-
-
-class _WithoutLock:
-    """SCIP's model, made to solve without Python's lock and within the time that is left.
-
-    Pyomo sends SCIP's output into a pipe that a Python thread empties. With the lock held that thread never runs,
-    and the solve hangs for good once the LP solver's warnings have filled the pipe.
-    """
-
-    def __init__(self, scip_model: Any, budget: Budget) -> None:
-        self._scip_model, self._budget = scip_model, budget
-
-    def optimize(self) -> None:
-        self._scip_model.setParam("limits/time", min(self._budget.left, 1e20))
-        # A numerical failure comes as a bare Exception. The status is then "unknown", and the plans so far remain.
-        with suppress(Exception):
-            self._scip_model.optimizeNogil()
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._scip_model, name)
+def _refutation(bound: float, witness: BestChecked) -> str:
+    """Why SCIP's bound is void, if it is."""
+    if witness.plan is None or bound <= witness.value + _ROUNDING * abs(witness.value):
+        return ""
+    claim = "no plan exists" if bound == math.inf else f"no plan is below {figure(bound, 10)}"
+    return f"SCIP's claim that {claim} is void: a feasible plan has {figure(witness.value, 10)}. Nothing is proved."
 
 
 def _reason(ending: Ending, plan: Plan | None, closed: bool) -> str:

@@ -29,6 +29,7 @@ class LiftedModel:
                 "Write it with binary variables."
             )
         self.source, self.problem, self.edits = source, source.fingerprint.problem, edits
+        self.plain = not (edits or self.problem.constraints)
         self.model: Any = pyo.ConcreteModel()
         self.model.rows = pyo.ConstraintList()
         self._substitutes: dict[int, Any] = {}
@@ -38,7 +39,7 @@ class LiftedModel:
         for row in source.component_data_objects(pyo.Constraint, active=True):
             self._copy(row)
         self._copy_objective()
-        if self.problem.free and not (edits or self.problem.constraints):
+        if self.problem.free and self.plain:
             # The queues are interchangeable, so one order of them is enough.
             for j in range(1, self.problem.queues):
                 self.model.rows.add(self.model.capacity[j] <= self.model.capacity[j - 1])
@@ -52,6 +53,10 @@ class LiftedModel:
             for j, variable in self.source.component(name).items():
                 if not variable.fixed and (share := self.model.component(name)[j].value) is not None:
                     variable.set_value(max(share, 0.0) * total, skip_validation=True)
+
+    def cap_costs(self, value: float) -> None:
+        """No queue of the best plan costs more than a whole plan that is known."""
+        self.model.cost.setub(value * self.problem.loads.spare / self.problem.loads.scale)
 
     def _scale_capacities(self) -> None:
         """A solver's tolerances are absolute, so capacity and work become shares, each of its own total."""
@@ -70,9 +75,13 @@ class LiftedModel:
         queues = range(self.problem.queues)
         for name in ("capacity_times_slack", "wait", "service", "utilization", "cost"):
             model.add_component(name, pyo.Var(queues, domain=pyo.NonNegativeReals))
-        if self.problem.split and not (self.edits or self.problem.constraints):
+        if not self.edits.changed:
+            # The rows imply this. But left to find it out, SCIP has cut the optimum off.
+            for share in (*model.capacity.values(), *model.work.values(), *model.capacity_times_slack.values()):
+                share.setub(1 if share.ub is None else max(min(share.ub, 1), share.lb or 0))
+        if self.problem.split and self.plain:
             known = self.problem.pooled_value if self.problem.free else proportional_plan(self.problem).value
-            model.cost.setub(1.001 * known * loads.spare / loads.scale)
+            self.cap_costs(1.001 * known)
         # Rules of the user's own may reward a long wait. Otherwise nothing does, and half of each equation is enough.
         exact = bool(self.edits or self.problem.restrictions.unsaid)
 
@@ -103,7 +112,7 @@ class LiftedModel:
         form = generate_standard_repn(body)
         size = max(map(abs, (*form.linear_coefs, *form.quadratic_coefs)), default=1.0) / _MAGNIFIED or 1.0
         # PySCIPOpt moves a constant to one side only of an equation or a range. The model's own equations have none.
-        if row.equality and not (self.edits or self.problem.constraints):
+        if row.equality and self.plain:
             self.model.rows.add(body / size == row.lb / size)
             return
         if row.lb is not None:

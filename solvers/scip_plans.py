@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,17 @@ import pyomo.environ as pyo
 
 from queuesplit.models.constraint import TOLERANCE
 from queuesplit.models.errors import NotApplicable
-from queuesplit.models.model_values import excess, load_plan, read_plan
-from queuesplit.models.plan import Plan
+from queuesplit.models.model_values import excess, load_plan, proportional_plan, read_plan
+from queuesplit.models.plan import Plan, evaluate
+from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.nlp import local
+from queuesplit.solvers.nlp.best_plan import BestPlan
 from queuesplit.solvers.nlp.dust import without_dust
 from queuesplit.solvers.scip_model import LiftedModel
+from queuesplit.solvers.settings import Settings
 
 _DUST = 1e-8
+_STARTS = 3
 
 
 class BestChecked:
@@ -28,6 +33,30 @@ class BestChecked:
         self._values = [variable.value for variable in self._variables]
         self.plan: Plan | None = None
         self.value = self._sign * math.inf
+        self.origin = ""
+        """What found the plan of `search`."""
+
+    def loses_to(self, value: float) -> bool:
+        return self._sign * (self.value - value) > _DUST * abs(value)
+
+    def search(self, seconds: float, seed: int) -> None:
+        """Look for a plan without SCIP: the two plainest ones, and then a few starts of Ipopt."""
+        problem, budget = self._lifted.problem, Budget(seconds)
+        if not self._edits:
+            pooled = evaluate(problem, np.tile(np.eye(problem.queues)[0], (len(problem.types), 1)))
+            for plan in (pooled, proportional_plan(problem)):
+                if plan.feasible:
+                    load_plan(self._model, plan)
+                    self._judge()
+        before, self.origin = self.value, "a plain rule"
+        if not (budget.expired or local.obstacle(problem, integers=True)):
+            with suppress(NotApplicable):  # SCIP takes rows that Ipopt does not.
+                starts = BestPlan(problem, self._model, lambda: budget.left)
+                for outcome in starts.improve([], _STARTS, Settings(seed=seed)):
+                    if outcome.plan is not None and outcome.point is not None:
+                        starts.solver.program.load(outcome.point.x)
+                        self._judge()
+                self.origin = self.origin if self.value == before else starts.solver.name
 
     def offer(self, solution: Any) -> bool:
         """Whether this solution of the lifted model gives a feasible plan."""
@@ -68,7 +97,7 @@ class BestChecked:
             if not (self._edits.changed or plan.feasible):
                 continue
             feasible, value = True, float(self._lifted.objective()) if self._edits.changed else plan.value
-            if self._sign * (self.value - value) > _DUST * abs(value):
+            if self.loses_to(value):
                 self.plan, self.value, self._values = plan, value, [variable.value for variable in self._variables]
         return feasible
 

@@ -1,16 +1,18 @@
 """SCIP on the Pyomo model, against the search and the reference cases."""
 
 import math
+import os
+import signal
 import subprocess
 import sys
 
 import pyomo.environ as pyo
 import pytest
-from support import case_named, each_case, problem_of, random_types
+from support import case_named, each_case, hard_case, problem_of, random_types
 
 import queuesplit as qs
 from queuesplit.models.model_values import read_plan
-from queuesplit.solvers import scip
+from queuesplit.solvers import scip, scip_run
 
 GAP = 1e-5
 TYPES = random_types(3, seed=1, costs=True)
@@ -138,3 +140,53 @@ def test_a_two_sided_row_with_a_constant_means_what_it_says(share):
     model.range = pyo.Constraint(expr=(share[0] + 5, model.capacity[0] / 2 + 5, share[1] + 5))
     same = problem.replace(constraints=[*problem.constraints, qs.CapacityRange(0, 2 * share[0], 2 * share[1])])
     assert_proves(solve(model), qs.solve(same, "search", gap=1e-8).value)
+
+
+@pytest.mark.parametrize("name", ["wait_limits_12", "scip_light_load"])
+def test_hard_numerics_get_a_true_bound(name):
+    known, problem = hard_case(name)
+    found = solve(problem)
+    assert known * 0.999 <= found.lower_bound <= known * (1 + 1e-7) and found.value <= known * (1 + GAP)
+
+
+@pytest.mark.parametrize("edited", [False, True])
+@pytest.mark.parametrize("lie", ["infeasible", "above its own plan", "above Ipopt's plan"])
+def test_a_claim_that_a_plan_refutes_is_void(monkeypatch, lie, edited):
+    def lying(*arguments):
+        answer = scip_run.run_scip(*arguments)
+        if lie == "infeasible":
+            return answer._replace(ending=scip.Ending.provenInfeasible, solutions=[])
+        return answer._replace(bound=answer.bound * 10, solutions=answer.solutions if "own" in lie else [])
+
+    monkeypatch.setattr(scip, "run_scip", lying)
+    model = qs.build_model(qs.Problem(TYPES, queues=2))
+    if edited:
+        model.large = pyo.Constraint(expr=model.capacity[0] >= 0.6)
+    found = solve(model, gap=1e-3)
+    assert (found.status, found.lower_bound) == ("local", -math.inf) and found.plan.feasible
+    assert "is void" in found.reason and ("own" in lie or "with a plan from" in found.solver)
+    assert read_plan(model).routing.tolist() == found.routing.tolist()
+
+
+def test_ctrl_c_stops_scip(monkeypatch, ctrl_c):
+    optimize = scip_run._WithoutLock.optimize
+    monkeypatch.setattr(
+        scip_run._WithoutLock, "optimize", lambda self: (os.kill(os.getpid(), signal.SIGINT), optimize(self))
+    )
+    found = solve(qs.Problem(random_types(30, seed=0), queues=4), time_limit=100)
+    assert (found.status, found.stopped_by) == ("limit", "interrupt") and found.seconds < 100
+
+
+@pytest.mark.slow
+def test_threads_take_turns():
+    source = """
+from concurrent.futures import ThreadPoolExecutor
+import queuesplit as qs
+types = qs.Types.exponential([0.4, 0.02], [1, 10])
+solve = lambda total: qs.solve(qs.Problem(types, queues=2, total_capacity=total), "scip", gap=1e-3).status
+print(*ThreadPoolExecutor(3).map(solve, [1, 2, 3, 4]))
+"""
+    assert (
+        subprocess.run([sys.executable, "-c", source], capture_output=True, timeout=200).stdout.split()
+        == [b"optimal"] * 4
+    )

@@ -1,19 +1,23 @@
 """The `queuesplit` command. Each subcommand is the function `command` of a module in `commands`."""
 
+import contextlib
 import functools
 import io
 import os
 import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 import queuesplit
 from queuesplit.commands.flag_groups import with_groups
 from queuesplit.commands.output import say, warn
+from queuesplit.inputs.stored import NO_ROOM
 from queuesplit.models.errors import InputError
+from queuesplit.models.text import plain
 
 # Every one is imported for --help, so each imports its solvers inside `command`.
 COMMANDS = {
@@ -31,11 +35,52 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # A name that the terminal's encoding lacks must not cost the user a finished solve.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    application()(arguments, prog_name="queuesplit")
+    try:
+        application()(arguments, prog_name="queuesplit")
+    except OSError as error:
+        # Files that the user named report their own failures. This is standard output, or a folder or cache.
+        with contextlib.suppress(OSError):
+            warn(_failure(error))
+        for stream in (sys.stdout, sys.stderr):
+            try:
+                stream.flush()
+            except OSError:
+                _discard(stream)
+        sys.exit(_BAD_INPUT)
+
+
+def _failure(error: OSError) -> str:
+    place = f"{plain(error.filename)} cannot be used" if error.filename else "Reading or writing failed"
+    remedy = "Free some space, or write to another disk." if error.errno in NO_ROOM else "Mend that, and run again."
+    return f"{place}: {error.strerror or error}. {remedy}"
+
+
+def _discard(stream: TextIO) -> None:
+    """Python flushes the standard streams again as it exits, which would fail again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def _bare_switches(parameters: list[Any]) -> list[Any]:
+    """Typer would show `<bool>` after a flag that takes no value."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _bare_switches(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _bare_switches(super().get_params(ctx))
 
 
 def application() -> typer.Typer:
     app = typer.Typer(
+        cls=_Group,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -46,7 +91,7 @@ def application() -> typer.Typer:
     for panel, names in COMMANDS.items():
         for name in names:
             command = import_module(f"queuesplit.commands.{name}").command
-            app.command(name, rich_help_panel=panel)(_guarded(with_groups(command)))
+            app.command(name, cls=_Command, rich_help_panel=panel)(_guarded(with_groups(command)))
     return app
 
 
@@ -84,8 +129,7 @@ def _guarded(command: Callable[..., Any]) -> Callable[..., None]:
             warn("Interrupted.")
             raise typer.Exit(_INTERRUPTED) from None
         except BrokenPipeError:
-            # Python flushes standard output again as it exits.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _discard(sys.stdout)
             raise typer.Exit(_CLOSED_PIPE) from None
 
     return run

@@ -5,6 +5,7 @@ so that a real 1.234 is never mistaken for a thousand.
 """
 
 import datetime as dt
+import unicodedata
 from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Real
@@ -97,6 +98,9 @@ def narrow(text: Cells) -> Cells:
     if pc.all(pc.string_is_ascii(text)).as_py() is not False:
         return text
     text = pc.utf8_normalize(pc.replace_substring_regex(text, r"\p{No}", "?"), "NFKC")
+    if pc.any(pc.match_substring_regex(text, r"[\p{M}\x{1100}-\x{11FF}]")).as_py():
+        # Before pyarrow 27, that takes accents and Korean syllables apart and does not join them again.
+        text = pa.array([cell and unicodedata.normalize("NFC", cell) for cell in text.to_pylist()], text.type)
     return pc.replace_substring_regex(pc.replace_substring(text, "−", "-"), r"\p{Cf}", "")
 
 

@@ -1,13 +1,17 @@
 """Results as CSV, TSV or xlsx: written whole or not at all, with every digit, and with names that stay text."""
 
 import csv
+import errno
 import math
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import chain
 from numbers import Integral, Real
 from pathlib import Path
+from typing import Any
+from zipfile import ZIP_DEFLATED, ZipFile
 
 from queuesplit.inputs.names import guarded
 from queuesplit.inputs.stored import replacing
@@ -120,22 +124,36 @@ def _write_text(path: Path, rows: Rows, delimiter: str) -> None:
 
 def _write_workbook(path: Path, sheets: Mapping[str, Rows], place: str) -> None:
     from openpyxl import Workbook
+    from openpyxl.writer.excel import ExcelWriter
 
-    with path.open("wb") as file:
-        book = Workbook(write_only=True)
-        try:
-            for title, rows in sheets.items():
-                sheet = book.create_sheet(title)
-                for column in "ABCDEFGH":
-                    sheet.column_dimensions[column].width = 20
-                for number, row in enumerate(rows, 1):
-                    if number > _SHEET_ROWS:
-                        raise InputError(
-                            f"{place} would have more than a sheet's {_SHEET_ROWS:,} rows. Write a CSV file."
-                        )
-                    sheet.append(list(_sheet_cells(sheet, row, place)))
-        finally:
-            book.save(file)  # Only saving removes openpyxl's own temporary files.
+    book = Workbook(write_only=True)
+    try:
+        for title, rows in sheets.items():
+            sheet = book.create_sheet(title)
+            for column in "ABCDEFGH":
+                sheet.column_dimensions[column].width = 20
+            for number, row in enumerate(rows, 1):
+                if number > _SHEET_ROWS:
+                    raise InputError(f"{place} would have more than a sheet's {_SHEET_ROWS:,} rows. Write a CSV file.")
+                sheet.append(list(_sheet_cells(sheet, row, place)))
+        # `book.save` would leave its archive open after a failure, to fail again when it is collected.
+        with ZipFile(path, "w", ZIP_DEFLATED) as archive:
+            ExcelWriter(book, archive).write_data()
+    except BaseException as error:
+        for sheet in book.worksheets:
+            _abandon(sheet)
+        # openpyxl writes through lxml where that is installed, which reports a full disk as "IO_ENOSPC".
+        if type(error).__name__ == "SerialisationError" and str(error).startswith("IO_"):
+            code = getattr(errno, str(error).removeprefix("IO_"), errno.EIO)
+            raise OSError(code, os.strerror(code)) from None
+        raise
+
+
+def _abandon(sheet: Any) -> None:
+    """Close a half-written sheet's streams and remove its temporary file. openpyxl has no public way to."""
+    for part, step in (("_rows", "close"), ("_writer", "close"), ("_writer", "cleanup")):
+        with suppress(Exception):
+            getattr(getattr(sheet, part), step)()
 
 
 def _sheet_cells(sheet: object, row: Sequence[object], place: str) -> Iterator[object]:

@@ -1,5 +1,6 @@
 """Stored files: written whole or not at all, and read as plain JSON."""
 
+import errno
 import json
 import os
 import re
@@ -15,6 +16,8 @@ from queuesplit.models import checks
 from queuesplit.models.errors import InputError
 from queuesplit.models.limits import MAX_JSON_DEPTH
 from queuesplit.models.text import plain
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 _STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
@@ -33,10 +36,9 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             os.fsync(file.fileno())
         temporary.replace(target)
     except OSError as error:
-        cause = error.strerror or error
-        raise InputError(
-            f"{plain(path)} cannot be written: {cause}. Name a file in a folder you can write to."
-        ) from None
+        full = error.errno in NO_ROOM
+        remedy = "Free some space, or write to another disk" if full else "Name a file in a folder you can write to"
+        raise InputError(f"{plain(path)} cannot be written: {error.strerror or error}. {remedy}.") from None
     finally:
         if os.path.lexists(temporary):
             temporary.unlink()

@@ -59,10 +59,14 @@ def create() -> None:
     UNFINISHED.unlink()
 
 
-def create_with_conda() -> bool:
+def find_conda() -> str | None:
     # Where conda is a shell function, only these variables lead to it.
     names = ["micromamba", "mamba", "conda", os.environ.get("MAMBA_EXE"), os.environ.get("CONDA_EXE")]
-    conda = next((path for path in map(shutil.which, filter(None, names)) if path), None)
+    return next((path for path in map(shutil.which, filter(None, names)) if path), None)
+
+
+def create_with_conda() -> bool:
+    conda = find_conda()
     if conda is None:
         return False
     tell(f"Creating .venv with {Path(conda).name}: Python and Ipopt from conda-forge.")
@@ -88,11 +92,25 @@ def install(extra: str) -> None:
     tell(f"Installing {target} into .venv. The first time takes a minute or more.")
     if not pip("--editable", target):
         sys.exit("pip failed. Mend what it reports above, and run make again.")
+    prefer_own_cpp_library(VENV)
     if not has_cyipopt() and has_system_ipopt():
         tell("Building cyipopt against the system's Ipopt.")
         pip("--editable", ".[ipopt]")
     if not has_cyipopt():
         tell("There is no Ipopt, so SciPy's SLSQP stands in. To get Ipopt, see docs/guides/install.md.")
+
+
+def prefer_own_cpp_library(prefix: Path) -> None:
+    """Make a conda environment's Python load its own libstdc++ as it starts.
+
+    A process keeps the first one that it loads. A wheel such as pyarrow's would load the system's, which can be too
+    old for conda-forge's Ipopt.
+    """
+    library = prefix / "lib/libstdc++.so.6"
+    if library.exists():
+        line = f"import ctypes, os; os.path.exists({str(library)!a}) and ctypes.CDLL({str(library)!a})\n"
+        for folder in prefix.glob("lib/python3*/site-packages"):
+            (folder / "own-libstdcxx.pth").write_text(line)
 
 
 def has_system_ipopt() -> bool:

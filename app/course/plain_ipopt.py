@@ -52,7 +52,7 @@ def ipopt(model: Any, **options: Any) -> Run:
         raise InputError("The model's bounds and linear constraints contradict each other. Check them.")
     callbacks, engine = _Traced(presolved, program.held()), engines.engine()
     with np.errstate(all="ignore"):
-        if engine is engines.SLSQP:
+        if engine.name == engines.SLSQP.name:
             ending = engine.run(callbacks, 0.1, lambda z: True)
             z, success = ending.z, ending.converged
         else:

@@ -11,6 +11,7 @@ import numpy as np
 
 from queuesplit.models.errors import InputError
 from queuesplit.plots import style
+from queuesplit.plots.fonts import with_fonts
 from queuesplit.studies.comparison import scores as stats
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ _COLORS = style.COLORS[:-1]  # Yellow is too pale for a line.
 _DASHES = ("-", "--", ":", "-.")
 
 
+@with_fonts
 def study_profile(result: Study, ax: Axes | None = None) -> Axes:
     """Dolan–Moré profiles: the share of instances solved within a factor of the fastest method's time."""
     ax = style.axes(ax)
@@ -41,6 +43,7 @@ def study_profile(result: Study, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@with_fonts
 def study_excess(result: Study, ax: Axes | None = None) -> Axes:
     """How far each plan that is not optimal lies above the bound."""
     ax, gap = style.axes(ax), 100 * result.design.gap
@@ -61,6 +64,7 @@ def study_excess(result: Study, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@with_fonts
 def study_growth(result: Study, ax: Axes | None = None, series: int = 0) -> Axes:
     """The median time against the number of types, for one of the report's growth tables."""
     found = list(stats.growth_series(result.scores).items())
@@ -88,6 +92,7 @@ def study_growth(result: Study, ax: Axes | None = None, series: int = 0) -> Axes
     return ax
 
 
+@with_fonts
 def study_starts(result: Study, ax: Axes | None = None) -> Axes:
     """The chance that Ipopt finds the optimum, against the number of starts."""
     from matplotlib.ticker import MaxNLocator

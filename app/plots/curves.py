@@ -10,6 +10,7 @@ import numpy as np
 from queuesplit.models.report import objective_name, percent
 from queuesplit.models.solution import Solution
 from queuesplit.plots import style
+from queuesplit.plots.fonts import with_fonts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from queuesplit.studies.queue_counts import QueueGains
 
 
+@with_fonts
 def sweep(result: Sweep, ax: Axes | None = None) -> Axes:
     """The best value at each point of a `sweep`, beside one pooled queue."""
     ax = style.axes(ax)

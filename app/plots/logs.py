@@ -9,6 +9,7 @@ import numpy as np
 
 from queuesplit.models.errors import InputError
 from queuesplit.plots import style
+from queuesplit.plots.fonts import with_fonts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,6 +54,7 @@ def promise(advice: Advice, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@with_fonts
 def type_waits(result: Advice | Replay, ax: Axes | None = None) -> Axes:
     """Each type's mean in one pooled queue and under the plan."""
     replay: Replay = getattr(result, "recommended", result)  # type: ignore[arg-type]

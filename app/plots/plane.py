@@ -12,6 +12,7 @@ from queuesplit.models.job_types import Types
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.plots import style
+from queuesplit.plots.fonts import with_fonts
 from queuesplit.plots.subjects import Result, plan_of
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ _NAMED, _PIXELS = 12, 400
 _TIE = 3e-3
 
 
+@with_fonts
 def moment_plane(result: Result | Problem | Types, ax: Axes | None = None, *, log: bool | None = None) -> Axes:
     """The types by mean and second moment, with the region of each queue and the lines between them.
 

@@ -9,6 +9,7 @@ import numpy as np
 from queuesplit.models.plan import Plan
 from queuesplit.models.report import percent
 from queuesplit.plots import style
+from queuesplit.plots.fonts import with_fonts
 from queuesplit.plots.subjects import Result, plan_of
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ _NAMED, _BANDS = 24, 100
 _HATCHES = ("", "//", "..", "\\\\", "xx", "--", "oo", "++")
 
 
+@with_fonts
 def routing(result: Result, ax: Axes | None = None) -> Axes:
     """The share of each type that goes to each queue, in order of mean. Many types are drawn in 100 bands."""
     from matplotlib.ticker import PercentFormatter

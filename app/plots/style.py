@@ -12,6 +12,7 @@ from queuesplit.inputs.stored import replacing
 from queuesplit.models.errors import InputError
 from queuesplit.models.report import short_name
 from queuesplit.models.text import listing, plain
+from queuesplit.plots.fonts import drawable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +46,9 @@ def marker(index: int) -> str:
 
 def label(name: object, width: int = 28) -> str:
     """A user's name as matplotlib must be given it: short, with no mathtext, and not hidden from a legend."""
-    text = short_name(str(name), width).replace("$", r"\$")
+    # A letter's code is six times as wide as the letter.
+    shorter = (drawable(short_name(str(name), letters)) for letters in range(width, 2, -1))
+    text = next((text for text in shorter if len(text) <= width + 6), "…").replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
 
 

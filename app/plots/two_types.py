@@ -15,6 +15,7 @@ from queuesplit.models.problem import Problem
 from queuesplit.models.report import objective_name
 from queuesplit.models.text import counted, figure
 from queuesplit.plots import style
+from queuesplit.plots.fonts import with_fonts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 _CORNERS = np.array([[0.0, 0.0], [0.0, 1.0], [1.0, 0.0], [1.0, 1.0]])
 
 
+@with_fonts
 def landscape(problem: Problem, ax: Axes | None = None, *, starts: int = 6, seed: int = 0) -> Axes:
     """The objective over all routings of two types to two queues, with its local minima and Ipopt's iterates.
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from queuesplit.models.arrays import Floats
 from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.nlp.bridge import Point, minimize
 from queuesplit.solvers.nlp.local import LocalSolver
@@ -25,9 +26,29 @@ def duals_at(model: Any, seconds: float = math.inf) -> Point | None:
         point = minimize(
             program, x, low, high, barrier=barrier, objective_size=abs(value), watch=lambda _: not budget.expired
         )
-        if point.converged and np.isclose(program.values(point.x)[0], value, rtol=1e-4, atol=0):
+        same = np.isclose(program.values(point.x)[0], value, rtol=1e-4, atol=0)
+        # SLSQP reports a failure when it starts at the optimum, since no step improves on that.
+        if same and (point.converged or _meets_kkt(point, low, high, abs(value))):
             return point
     return None
+
+
+def _meets_kkt(point: Point, low: Floats, high: Floats, objective_size: float) -> bool:
+    """Whether the point is feasible, and each multiplier that is not negligible belongs to a bound that binds."""
+    program = point.presolved.program
+
+    def holds(values: Floats, low: Floats, high: Floats, sizes: Floats, slopes: Floats) -> bool:
+        above, below = (values - low) / sizes, (high - values) / sizes
+        pull = program.sign * slopes * sizes
+        room = np.where(pull > 0, above, below)
+        complementary = (abs(pull) <= 1e-5 * objective_size) | (room <= 1e-7)
+        return bool(np.all((np.minimum(above, below) >= -1e-7) & np.isfinite(pull) & complementary))
+
+    rows = (part[1:] for part in (program.values(point.x), program.row_low, program.row_high, program.row_sizes))
+    values, row_low, row_high, row_sizes = rows
+    return holds(values, row_low, row_high, row_sizes, point.duals) and holds(
+        point.x, low, high, program.sizes, point.reduced_costs
+    )
 
 
 def load_duals(model: Any, suffix: Any) -> None:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -64,9 +64,20 @@ def engine() -> Engine:
     """Ipopt if it can be loaded, else SLSQP."""
     try:
         import cyipopt
-    except ImportError:
-        return SLSQP
+    except Exception as error:  # A build for another NumPy raises ValueError.
+        absent = isinstance(error, ModuleNotFoundError) and error.name == "cyipopt"
+        return SLSQP if absent else replace(SLSQP, notes=(_cannot_load(error),))
     return Engine(f"Ipopt {'.'.join(map(str, cyipopt.IPOPT_VERSION))}", _ipopt)
+
+
+def _cannot_load(error: Exception) -> str:
+    remedy = "Install cyipopt again, for this Python, NumPy and Ipopt."
+    if "libstdc++" in str(error):
+        remedy = (
+            "A package from pip, such as pyarrow, has loaded the system's older C++ library. "
+            "Import cyipopt before it, or install that package from conda-forge too."
+        )
+    return f"cyipopt is installed but cannot be loaded ({error}), so SciPy's SLSQP ran in Ipopt's place. {remedy}"
 
 
 class _Watched:

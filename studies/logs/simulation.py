@@ -9,6 +9,7 @@ import numpy as np
 
 from queuesplit.inputs.log import Log
 from queuesplit.models import checks
+from queuesplit.models.arrays import Floats
 from queuesplit.models.errors import InputError
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.plan import Plan
@@ -22,6 +23,7 @@ from queuesplit.studies.logs.wait_figures import HEADER, Waits, waits_by
 
 _ROWS = 20
 _FEW_JOBS = 100
+_RELAXATION_TIMES = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -107,14 +109,46 @@ def simulate(plan: Solution | Plan, jobs: int = 1_000_000, *, seed: int = 0) -> 
         np.array([np.bincount(codes[block], weights[block], len(types)) for block in _blocks(starts)], dtype=float)
         for weights in (np.ones(len(times)), times)
     )
+    needed = _jobs_needed(plan)
+    # Per type, the part of its predicted wait that lies in queues for which this run is too short.
+    unsettled = plan.routing @ np.where(needed > len(times), plan.wait, 0.0)
+    found = [ratio(sums[:, i], counts[:, i]) for i in range(len(types))] + [
+        ratio(sums @ types.cost, counts.sum(axis=1))
+    ]
+    parts = [*unsettled, np.average(unsettled * types.cost, weights=types.rate)]
+    *type_intervals, interval = kept = [_trusted(each, part) for each, part in zip(found, parts, strict=True)]
+    notes = _notes(plan, len(times))
+    if any(before is not after for before, after in zip(found, kept, strict=True)):
+        slowest = int(needed.argmax())
+        notes += (
+            f"The run is too short for some intervals: the waits of {short_name(plan.problem.queue_names[slowest])} "
+            f"take about {needed[slowest]:,.0f} jobs to average out. Simulate more jobs.",
+        )
     return Simulation(
         plan=plan,
-        interval=ratio(sums @ types.cost, counts.sum(axis=1)),
+        interval=interval,
         overall=Waits.of(times),
         types=dict(zip(types.names, waits_by(times, codes, len(types)), strict=True)),
-        type_intervals={name: ratio(sums[:, i], counts[:, i]) for i, name in enumerate(types.names)},
-        notes=_notes(plan, len(times)),
+        type_intervals=dict(zip(types.names, type_intervals, strict=True)),
+        notes=notes,
     )
+
+
+def _jobs_needed(plan: Plan) -> Floats:
+    """Per queue, the length of a run in which its blocks are nearly independent, and its empty start is forgotten.
+
+    A backlog drifts down at the rate 1 − ρ and has the variance λ E[S²] per unit of time. So it lasts for about
+    λ E[S²] / (1 − ρ)² = 2 × wait / (1 − ρ), the queue's relaxation time.
+    """
+    relaxation = np.where(plan.used, 2 * plan.wait / (1 - plan.utilization), 0.0)
+    return _RELAXATION_TIMES * relaxation * plan.problem.types.rate.sum()
+
+
+def _trusted(interval: Interval, unsettled: float) -> Interval:
+    """The interval, or an unbounded one unless the unsettled part of the mean is small beside its width."""
+    if unsettled <= (interval.high - interval.low) / 4:
+        return interval
+    return Interval(interval.value, 0.0, math.inf)
 
 
 def _stable(given: object) -> Plan:

@@ -59,3 +59,8 @@ def test_a_terminal_without_unicode_still_gets_the_report(tmp_path):
     command = [sys.executable, "-m", "queuesplit", "solve", tmp_path / "types.csv", *POOLED]
     result = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"})
     assert result.returncode == 0 and rb"\u52d5\u753b" in result.stdout
+
+
+@pytest.mark.parametrize("name", [[], *([name] for name in NAMES)], ids=str)
+def test_help_shows_no_type_after_a_switch(name):
+    assert "bool" not in run(*name, "--help").out.lower()

@@ -71,3 +71,12 @@ def test_a_broken_environment_of_the_user_is_left_alone(checkout):
     (checkout / ".venv/mine").touch()
     assert set_up(checkout) == (False, [])
     assert (checkout / ".venv/mine").exists()
+
+
+def test_a_conda_environment_is_told_to_load_its_own_cpp_library(checkout):
+    set_up(checkout)
+    packages = checkout / ".venv/lib/python3.12/site-packages"
+    packages.mkdir(parents=True)
+    (checkout / ".venv/lib/libstdc++.so.6").touch()
+    set_up(checkout, "dev")
+    assert str(checkout / ".venv/lib/libstdc++.so.6") in (packages / "own-libstdcxx.pth").read_text()

@@ -64,3 +64,18 @@ def test_a_generated_log_is_seeded_and_keeps_its_rate_whatever_the_bursts():
     for frame, scv in ((calm, 1), (bursty, 1 + 2 * (19 / 21) ** 2)):
         gaps = np.diff(frame["time"])
         assert (gaps.mean(), gaps.var() / gaps.mean() ** 2) == pytest.approx((1, scv), rel=0.06)
+
+
+def test_a_run_too_short_for_heavy_traffic_gives_no_false_interval_and_says_so():
+    plan = qs.evaluate(qs.Problem(qs.Types.exponential([0.99], [1]), queues=1), [[1]])
+    results = [qs.simulate(plan, 50_000, seed=seed) for seed in range(40)]
+    assert sum(99 not in result.interval for result in results) <= 2
+    assert sum(99 not in each for result in results for each in result.type_intervals.values()) <= 2
+    assert any("about 3,920,400 jobs" in str(result) for result in results)
+
+
+def test_a_busy_queue_that_hardly_counts_costs_only_its_own_interval():
+    types = qs.Types.exponential([0.5, 0.099], [1, 1], cost=[1, 1e-5], names=["main", "busy"])
+    result = qs.simulate(qs.evaluate(qs.Problem(types, capacities=[1, 0.1]), [[1, 0], [0, 1]]), 100_000)
+    assert result.interval.high < 1.1 and result.type_intervals["main"].high < 1.1
+    assert result.type_intervals["busy"].high == np.inf

@@ -6,6 +6,7 @@ Plain loops over floats, in the scaled form of `formula`, so that the compiled k
 import math
 
 from queuesplit.models.arrays import Floats
+from queuesplit.models.formula import least_slack
 
 
 def slack_at_price(P: float, B: float, D: float, price: float) -> tuple[float, float]:
@@ -37,10 +38,12 @@ def allocate(sums: Floats, low: Floats, high: Floats, total: float, capacities: 
     Returns the price of capacity, which is 0 if some is left over and inf if no stable capacities exist.
     """
     k = len(capacities)
-    spare, needed, room, guess = total, 0.0, 0.0, 0.0
+    spare, needed, room, guess, idle = total, 0.0, 0.0, 0.0, 1.0
+    for j in range(k):
+        idle -= sums[1, j]
     for j in range(k):
         B = sums[1, j]
-        if B > 0 and high[j] <= B:
+        if B > 0 and high[j] - B <= least_slack(B, idle):
             return math.inf
         capacities[j] = high[j] if B > 0 else low[j]
         spare -= B
@@ -53,7 +56,8 @@ def allocate(sums: Floats, low: Floats, high: Floats, total: float, capacities: 
     if needed >= spare - 1e-14:
         for j in range(k):
             capacities[j] = low[j]
-            if needed > spare + 1e-14 or 0 < sums[1, j] >= low[j]:
+            B = sums[1, j]
+            if needed > spare + 1e-14 or (B > 0 and low[j] - B <= least_slack(B, idle)):
                 return math.inf
         return 0.0
 
@@ -64,12 +68,13 @@ def allocate(sums: Floats, low: Floats, high: Floats, total: float, capacities: 
         for j in range(k):
             B = sums[1, j]
             s, change = slack_at_price(sums[0, j] * sums[2, j], B, sums[3, j], math.exp(x)) if B > 0 else (0.0, 0.0)
-            if B > 0 and low[j] - B < s < high[j] - B:
+            floor = 2 * least_slack(B, idle)
+            if B > 0 and max(low[j] - B, floor) < s < high[j] - B:
                 capacities[j] = B + s
                 loose += s
                 slope += change
             else:
-                capacities[j] = min(max(B + s, low[j]), high[j])
+                capacities[j] = min(max(B + max(s, floor), low[j]), high[j])
                 held += capacities[j] - B
         if abs(held + loose - spare) <= 1e-14 * spare or above - below < 1e-14:
             break

@@ -12,9 +12,6 @@ from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.text import counted
 
-FULL = 1e-9
-"""A proof that no plan exists counts a queue as full once its slack is below this × its work × the spare share."""
-
 _KEYS = ("problem", "value", "lower_bound", "routing", "capacities", "tree")
 
 

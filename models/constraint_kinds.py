@@ -114,7 +114,9 @@ class Apart(_Set):
         return float(plan.served[self._members(plan.problem)].sum(axis=0).max() - 1)
 
     def restrict(self, restrictions: Restrictions, problem: Problem) -> bool:
-        restrictions.apart.append(tuple(self._members(problem)))
+        members = tuple(i for i in self._members(problem) if problem.types.rate[i] > 0)
+        if len(members) > 1:
+            restrictions.apart.append(members)
         return True
 
 

@@ -17,6 +17,14 @@ from queuesplit.models.arrays import Floats
 from queuesplit.models.job_types import Types
 
 
+def least_slack(B: Any, spare: float) -> Any:
+    """A queue with work B is stable if its slack is above this. `spare` is the system's, as in `Loads.spare`.
+
+    Without the margin, rounding would decide whether a queue that round numbers fill exactly is stable.
+    """
+    return B * max(1e-9 * spare, 1e-13)
+
+
 def queue_wait(A: Any, capacity: Any, slack: Any) -> Any:
     """Pollaczek–Khinchine: a queue's mean wait, in units of `Loads.wait_scale`."""
     return A / (capacity * slack)

@@ -13,7 +13,7 @@ from queuesplit.models.allocation import allocate
 from queuesplit.models.arrays import Floats, Mask
 from queuesplit.models.constraint import TOLERANCE, Constraint
 from queuesplit.models.errors import InputError
-from queuesplit.models.formula import queue_cost, queue_wait
+from queuesplit.models.formula import least_slack, queue_cost, queue_wait
 from queuesplit.models.problem import Problem
 from queuesplit.models.text import Report, Table, quoted
 
@@ -113,7 +113,7 @@ class Plan(Report):
 
     @property
     def _stable(self) -> Mask:
-        return self._shares > self._sums[1]
+        return self._shares - self._sums[1] > least_slack(self._sums[1], self.problem.loads.spare)
 
     def _per_type(self, per_queue: Floats) -> Floats:
         finite = np.isfinite(per_queue)

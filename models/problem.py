@@ -16,6 +16,7 @@ from queuesplit.models.errors import InputError
 from queuesplit.models.formula import Loads, queue_cost
 from queuesplit.models.job_types import Types
 from queuesplit.models.limits import FORMAT, MAX_QUEUES
+from queuesplit.models.reductions import ReducedTypes
 from queuesplit.models.restrictions import Restrictions, checked_restrictions
 from queuesplit.models.text import counted, quoted
 
@@ -94,6 +95,11 @@ class Problem:
     def restrictions(self) -> Restrictions:
         """The side constraints in the forms that the exact methods understand. Read it; do not change it."""
         return checked_restrictions(self)
+
+    @cached_property
+    def reduced(self) -> ReducedTypes:
+        """The types with those that go together merged, and those without jobs dropped."""
+        return ReducedTypes(self)
 
     @cached_property
     def pooled_value(self) -> float:

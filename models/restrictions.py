@@ -41,7 +41,7 @@ class Restrictions:
     together: list[tuple[int, ...]] = field(default_factory=list)
     """Sets of types that have one routing row."""
     apart: list[tuple[int, ...]] = field(default_factory=list)
-    """Sets of types of which no two share a queue."""
+    """Sets of types with jobs, of which no two share a queue."""
     steps: list[float] = field(default_factory=list)
     """Every capacity is a multiple of each of these."""
     unsaid: list[Constraint] = field(default_factory=list)
@@ -108,7 +108,7 @@ class Restrictions:
             return f"no queue is left for {quoted(name(i))}"
         for members in self.apart:
             seen: dict[object, int] = {}
-            for i in (i for i in members if problem.types.rate[i] > 0):
+            for i in members:
                 only = (
                     [("queue", shared[leader[i]].argmax())]
                     if shared[leader[i]].sum() == 1 and problem.queues > 1

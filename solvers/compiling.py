@@ -87,8 +87,10 @@ def _register(name: Callable[..., Any], function: Callable[..., Any]) -> None:
 
 
 # Kernels call the same formulas as Python code does.
-for _formula in (formula.queue_wait, formula.queue_cost, allocation.slack_at_price, allocation.allocate):
+for _formula in (formula.least_slack, formula.queue_wait, formula.queue_cost):
     inner(_formula)
+for _step in (allocation.slack_at_price, allocation.allocate):
+    inner(_step)
 
 
 def uses_kernels(warm_up: Callable[[], object]) -> Callable[[F], F]:

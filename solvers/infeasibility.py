@@ -1,19 +1,23 @@
-"""Proofs that no plan exists, for constraints that the search does not take. A local solver's failure is none."""
+"""Proofs that no plan exists, for constraints that the search does not take. A local solver's failure is none.
+
+docs/background/proofs.md has each argument.
+"""
 
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from queuesplit.models.arrays import Floats, Integers
+from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.job_types import Types
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
-from queuesplit.models.text import figure, quoted
+from queuesplit.models.text import figure
 from queuesplit.solvers.relaxation import relaxed
 from queuesplit.solvers.wait_prices import WaitPrices
 
@@ -25,15 +29,12 @@ _MARGIN = 1 + 1e-7
 # Limits that miss by a few times this fraction are beyond `priced_conflict`.
 _EASING = 1e-4
 _ROUNDS = 12
+_MOST_BOXES = 500
 
 
 def wait_conflict(problem: Problem, lower_bound: float) -> str | None:
     """Why no plan meets the wait limits, given a bound on the value, or None."""
     types, (limited, longest) = problem.types, _longest_waits(problem)
-    # Each floor takes a pass over the types; the tightest limits are the likeliest to fail.
-    for i in limited[np.argsort(longest[limited] / problem.loads.rows[0, limited])][:50].tolist():
-        if (floor := least_wait(problem, i)) > longest[i] * _MARGIN:
-            return f"No plan gives {quoted(types.name(i))} a mean wait below {figure(floor)}, so its limit cannot hold."
     if not problem.sojourn and len(limited) == np.count_nonzero(types.rate):
         ceiling = float((types.rate * types.cost)[limited] @ longest[limited] / types.rate.sum())
         if lower_bound > ceiling * _MARGIN:
@@ -82,31 +83,13 @@ def _longest_waits(problem: Problem) -> tuple[Integers, Floats]:
     return np.flatnonzero(np.isfinite(longest) & (problem.types.rate > 0) & routes.any(axis=1)), longest
 
 
-def least_wait(problem: Problem, i: int) -> float:
-    """A floor on the type's mean wait, reached in the limit if the capacities are free and there are two queues.
-
-    Let all the spare capacity S serve the type. By Cauchy-Schwarz its wait is at least the least A / (α S) of a queue
-    that holds the whole type, with α ≤ B + S. Other types lower that ratio in the order of their a / b.
-    """
-    loads, limits = problem.loads, problem.restrictions
-    a, b = loads.rows[:2]
-    others = np.flatnonzero((b > 0) & (np.arange(len(b)) != i))
-    order = np.r_[i, others[np.argsort(a[others] / b[others])]]
-    ratios = np.cumsum(a[order]) / (np.cumsum(b[order]) + loads.spare)
-    if problem.queues == 1:
-        return float(loads.wait_scale * ratios[-1] / loads.spare)
-    largest = limits.high[limits.allowed[i]].max() / problem.total_capacity
-    return float(loads.wait_scale * max(ratios.min(), a[i] / largest) / min(loads.spare, largest))
-
-
 def linear_conflict(program: Program, problem: Problem | None, seconds: float) -> str | None:
     """Why the model's linear rows cannot all hold, or None.
 
     With `problem`, the model is known to imply it, and the wait limits of queues of fixed capacity join in:
     they are linear too.
     """
-    from scipy.optimize import Bounds, LinearConstraint, milp
-    from scipy.sparse import diags_array
+    from scipy.sparse import csr_array, diags_array, vstack
 
     rows = np.setdiff1d(np.arange(len(program.row_low)), program.curved)
     sizes, factors = np.where(program.integer, 1.0, program.sizes), 1 / program.row_sizes[rows]
@@ -114,19 +97,54 @@ def linear_conflict(program: Program, problem: Problem | None, seconds: float) -
         return "A variable's lower bound is above its upper bound."
     matrix = diags_array(factors) @ program.linear[rows] @ diags_array(sizes)
     ends = [(end[rows] - program.constant[rows]) * factors for end in (program.row_low, program.row_high)]
-    constraints = [LinearConstraint(matrix, *ends)]
     if problem is not None and problem.capacities is not None:
         (a, b), k = problem.loads.rows[:2], problem.queues
         for j in np.flatnonzero(np.isfinite(problem.restrictions.queue_wait) & (problem.capacities > 0)):
             share = problem.capacities[j] / problem.total_capacity
             row = np.zeros(len(sizes))
             row[j : len(a) * k : k] = a * problem.loads.wait_scale / (problem.restrictions.queue_wait[j] * share) + b
-            constraints.append(LinearConstraint(row / share, ub=1.0))
-    result = milp(
-        np.zeros(len(sizes)),
-        constraints=constraints,
-        integrality=program.integer,
-        bounds=Bounds(program.low / sizes, program.high / sizes),
-        options={"time_limit": seconds} if math.isfinite(seconds) else {},
-    )
-    return "The constraints that are linear cannot all hold in a stable plan." if result.status == 2 else None
+            matrix = vstack([matrix, csr_array(row[None] / share)])
+            ends = [np.append(ends[0], -np.inf), np.append(ends[1], 1.0)]
+    limits = np.concatenate([-ends[0], ends[1]])
+    finite = np.isfinite(limits)
+    system = csr_array(vstack([-matrix, matrix]))[np.flatnonzero(finite)], limits[finite]
+    if _no_solution(*system, np.array([program.low, program.high]) / sizes, program.integer, seconds):
+        return "The constraints that are linear cannot all hold in a stable plan."
+    return None
+
+
+def _no_solution(matrix: Any, limits: Floats, box: Floats, integer: Mask, seconds: float) -> bool:
+    """Whether `matrix @ x <= limits` is proved to have no solution in the box, by branching on the integers."""
+    from scipy.optimize import linprog
+    from scipy.sparse import hstack
+
+    deadline, boxes = time.perf_counter() + seconds, [box]
+    elastic, cost = hstack([matrix, -np.ones((len(limits), 1))]), np.append(np.zeros(box.shape[1]), 1.0)
+    for _ in range(_MOST_BOXES):
+        box, left = boxes.pop(), deadline - time.perf_counter()
+        if (box[0] <= box[1]).all():
+            if left <= 0:
+                return False
+            # The least violation t of any row. Its multipliers are the proof, and the solver's verdict is not used.
+            bounds = np.vstack([box.T, [0, np.inf]])
+            found = linprog(cost, elastic, limits, bounds=bounds, options={"time_limit": min(left, 1e9)})
+            if found.x is None:
+                return False
+            if not _refutes(np.maximum(-found.ineqlin.marginals, 0.0), matrix, limits, box):
+                misfit = np.abs(found.x[:-1] - found.x[:-1].round()) * integer
+                if misfit[j := misfit.argmax()] < 1e-9:
+                    return False
+                below, above = box.copy(), box.copy()
+                below[1, j], above[0, j] = math.floor(found.x[j]), math.floor(found.x[j]) + 1
+                boxes += [below, above]
+        if not boxes:
+            return True
+    return False
+
+
+def _refutes(weights: Floats, matrix: Any, limits: Floats, box: Floats) -> bool:
+    """Farkas' lemma: whether the weighted sum of the rows fails everywhere in the box."""
+    slopes = matrix.T @ weights
+    counted = np.abs(slopes) > 1e-12 * (abs(matrix).T @ weights)  # the rest is 0 but for rounding
+    terms = np.concatenate([slopes[counted] * np.where(slopes > 0, *box)[counted], -weights * limits])
+    return bool(terms.sum() > (_MARGIN - 1) * weights.sum() + 1e-12 * np.abs(terms).sum())

@@ -56,15 +56,11 @@ class Sites:
     @classmethod
     def _placed(cls, problem: Problem, merge: bool) -> Self:
         types, limits = problem.types, problem.restrictions
-        leader = limits.groups()
-
-        def total(values: Floats | Mask) -> Floats:
-            return np.bincount(leader, values, len(types))
-
+        reduced, total = problem.reduced, problem.reduced.total
         weight, work = total(types.rate * types.cost), total(types.rate * types.mean)
         named = ~limits.allowed.all(axis=1)
         named[list(limits.type_wait)] = True
-        placed = np.flatnonzero((weight > 0) & ((total(named) == 0) | (not merge)))
+        placed = np.flatnonzero((total(named) == 0) | (not merge))
         mean = _snapped(work[placed] / weight[placed])
         second_moment = _snapped(total(types.rate * types.second_moment)[placed] / weight[placed])
         cost = _snapped(total(types.rate * types.cost * types.mean)[placed] / work[placed])
@@ -73,13 +69,13 @@ class Sites:
         new = np.ones(len(order), dtype=bool)
         if merge:
             new[1:] = np.diff(points[:, order]).any(axis=0)
-        site = np.full(len(types), -1)
+        site = np.full(len(reduced.rows) + 1, -1)  # The last is for the types without a row.
         site[placed[order]] = np.cumsum(new) - 1
         first = order[new]
         queues = tuple(np.flatnonzero(limits.high > 0).tolist())
         if problem.free and not problem.constraints:
             queues = queues[: len(first)]
-        return cls(problem, site[leader], mean[first], second_moment[first], cost[first], queues)
+        return cls(problem, site[reduced.row_of], mean[first], second_moment[first], cost[first], queues)
 
     def __len__(self) -> int:
         return len(self.mean)
@@ -120,15 +116,8 @@ class Sites:
 
     def _allowed(self) -> Mask:
         """The routes that the constraints leave. A type without jobs keeps one, since any will do."""
-        limits = self.problem.restrictions
-        leader, allowed = limits.groups(), limits.allowed.copy()
-        np.logical_and.at(allowed, leader, limits.allowed)
-        is_open = np.isin(np.arange(self.problem.queues), self.queues)
-        idle = np.bincount(leader, self.problem.types.rate, len(leader)) == 0
-        choice = (allowed[idle] * (1 + is_open)).argmax(axis=1)
-        allowed &= is_open
-        allowed[idle] = np.eye(self.problem.queues, dtype=bool)[choice]
-        return allowed[leader]
+        reduced, is_open = self.problem.reduced, np.isin(np.arange(self.problem.queues), self.queues)
+        return reduced.invert((reduced.rows.allowed & is_open).astype(float), preference=is_open.astype(float)) > 0
 
 
 def interchangeable(problem: Problem, queues: Iterable[int]) -> list[list[int]]:

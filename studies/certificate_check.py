@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from queuesplit.models.arrays import Floats, Mask
-from queuesplit.models.certificate import FULL, Certificate
+from queuesplit.models.certificate import Certificate
 from queuesplit.models.errors import InputError
+from queuesplit.models.formula import least_slack
 from queuesplit.models.plan import evaluate
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import finite
@@ -173,7 +174,7 @@ class _Checker:
         if not self.problem.split:
             allowed[i] &= np.arange(self.k) == j
         for members in self.rules.apart:
-            rivals = {self.leader[m] for m in members if self.problem.types.rate[m] > 0}
+            rivals = {self.leader[m] for m in members}
             if self.kept[i] in rivals:
                 allowed[np.isin(self.kept, list(rivals - {self.kept[i]})), j] = False
         return self._confined(replace(lower, allowed=never)), self._confined(_Part(upper.box, allowed, served))
@@ -237,7 +238,7 @@ class _Checker:
         net = nu - w - r - u - self.rules.utilization[: self.k] * z
         linear = self.b * (w + z) + self.count * per_type * ~part.served
         constants = [*np.minimum(net * low, net * high), *(-per_type * room), -nu * self.total]
-        if total(linear + self.b * w * FULL * (1 - self.b.sum()), constants) > 0:
+        if total(linear + w * least_slack(self.b, 1 - self.b.sum()), constants) > 0:
             return math.inf
 
         t, stretch = np.exp(part.box[THETA].mean(axis=0)), np.cosh(np.ptp(part.box[THETA], axis=0) / 2)

@@ -134,7 +134,7 @@ class Incumbent:
 
     def _in_steps(self, sums: Floats, capacities: Floats) -> Floats | None:
         instance = self._instance
-        return whole_steps(sums, capacities, instance.low, instance.high, instance.total, instance.step)
+        return whole_steps(sums, capacities, instance.low, instance.high, instance.utilization, instance.total, instance.step)
 
     def _first_point(self, sums: Floats, node: Floats) -> Floats | None:
         """A copy of the node to descend in. Capacities that come in steps are pinned to the nearest ones."""

@@ -7,6 +7,7 @@ import numpy as np
 from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
+from queuesplit.models.reductions import MergeTogether, TypeRows
 from queuesplit.solvers.exact.cells import SUMS, arrange
 from queuesplit.solvers.exact.layout import (
     CAPACITY,
@@ -34,18 +35,18 @@ class Instance:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.restrictions = problem, problem.restrictions
-        features, self._leader, self._allowed = _merged(problem)
-        active = np.flatnonzero(features[B] > 0)
-        order, self.types, self.cells = arrange(features if len(active) == len(self._leader) else features[:, active])
-        self.type_of: Integers = active[order]
+        rows = problem.reduced.rows
+        self._order, self.types, self.cells = arrange(np.vstack([rows.loads, rows.count]))
+        self.type_of: Integers = rows.first[self._order]
         """For each row, the first of the user's types that it stands for."""
         self.real: Mask = self.types[:, B] > 0
-        self.row_of: Integers = np.full(len(self._leader), -1)
-        self.row_of[self.type_of[self.real]] = np.flatnonzero(self.real)
-        self.row_of = self.row_of[self._leader]
+        self._place = np.zeros(len(rows), dtype=np.int64)
+        self._place[self._order[self.real]] = np.flatnonzero(self.real)
+        self.apart = [self._place[problem.reduced.row_of[list(members)]] for members in self.restrictions.apart]
+        """Sets of rows of which no two share a queue."""
 
         # More queues than types never help, unless a side constraint makes use of them.
-        k = self.queues = problem.queues if self.restrictions.narrowed(problem) else min(problem.queues, len(active))
+        k = self.queues = problem.queues if self.restrictions.narrowed(problem) else min(problem.queues, len(rows))
         self.totals: Floats = self.cells[1, SUMS]
         self.low: Floats = self.restrictions.low[:k] / problem.total_capacity
         self.high: Floats = self.restrictions.high[:k] / problem.total_capacity
@@ -55,7 +56,7 @@ class Instance:
         """The capacity that can be handed out."""
         self.most_types: Floats = self.restrictions.most_types[:k].astype(float)
         self.most_types[self.most_types >= self.totals[COUNT]] = math.inf
-        self.allowed: Mask = self._allowed[self.type_of, :k]
+        self.allowed: Mask = rows.allowed[self._order, :k]
         self.previous = self._interchangeable()
 
     def root(self) -> Floats:
@@ -97,15 +98,14 @@ class Instance:
             capacities = np.round(capacities / self.restrictions.step) * self.restrictions.step
         if problem.capacities is not None:
             capacities = problem.capacities
-        full = np.zeros((len(self.row_of), problem.queues))
-        full[:, :k] = routing[:, order][self.row_of]
-        idle = np.flatnonzero(self.row_of < 0)
-        full[idle] = 0.0
-        full[idle, np.where(self._allowed[self._leader[idle]], capacities, -1.0).argmax(axis=1)] = 1.0
-        return Plan(problem, full, capacities)
+        full = np.zeros((len(self._place), problem.queues))
+        full[:, :k] = routing[:, order][self._place]
+        return Plan(problem, problem.reduced.invert(full, preference=capacities), capacities)
 
     def _interchangeable(self) -> list[int]:
-        columns = (self._allowed[:, j].tobytes() if self.problem.constraints else None for j in range(self.queues))
+        # As in the checker, a route that is closed to a type without jobs tells queues apart too.
+        routes = MergeTogether().apply(TypeRows.of(self.problem)).allowed if self.problem.constraints else None
+        columns = (None if routes is None else routes[:, j].tobytes() for j in range(self.queues))
         limits = (values.tolist() for values in (self.low, self.high, self.utilization, self.most_types))
         last: dict[object, int] = {}
         previous = []
@@ -124,15 +124,3 @@ class Instance:
             head: sorted((j for j, h in enumerate(first) if h == head), key=size.__getitem__) for head in set(first)
         }
         return [ranked[head].pop(0) for head in first]
-
-
-def _merged(problem: Problem) -> tuple[Floats, Integers, Mask]:
-    """The features and the open routes, gathered on the first of each set of tied types; and each type's first."""
-    restrictions = problem.restrictions
-    features = np.vstack([problem.loads.rows, problem.types.rate > 0])
-    leader, allowed = restrictions.groups(), restrictions.allowed
-    if restrictions.together:
-        features = np.array([np.bincount(leader, row, len(leader)) for row in features])
-        allowed = allowed.copy()
-        np.logical_and.at(allowed, leader, restrictions.allowed)
-    return features, leader, allowed

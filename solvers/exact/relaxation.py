@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers
-from queuesplit.models.certificate import FULL
+from queuesplit.models.formula import least_slack
 from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.exact.bound import bound
 from queuesplit.solvers.exact.instance import Instance
@@ -125,7 +125,7 @@ class Relaxation:
     def overloaded(self, node: Floats, jobs: Jobs) -> bool:
         """Whether the last prices prove that the node has no stable plan at all (Farkas' lemma)."""
         price, w = self.dual.price, self.dual.terms[:, SLACK_PRICE]
-        margin = FULL * self.instance.problem.loads.spare
+        margin = least_slack(1.0, self.instance.problem.loads.spare)
         cost = np.outer(jobs.types[:, B], price[:, B] + margin * w)
         cost += np.outer(jobs.types[:, COUNT], price[:, COUNT]) * ~self.routes.flags(jobs, SERVED)
         cost[~self.routes.flags(jobs, ALLOWED) | (node[CAPACITY + 1] == 0)] = np.inf

@@ -19,8 +19,7 @@ class Routes:
     def __init__(self, instance: Instance) -> None:
         self._instance = instance
         self.whole = not instance.problem.split
-        rows = (instance.row_of[list(members)] for members in instance.restrictions.apart)
-        self._apart = [members[members >= 0] for members in rows if (members >= 0).sum() > 1]
+        self._apart = instance.apart
         self._counted = np.flatnonzero(np.isfinite(instance.most_types)).tolist()
         self.shared = bool(self._apart or self._counted)
         """Whether a rule looks at which types share a queue."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from queuesplit.models.allocation import allocate
 from queuesplit.models.arrays import Floats
-from queuesplit.models.formula import queue_cost
+from queuesplit.models.formula import least_slack, queue_cost
 from queuesplit.solvers.compiling import kernel
 from queuesplit.solvers.exact.layout import A, B, C, D
 
@@ -16,8 +16,9 @@ def size_queues(
     sums: Floats, low: Floats, high: Floats, utilization: Floats, total: float, least: Floats, capacities: Floats
 ) -> tuple[float, float]:
     """Fill in the best capacities. Returns the objective, which is inf if none fit, and the price of capacity."""
-    free = False
+    free, spare = False, 1.0
     for j in range(len(low)):
+        spare -= sums[B, j]
         # The margins let a limit be met exactly, in spite of rounding.
         needed = sums[B, j] / utilization[j] * (1 - 1e-12)
         if not 0 <= needed <= high[j] * (1 + 1e-10):  # also NaN, from a relaxation without a solution
@@ -29,34 +30,39 @@ def size_queues(
     for j in range(len(low)):
         if sums[B, j] > 0:
             slack = capacities[j] - sums[B, j]
-            if price == math.inf or not slack > 0:
+            if price == math.inf or not slack > least_slack(sums[B, j], spare):
                 return math.inf, math.inf
             value += queue_cost(sums[A, j], sums[C, j], sums[D, j], capacities[j], slack)
     return value, price
 
 
 def whole_steps(
-    sums: Floats, capacities: Floats, low: Floats, high: Floats, total: float, step: float
+    sums: Floats, capacities: Floats, low: Floats, high: Floats, utilization: Floats, total: float, step: float
 ) -> Floats | None:
-    """Multiples of the step near the given capacities: rounded down, with the rest given where it gains most."""
-    least, most = np.ceil(low / step - 1e-9), np.floor(high / step + 1e-9)
-    least = np.maximum(least, sums[B] > 0)
-    units = np.clip(np.floor(capacities / step + 1e-9), least, most)
-    left = round(total / step - units.sum())
-    if (least > most).any() or least.sum() > round(total / step):
+    """The best multiples of the step, found from the best `capacities` without steps. None if none fit.
+
+    Each queue's cost is convex in its capacity, so they are the best once no move of one step gains.
+    """
+    work, budget = sums[B], round(total / step)
+    stable = np.floor((work + least_slack(work, 1 - work.sum())) / step) + (work > 0)
+    least = np.max([np.ceil(low / step - 1e-9), np.ceil(work / utilization * (1 - 1e-10) / step), stable], axis=0)
+    most = np.floor(high / step + 1e-9)
+    if (least > most).any() or least.sum() > budget:
         return None
+    units = np.clip(np.floor(capacities / step + 1e-9), least, most)
 
     def cost(trial: Floats) -> Floats:
-        slack = trial * step - sums[B]
         with np.errstate(divide="ignore", invalid="ignore"):
-            stable = queue_cost(sums[A], sums[C], sums[D], trial * step, slack)
-        return np.where(sums[B] > 0, np.where(slack > 0, stable, 1e100 * (1 - slack)), 0.0)
+            return np.where(work > 0, queue_cost(sums[A], sums[C], sums[D], trial * step, trial * step - work), 0.0)
 
-    change = 1 if left > 0 else -1
-    for _ in range(min(abs(left), len(units))):
-        possible = units < most if left > 0 else units > least
-        gain = np.where(possible, cost(units) - cost(units + change), -math.inf)
-        if left > 0 and gain.max() <= 0:
+    for _ in range(4 * len(units) + 4):
+        now, left = cost(units), budget - units.sum()
+        gain = np.where(units < most, now - cost(units + 1), -math.inf)
+        loss = np.where(units > least, cost(units - 1) - now, math.inf)
+        if left > 0 and gain.max() > 0:
+            units[gain.argmax()] += 1
+        elif left < 0 or gain.max() > loss.min() * (1 + 1e-9):
+            units[loss.argmin()] -= 1
+        else:
             break
-        units[gain.argmax()] += change
-    return units * step if units.sum() <= round(total / step) else None
+    return units * step if units.sum() <= budget else None

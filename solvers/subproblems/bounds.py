@@ -14,7 +14,7 @@ import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.constraint import TOLERANCE
-from queuesplit.models.formula import marginal_cost, queue_cost
+from queuesplit.models.formula import least_slack, marginal_cost, queue_cost
 from queuesplit.models.problem import Problem
 from queuesplit.solvers.subproblems.boxes import Boxes
 from queuesplit.solvers.subproblems.slacks import balanced, balanced_within
@@ -39,7 +39,8 @@ class Bounds:
         self.free, self.spare = problem.free, problem.loads.spare
         self.capacity = (limits.high / problem.total_capacity)[:, None]
         self.divisor = np.where(self.capacity > 0, self.capacity, 1.0)
-        self.most_work = self.capacity * limits.utilization[:, None] * (1 + TOLERANCE / 10)
+        stable = 1 / (1 + least_slack(1.0, self.spare))
+        self.most_work = self.capacity * np.minimum(limits.utilization[:, None] * (1 + TOLERANCE / 10), stable)
         self.most_wait = limits.queue_wait[:, None] / problem.loads.wait_scale * (1 + TOLERANCE / 10)
         self.least_capacity = (limits.low / problem.total_capacity)[:, None]
         self.least_idle = 1 / limits.utilization[:, None] - 1
@@ -77,14 +78,14 @@ class Bounds:
     def _stable_part(self, boxes: Boxes, cutoff: Floats) -> Boxes:
         """The boxes without the shares that would overload a queue, or make it alone cost more than the cutoff."""
         A, B, C, _ = boxes.sums(boxes.low)
-        least_slack = A * np.maximum(C / cutoff, 1 / self.most_wait) / self.divisor
-        room = np.minimum(self.most_work, self.capacity - least_slack) - B
+        slack = A * np.maximum(C / cutoff, 1 / self.most_wait) / self.divisor
+        room = np.minimum(self.most_work, self.capacity - slack) - B
         overloaded = ((B > 0) & ((room < 0) | (self.capacity <= B))).any(axis=0)
         low, work = boxes.low, boxes.loads[1, :, None]
         if self.free and self.ranged:
             # The slack that a queue's limits force on it must come out of what the others do not need.
             most = boxes.sums(boxes.high)[1]
-            needed = np.maximum(np.maximum(self.least_capacity - most, self.least_idle * B), least_slack)
+            needed = np.maximum(np.maximum(self.least_capacity - most, self.least_idle * B), slack)
             left = self.spare * (1 + 1e-10) - needed.sum(axis=0)
             overloaded |= left < 0
             room = np.fmin(room, (left + needed) / self.least_idle - B)
@@ -127,8 +128,8 @@ class Bounds:
         if np.array_equal(least, most):
             return self._priced(sums, sums[1], slack, price)[0], costs, slack, iter(())
         spare = self.spare + (sums[1] - least[1]).sum(axis=0)
-        least_slack, least_price = balanced(least, spare)
-        floor = _dual(least, least_slack, least_price, 0.0, spare)[0].sum(axis=0) - least_price * spare
+        floor_slack, floor_price = balanced(least, spare)
+        floor = _dual(least, floor_slack, floor_price, 0.0, spare)[0].sum(axis=0) - floor_price * spare
 
         used = least[1] > 0
         below, (per_A, _, per_C, per_D) = _chords(least, most, sums)

@@ -7,6 +7,7 @@ import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.problem import Problem
+from queuesplit.models.reductions import MergeTogether, TypeRows
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +70,10 @@ class Batch:
     def __init__(self, problem: Problem, masks: Mask, alike: Integers) -> None:
         """`alike` gives for each type the first whose load is proportional to its own."""
         n = len(alike)
-        tied = problem.restrictions.groups()
-        self.masks = masks
-        if problem.restrictions.together:
-            self.masks = masks.copy()
-            np.logical_and.at(self.masks.swapaxes(0, 1), tied, masks.swapaxes(0, 1))
-            self.masks = self.masks[:, tied]
+        rows, merge = TypeRows.of(problem), MergeTogether()
+        tied, self.masks = rows.leader, masks
+        if merge.accepts(rows):
+            self.masks = np.ascontiguousarray(merge.common(rows, masks.swapaxes(0, 1))[merge.positions(rows)].swapaxes(0, 1))
         self.leader = tied
         if (alike != tied).any():
             self.leader = np.where((self.masks == self.masks[:, alike]).all(axis=(0, 2)), alike, tied)

@@ -10,7 +10,7 @@ from string import Template
 from typing import Any
 
 import queuesplit
-from queuesplit.models.text import Table, html_text, plain
+from queuesplit.models.reporting.text import Table, html_text, plain
 from queuesplit.plots import logs, style
 from queuesplit.studies.logs import advice_text
 from queuesplit.studies.logs.advice import Advice

@@ -17,7 +17,7 @@ from queuesplit.commands.flag_groups import with_groups
 from queuesplit.commands.output import say, warn
 from queuesplit.inputs.stored import NO_ROOM
 from queuesplit.models.errors import InputError
-from queuesplit.models.text import plain
+from queuesplit.models.reporting.text import plain
 
 # Every one is imported for --help, so each imports its solvers inside `command`.
 COMMANDS = {

@@ -32,7 +32,7 @@ def main() -> int:
 def report(topic: str) -> bool:
     """Print a topic's table. A topic that fails keeps its earlier rows, and does not stop the others."""
     from benchmarks.harness import Row
-    from queuesplit.models.text import Table
+    from queuesplit.models.reporting.text import Table
     from queuesplit.studies.comparison.tables import markdown
 
     rows, about = [], ""

@@ -10,7 +10,7 @@ from statistics import median
 from typing import Any
 
 from queuesplit.models.problem import Problem
-from queuesplit.models.text import figure
+from queuesplit.models.reporting.text import figure
 from queuesplit.studies.comparison.families import Instance
 from queuesplit.studies.comparison.timing import timed
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from benchmarks.harness import Row, at_least, at_most, measured, paired, problems
 from queuesplit.models.problem import Problem
-from queuesplit.solvers import multistart
+from queuesplit.solvers.nlp import multistart
 from queuesplit.solvers.settings import Settings
 from queuesplit.studies.comparison import compiled_ipopt
 

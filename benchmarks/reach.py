@@ -8,7 +8,7 @@ from statistics import median
 
 import queuesplit as qs
 from benchmarks.harness import Row, problems
-from queuesplit.models.report import duration, percent
+from queuesplit.models.reporting.report import duration, percent
 
 LIMIT = 20
 

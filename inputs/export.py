@@ -13,13 +13,13 @@ from pathlib import Path
 from typing import Any
 from zipfile import ZIP_DEFLATED, ZipFile
 
-from queuesplit.inputs.names import guarded
+from queuesplit.inputs.parsing.names import guarded
 from queuesplit.inputs.stored import replacing
 from queuesplit.models.errors import InputError
 from queuesplit.models.job_types import Types
 from queuesplit.models.plan import Plan
+from queuesplit.models.reporting.text import plain, quoted
 from queuesplit.models.solution import Solution
-from queuesplit.models.text import plain, quoted
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 Rows = Iterable[Sequence[object]]

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from queuesplit.inputs.log import Log
 from queuesplit.models.arrays import Floats, Integers
+from queuesplit.models.columns.headings import folded
 from queuesplit.models.errors import InputError
-from queuesplit.models.headings import folded
 from queuesplit.models.job_types import Types
 from queuesplit.models.limits import MAX_TYPES
-from queuesplit.models.text import quoted
+from queuesplit.models.reporting.text import quoted
 
 OTHER = "OTHER"
 ALL_JOBS = "all jobs"

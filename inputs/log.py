@@ -7,7 +7,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from queuesplit.models.arrays import Floats
-from queuesplit.models.text import Report, Table, counted, figure
+from queuesplit.models.reporting.text import Report, Table, counted, figure
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

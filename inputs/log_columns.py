@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from typing import NamedTuple
 
-from queuesplit.inputs.options import flag
-from queuesplit.inputs.table import RawTable
+from queuesplit.inputs.formats.options import flag
+from queuesplit.inputs.formats.table import RawTable
+from queuesplit.models.columns.headings import folded, key, split_unit
 from queuesplit.models.errors import InputError
-from queuesplit.models.headings import folded, key, split_unit
-from queuesplit.models.text import listing, quoted
+from queuesplit.models.reporting.text import listing, quoted
 
 _MOMENTS = {"timestamp", "datetime", "ts", "t", "arrival", "arrivaltime", "arrived", "arrivedat", "createdat"}
 _USUAL = {

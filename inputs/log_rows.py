@@ -6,19 +6,19 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from queuesplit.inputs.arrivals import Arrivals
-from queuesplit.inputs.cells import Faults, is_number, matches, raw_text
+from queuesplit.inputs.formats.cells import Faults, is_number, matches, raw_text
+from queuesplit.inputs.formats.options import ReadOptions, flag
+from queuesplit.inputs.formats.table import Batch, RawTable
 from queuesplit.inputs.log import Log
 from queuesplit.inputs.log_columns import LogColumns
-from queuesplit.inputs.names import CategoryColumn
-from queuesplit.inputs.number_columns import NumberColumn
-from queuesplit.inputs.options import ReadOptions, flag
-from queuesplit.inputs.stray_rows import TOTALS, Tally, cell_text, is_labelled_total, strays
-from queuesplit.inputs.table import Batch, RawTable
+from queuesplit.inputs.parsing.arrivals import Arrivals
+from queuesplit.inputs.parsing.names import CategoryColumn
+from queuesplit.inputs.parsing.numbers import NumberColumn
+from queuesplit.inputs.parsing.stray_rows import TOTALS, Tally, cell_text, is_labelled_total, strays
 from queuesplit.models.arrays import Floats, Mask
+from queuesplit.models.columns.headings import SECONDS
 from queuesplit.models.errors import InputError
-from queuesplit.models.headings import SECONDS
-from queuesplit.models.text import quoted
+from queuesplit.models.reporting.text import quoted
 
 # More unreadable rows than both of these suggest a misunderstanding rather than a few slips.
 _FEW_ROWS, _FEW_SHARE = 3, 0.02

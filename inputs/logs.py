@@ -3,17 +3,17 @@
 from collections.abc import Sequence
 from typing import Any
 
+from queuesplit.inputs.formats.options import ReadOptions, flag
+from queuesplit.inputs.formats.sources import open_table, within_memory
+from queuesplit.inputs.formats.table import Purpose
 from queuesplit.inputs.log import Log
 from queuesplit.inputs.log_columns import choose_columns, recogniser
 from queuesplit.inputs.log_rows import LogRows, NotNumbers
-from queuesplit.inputs.options import ReadOptions, flag
-from queuesplit.inputs.sources import open_table, within_memory
-from queuesplit.inputs.table import Purpose
 from queuesplit.models import checks
+from queuesplit.models.columns.headings import TIME_UNITS, folded
 from queuesplit.models.errors import InputError
-from queuesplit.models.headings import TIME_UNITS, folded
 from queuesplit.models.limits import MAX_LOG_ROWS
-from queuesplit.models.text import quoted
+from queuesplit.models.reporting.text import quoted
 
 PER = ("second", "minute", "hour", "day")
 """The units that rates, capacities and waits can have."""

@@ -3,18 +3,18 @@
 import os
 from typing import Any
 
-from queuesplit.inputs.json_tables import document_table
-from queuesplit.inputs.json_text import read_document
-from queuesplit.inputs.options import ReadOptions
-from queuesplit.inputs.sources import open_source, within_memory
-from queuesplit.inputs.table import Purpose, RawTable
+from queuesplit.inputs.formats.json_tables import document_table
+from queuesplit.inputs.formats.json_text import read_document
+from queuesplit.inputs.formats.options import ReadOptions
+from queuesplit.inputs.formats.sources import open_source, within_memory
+from queuesplit.inputs.formats.table import Purpose, RawTable
 from queuesplit.inputs.type_rows import TypeRows, TypeTable
-from queuesplit.models import constraint_kinds as constraint_kinds  # registers the built-in kinds
-from queuesplit.models.columns import role_of
-from queuesplit.models.constraint import Constraint
+from queuesplit.models.columns.meanings import role_of
+from queuesplit.models.constraints import kinds as kinds  # registers the built-in kinds
+from queuesplit.models.constraints.base import Constraint
 from queuesplit.models.errors import InputError
 from queuesplit.models.limits import MAX_TYPES
-from queuesplit.models.text import plain
+from queuesplit.models.reporting.text import plain
 
 TYPE_KEYS = ("rate", "mean", "second_moment", "cost", "names")
 _PROBLEM_KEYS = {"format", "objective", "queues", "capacities", "total_capacity", "split", "constraints"}

@@ -15,7 +15,7 @@ import numpy as np
 from queuesplit.models import checks
 from queuesplit.models.errors import InputError
 from queuesplit.models.limits import MAX_JSON_DEPTH
-from queuesplit.models.text import plain
+from queuesplit.models.reporting.text import plain
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from queuesplit.inputs.cells import raw_text, strip
-from queuesplit.inputs.names import name_of
-from queuesplit.inputs.number_columns import NumberColumn
-from queuesplit.inputs.options import ReadOptions, flag
-from queuesplit.inputs.stray_rows import TOTAL, TOTALS, Tally, cell_text, strays
-from queuesplit.inputs.table import Batch, RawTable
+from queuesplit.inputs.formats.cells import raw_text, strip
+from queuesplit.inputs.formats.options import ReadOptions, flag
+from queuesplit.inputs.formats.table import Batch, RawTable
+from queuesplit.inputs.parsing.names import name_of
+from queuesplit.inputs.parsing.numbers import NumberColumn
+from queuesplit.inputs.parsing.stray_rows import TOTAL, TOTALS, Tally, cell_text, strays
 from queuesplit.models.arrays import Floats, Mask
-from queuesplit.models.columns import Columns
+from queuesplit.models.columns.headings import time_unit
+from queuesplit.models.columns.meanings import Columns
 from queuesplit.models.errors import BadType, InputError
-from queuesplit.models.headings import time_unit
 from queuesplit.models.job_types import Types
-from queuesplit.models.text import Table, quoted
+from queuesplit.models.reporting.text import Table, quoted
 
 _SUM_TOLERANCE = 0.005
 _UNIT_SIGN = re.compile(r"(?i)[/%\[(²^]|\bper\b|\bunits?\b|^[-–—]+$")

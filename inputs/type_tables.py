@@ -5,7 +5,7 @@ from typing import Any
 from queuesplit.inputs.problem_files import TYPE_KEYS, read_problem_or_types
 from queuesplit.inputs.type_rows import TypeTable
 from queuesplit.models.errors import InputError
-from queuesplit.models.text import plain
+from queuesplit.models.reporting.text import plain
 
 
 def read_types(source: Any, **options: Any) -> TypeTable:

@@ -10,7 +10,7 @@ from queuesplit.models.errors import InputError
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
-from queuesplit.models.text import counted
+from queuesplit.models.reporting.text import counted
 
 _KEYS = ("problem", "value", "lower_bound", "routing", "capacities", "tree")
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from queuesplit.models.errors import InputError, suggestion
 from queuesplit.models.limits import FORMAT
-from queuesplit.models.text import quoted
+from queuesplit.models.reporting.text import quoted
 
 
 def number(place: str, value: object, *, zero: bool = False, infinite: bool = False) -> float:

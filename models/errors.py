@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-from queuesplit.models.text import listing, quoted
+from queuesplit.models.reporting.text import listing, quoted
 
 
 class InputError(ValueError):

@@ -13,7 +13,7 @@ from queuesplit.models import checks
 from queuesplit.models.arrays import Floats, Mask, restore
 from queuesplit.models.errors import BadType, InputError
 from queuesplit.models.limits import MAX_TYPES
-from queuesplit.models.text import Report, Table, counted, figure, quoted
+from queuesplit.models.reporting.text import Report, Table, counted, figure, quoted
 
 # A table of constant service times, rounded to six digits, can put the second moment this far below mean².
 _ROUNDING = 2e-5
@@ -95,7 +95,7 @@ class Types(Report):
     @classmethod
     def from_frame(cls, frame: Any) -> Self:
         """Types from a DataFrame with one row per type and the usual column names."""
-        from queuesplit.models.columns import type_arguments
+        from queuesplit.models.columns.meanings import type_arguments
 
         return cls(**type_arguments(frame))
 

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from queuesplit.models.allocation import allocate
 from queuesplit.models.arrays import Floats, Mask
-from queuesplit.models.constraint import TOLERANCE, Constraint
+from queuesplit.models.constraints.base import TOLERANCE, Constraint
 from queuesplit.models.errors import InputError
 from queuesplit.models.formula import least_slack, queue_cost, queue_wait
 from queuesplit.models.problem import Problem
-from queuesplit.models.text import Report, Table, quoted
+from queuesplit.models.reporting.text import Report, Table, quoted
 
 _ROUTED = 1e-6  # how far a row of the routing may be from summing to 1
 
@@ -96,7 +96,7 @@ class Plan(Report):
         return math.isfinite(self.value) and whole and bool(fits) and not self.broken
 
     def parts(self) -> Sequence[str | Table]:
-        from queuesplit.models.report import plan_parts
+        from queuesplit.models.reporting.report import plan_parts
 
         return plan_parts(self)
 

@@ -9,16 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from queuesplit.models import checks
-from queuesplit.models import constraint_kinds as constraint_kinds  # registers the built-in kinds
 from queuesplit.models.arrays import Floats, restore
-from queuesplit.models.constraint import Constraint
+from queuesplit.models.constraints import kinds as kinds  # registers the built-in kinds
+from queuesplit.models.constraints.base import Constraint
+from queuesplit.models.constraints.restrictions import Restrictions, checked_restrictions
 from queuesplit.models.errors import InputError
 from queuesplit.models.formula import Loads, queue_cost
 from queuesplit.models.job_types import Types
 from queuesplit.models.limits import FORMAT, MAX_QUEUES
 from queuesplit.models.reductions import ReducedTypes
-from queuesplit.models.restrictions import Restrictions, checked_restrictions
-from queuesplit.models.text import counted, quoted
+from queuesplit.models.reporting.text import counted, quoted
 
 OBJECTIVES = ("wait", "sojourn")
 _TYPE_KEYS = ("rate", "mean", "second_moment", "cost", "names")

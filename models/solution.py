@@ -10,7 +10,7 @@ from queuesplit.models.certificate import Certificate
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
-from queuesplit.models.text import Report, Table
+from queuesplit.models.reporting.text import Report, Table
 
 Status = Literal["optimal", "local", "limit", "infeasible", "not_found"]
 Stop = Literal["time", "interrupt"]
@@ -121,7 +121,7 @@ class Solution(Report):
         }
 
     def parts(self) -> Sequence[str | Table]:
-        from queuesplit.models.report import solution_parts
+        from queuesplit.models.reporting.report import solution_parts
 
         return solution_parts(self)
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
-from queuesplit.solvers.exact import chain, search
+from queuesplit.solvers.chain import method as chain
+from queuesplit.solvers.search import method as search
 from queuesplit.solvers.settings import Progress, Settings
 
 _START_SECONDS = 2.0

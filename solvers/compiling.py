@@ -83,7 +83,7 @@ def inner(function: F) -> F:
 
 def _register(name: Callable[..., Any], function: Callable[..., Any]) -> None:
     _inner.add(name)
-    overload(name, jit_options=_OPTIONS, strict=False)(lambda *arguments, **keywords: function)
+    overload(name, jit_options=cast(Any, _OPTIONS), strict=False)(lambda *arguments, **keywords: function)
 
 
 # Kernels call the same formulas as Python code does.

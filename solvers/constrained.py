@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from queuesplit.models.arrays import Floats
-from queuesplit.models.constraint_kinds import MaxTypes
+from queuesplit.models.constraints.kinds import MaxTypes
 from queuesplit.models.errors import InputError
 from queuesplit.models.plan import Plan, evaluate
 from queuesplit.models.problem import Problem

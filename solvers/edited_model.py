@@ -7,13 +7,13 @@ from typing import Any
 import pyomo.environ as pyo
 
 from queuesplit.models.errors import InputError, NotApplicable
-from queuesplit.models.fingerprint import Edits, Fingerprint
-from queuesplit.models.model_values import PLAN_VARIABLES, fit_helpers, load_plan
+from queuesplit.models.formulation.fingerprint import Edits, Fingerprint
+from queuesplit.models.formulation.values import PLAN_VARIABLES, fit_helpers, load_plan
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
 from queuesplit.solvers.budget import Budget
-from queuesplit.solvers.edited_solution import edited_solution
+from queuesplit.solvers.nlp.edited_solution import edited_solution
 from queuesplit.solvers.settings import Settings
 
 Run = Callable[[str, Problem, Settings], Solution]
@@ -56,7 +56,7 @@ def _problem_of(model: Any) -> Problem:
 
 def _solve_edited(model: Any, method: str, settings: Settings, edits: Edits) -> Solution:
     if method == "scip":
-        from queuesplit.solvers import scip
+        from queuesplit.solvers.scip import method as scip
 
         return scip.solve_edited(model, settings, edits)
     if method not in ("auto", "multistart"):
@@ -69,7 +69,7 @@ def _solve_edited(model: Any, method: str, settings: Settings, edits: Edits) -> 
     if reason := local.obstacle(model.fingerprint.problem, integers=True):
         raise NotApplicable(f"The edited model cannot be solved: {reason}")
     if method == "multistart":
-        from queuesplit.solvers import multistart
+        from queuesplit.solvers.nlp import multistart
 
         return multistart.solve_edited(model, settings, edits)
     return _solve_changed(model, settings, edits) if edits.changed else _solve_narrowed(model, settings)
@@ -126,8 +126,8 @@ def _solve_changed(model: Any, settings: Settings, edits: Edits) -> Solution:
 def _old_optima(problem: Problem, settings: Settings) -> tuple[list[Plan], float]:
     """Starts: the optima with the provable side constraints and, since the edit may have dropped some, with none."""
     from queuesplit.solvers.constrained import reordered
-    from queuesplit.solvers.exact import search
     from queuesplit.solvers.relaxation import relaxed
+    from queuesplit.solvers.search import method as search
 
     plans, spent, seconds = [], 0.0, min(settings.time_limit / 8, 3.0)
     for old in dict.fromkeys([relaxed(problem), problem.replace(constraints=())]):

@@ -16,8 +16,8 @@ from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.job_types import Types
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
+from queuesplit.models.reporting.text import figure
 from queuesplit.models.solution import Solution
-from queuesplit.models.text import figure
 from queuesplit.solvers.relaxation import relaxed
 from queuesplit.solvers.wait_prices import WaitPrices
 

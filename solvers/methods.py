@@ -19,12 +19,12 @@ from queuesplit.structure.theorem import Theorem
 # They are named, not imported, because each loads a solver that takes a second or more.
 METHODS = {
     "auto": "queuesplit.solvers.auto",
-    "search": "queuesplit.solvers.exact.search",
-    "chain": "queuesplit.solvers.exact.chain",
-    "structured": "queuesplit.solvers.structured",
-    "multistart": "queuesplit.solvers.multistart",
-    "rule_of_thumb": "queuesplit.solvers.rule_of_thumb",
-    "scip": "queuesplit.solvers.scip",
+    "search": "queuesplit.solvers.search.method",
+    "chain": "queuesplit.solvers.chain.method",
+    "structured": "queuesplit.solvers.structured.method",
+    "multistart": "queuesplit.solvers.nlp.multistart",
+    "rule_of_thumb": "queuesplit.solvers.structured.rule_of_thumb",
+    "scip": "queuesplit.solvers.scip.method",
 }
 
 

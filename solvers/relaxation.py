@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from queuesplit.models import constraint_kinds as kinds
-from queuesplit.models.constraint import Constraint
+from queuesplit.models.constraints import kinds
+from queuesplit.models.constraints.base import Constraint
+from queuesplit.models.constraints.restrictions import Restrictions
 from queuesplit.models.problem import Problem
-from queuesplit.models.restrictions import Restrictions
 
 
 def relaxed(problem: Problem) -> Problem:

@@ -1,12 +1,14 @@
 """What every method is told: how close, how long, how many starts, and whom to tell of its progress."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from queuesplit.models import checks
 from queuesplit.models.errors import InputError
+from queuesplit.models.plan import Plan
 from queuesplit.solvers.budget import interrupt
 from queuesplit.structure.theorem import Theorem
 
@@ -36,6 +38,11 @@ class Settings:
     certificate: bool = False
     executor: Executor | None = None
     progress: Callable[[Progress], None] | None = None
+    start: Plan | None = None
+    """A plan to begin with. It may be infeasible, or belong to another problem of the same shape."""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """For Ipopt, or for SCIP under the method "scip"."""
+    log: bool = False
 
     def __post_init__(self) -> None:
         if checks.number("gap", self.gap, zero=True) >= 1:

@@ -7,7 +7,7 @@ raises the cost of type i's waiting, so that least value is an ordinary problem,
 import numpy as np
 
 from queuesplit.models.arrays import Floats
-from queuesplit.models.constraint_kinds import MaxTypes, Together
+from queuesplit.models.constraints.kinds import MaxTypes, Together
 from queuesplit.models.job_types import Types
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem

@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 import numpy as np
 
+from queuesplit.models.constraints.restrictions import Restrictions
 from queuesplit.models.problem import Problem
-from queuesplit.models.restrictions import Restrictions
 from queuesplit.structure.sites import ROUNDING, Sites
 
 # Which side constraints a proof survives, as fields of `Restrictions`. Tied types are just one larger type.

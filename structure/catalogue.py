@@ -6,7 +6,7 @@ from typing import Any
 
 from queuesplit.models.errors import InputError, NotApplicable, suggestion
 from queuesplit.models.problem import Problem
-from queuesplit.models.text import quoted
+from queuesplit.models.reporting.text import quoted
 from queuesplit.structure.consecutive_blocks import ConsecutiveBlocks
 from queuesplit.structure.cost_order import CostOrder
 from queuesplit.structure.nested_blocks import NestedBlocks

@@ -13,7 +13,7 @@ import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.problem import Problem
-from queuesplit.models.text import quoted
+from queuesplit.models.reporting.text import quoted
 
 Layout = tuple[int, ...]
 

@@ -18,7 +18,7 @@ from support import ROOT
 
 import queuesplit as qs
 from queuesplit.cli import COMMANDS
-from queuesplit.models import constraint
+from queuesplit.models.constraints import base as constraint
 from queuesplit.solvers import methods
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

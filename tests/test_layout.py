@@ -51,7 +51,7 @@ def test_a_folder_imports_only_from_those_below_it(layer):
 
 
 def test_the_proof_checker_imports_only_from_models():
-    assert layers_used((ROOT / "studies/certificate_check.py").read_text(encoding="utf-8")) == {"models"}
+    assert layers_used((ROOT / "studies/verification/certificate_check.py").read_text(encoding="utf-8")) == {"models"}
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["solve", "--help"]], ids=" ".join)

@@ -13,8 +13,8 @@ from queuesplit.commands.progress import progress
 from queuesplit.inputs.stored import write_json, write_text
 from queuesplit.models import checks
 from queuesplit.models.errors import InputError
+from queuesplit.models.reporting.text import plain
 from queuesplit.models.solution import Solution
-from queuesplit.models.text import plain
 from queuesplit.plots import style
 from queuesplit.solvers.methods import METHODS, solve
 

@@ -11,7 +11,7 @@ from queuesplit.commands.problem_flags import SolverFlags, TheoremFlags
 from queuesplit.commands.progress import progress
 from queuesplit.inputs.stored import write_json
 from queuesplit.plots import style
-from queuesplit.studies.cross_check import CrossCheck, crosscheck
+from queuesplit.studies.verification.cross_check import CrossCheck, crosscheck
 
 
 def command(

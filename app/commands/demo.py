@@ -7,9 +7,9 @@ from queuesplit.commands.output import Json, Plot, check_outputs, print_json, sa
 from queuesplit.commands.progress import progress
 from queuesplit.inputs.examples import EXAMPLES, example
 from queuesplit.models.problem import Problem
-from queuesplit.models.report import plan_tables
+from queuesplit.models.reporting.report import plan_tables
 from queuesplit.plots import style
-from queuesplit.studies.cross_check import crosscheck
+from queuesplit.studies.verification.cross_check import crosscheck
 
 
 def command(plot: Plot = None, as_json: Json = False) -> None:

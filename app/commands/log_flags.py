@@ -9,7 +9,7 @@ import typer
 
 from queuesplit.commands.reading import LogReadFlags
 from queuesplit.models.errors import InputError
-from queuesplit.models.text import quoted
+from queuesplit.models.reporting.text import quoted
 
 if TYPE_CHECKING:
     from queuesplit.inputs.log import Log

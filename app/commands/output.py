@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from queuesplit.models.errors import InputError
-from queuesplit.models.text import listing, plain
+from queuesplit.models.reporting.text import listing, plain
 
 
 def output_flag(*names: str, metavar: str | None = None, help: str) -> Any:

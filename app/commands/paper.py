@@ -8,7 +8,7 @@ import typer
 from queuesplit.commands.output import Json, check_outputs, output_flag, show, warn
 from queuesplit.commands.progress import progress
 from queuesplit.models.errors import InputError
-from queuesplit.models.text import counted, plain
+from queuesplit.models.reporting.text import counted, plain
 
 
 def command(

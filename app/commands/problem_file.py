@@ -10,7 +10,7 @@ from queuesplit.commands.problem_flags import QueueFlags
 from queuesplit.commands.reading import ReadFlags
 from queuesplit.models.errors import InputError
 from queuesplit.models.problem import Problem, stored_arguments
-from queuesplit.models.text import figure, plain
+from queuesplit.models.reporting.text import figure, plain
 
 
 @dataclass(frozen=True, kw_only=True)

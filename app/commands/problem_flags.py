@@ -12,7 +12,7 @@ from queuesplit.models import checks
 from queuesplit.models.errors import InputError
 from queuesplit.models.job_types import Types
 from queuesplit.models.problem import Problem, named_capacities
-from queuesplit.models.text import quoted
+from queuesplit.models.reporting.text import quoted
 from queuesplit.solvers.methods import METHODS
 from queuesplit.solvers.settings import Settings
 

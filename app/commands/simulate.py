@@ -14,8 +14,8 @@ from queuesplit.models import checks
 from queuesplit.models.errors import InputError
 from queuesplit.models.plan import Plan, evaluate
 from queuesplit.models.problem import Problem
-from queuesplit.models.report import headline
-from queuesplit.models.text import plain
+from queuesplit.models.reporting.report import headline
+from queuesplit.models.reporting.text import plain
 from queuesplit.solvers.methods import solve
 
 
@@ -52,7 +52,7 @@ def command(
 
 
 def _saved_plan(path: Path) -> Plan | None:
-    from queuesplit.inputs.json_text import read_document
+    from queuesplit.inputs.formats.json_text import read_document
 
     try:
         data = read_document(path) if path.suffix.lower() == ".json" else None

@@ -13,7 +13,7 @@ from queuesplit.commands.progress import progress
 from queuesplit.models import checks
 from queuesplit.models.errors import InputError
 from queuesplit.models.problem import Problem
-from queuesplit.studies.capacity_target import least_capacity
+from queuesplit.studies.planning.capacity_target import least_capacity
 
 # So low that no capacity range exceeds the total.
 _ANY_LOAD = 1e-9

@@ -12,8 +12,8 @@ from queuesplit.commands.progress import progress
 from queuesplit.inputs.stored import write_json
 from queuesplit.models.errors import InputError
 from queuesplit.models.problem import Problem
+from queuesplit.models.reporting.text import plain
 from queuesplit.models.solution import Solution
-from queuesplit.models.text import plain
 from queuesplit.plots import style
 from queuesplit.solvers.methods import solve
 
@@ -105,7 +105,7 @@ def _gains(
 ) -> None:
     from queuesplit import plots
     from queuesplit.inputs.export import write_rows
-    from queuesplit.studies.queue_counts import queue_gains
+    from queuesplit.studies.planning.queue_counts import queue_gains
 
     with progress() as report:
         result = queue_gains(problem, **solver.options(), progress=report)

@@ -8,7 +8,7 @@ import typer
 from queuesplit.commands.output import Json, show, warn
 from queuesplit.commands.progress import progress
 from queuesplit.models.errors import InputError
-from queuesplit.models.text import plain
+from queuesplit.models.reporting.text import plain
 
 
 def command(

@@ -13,9 +13,9 @@ from queuesplit.commands.progress import progress
 from queuesplit.commands.size import read_without_total
 from queuesplit.inputs.stored import write_json
 from queuesplit.models.errors import InputError
-from queuesplit.models.text import quoted
+from queuesplit.models.reporting.text import quoted
 from queuesplit.plots import curves, style
-from queuesplit.studies.planning import MAX_POINTS, sweep
+from queuesplit.studies.planning.sweeps import MAX_POINTS, sweep
 
 
 def command(

@@ -8,8 +8,8 @@ import typer
 from queuesplit.commands.output import Json, show
 from queuesplit.inputs.stored import read_json
 from queuesplit.models.errors import InputError
-from queuesplit.models.text import plain
-from queuesplit.studies.certificate_check import verify
+from queuesplit.models.reporting.text import plain
+from queuesplit.studies.verification.certificate_check import verify
 
 
 def command(

@@ -8,14 +8,14 @@ from pyomo.core.expr.relational_expr import RelationalExpression
 from scipy.optimize import minimize_scalar
 
 from queuesplit.course.marking import exercise, filled, near, number, numbers, require
-from queuesplit.models.constraint_kinds import MaxWait
+from queuesplit.models.constraints.kinds import MaxWait
+from queuesplit.models.formulation.build import build_model
+from queuesplit.models.formulation.values import load_plan
 from queuesplit.models.job_types import Types
-from queuesplit.models.model_values import load_plan
 from queuesplit.models.plan import evaluate
 from queuesplit.models.problem import Problem
-from queuesplit.models.pyomo_model import build_model
 from queuesplit.solvers.methods import solve
-from queuesplit.studies.rule_costs import explain
+from queuesplit.studies.planning.constraint_costs import explain
 
 _RATE, _MEAN = np.array([3, 0.2, 0.03]), np.array([0.1, 1, 10])
 _STUDIO = Problem(Types.exponential(_RATE, _MEAN), queues=2)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from queuesplit.course.marking import exercise, near, number, numbers, require
-from queuesplit.models.constraint_kinds import MaxUtilization
+from queuesplit.models.constraints.kinds import MaxUtilization
 from queuesplit.models.job_types import Types
 from queuesplit.models.plan import evaluate
 from queuesplit.models.problem import Problem

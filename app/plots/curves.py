@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from queuesplit.models.report import objective_name, percent
+from queuesplit.models.reporting.report import objective_name, percent
 from queuesplit.models.solution import Solution
 from queuesplit.plots import style
 from queuesplit.plots.fonts import with_fonts
@@ -15,8 +15,8 @@ from queuesplit.plots.fonts import with_fonts
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from queuesplit.studies.planning import Sweep
-    from queuesplit.studies.queue_counts import QueueGains
+    from queuesplit.studies.planning.queue_counts import QueueGains
+    from queuesplit.studies.planning.sweeps import Sweep
 
 
 @with_fonts

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from queuesplit.models.plan import Plan
-from queuesplit.models.report import percent
+from queuesplit.models.reporting.report import percent
 from queuesplit.plots import style
 from queuesplit.plots.fonts import with_fonts
 from queuesplit.plots.subjects import Result, plan_of

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from queuesplit.models.report import objective_name, percent
+from queuesplit.models.reporting.report import objective_name, percent
+from queuesplit.models.reporting.text import counted, figure
 from queuesplit.models.solution import Solution
-from queuesplit.models.text import counted, figure
 from queuesplit.plots import style
 from queuesplit.plots.subjects import run_of
-from queuesplit.studies.cross_check import CrossCheck, reached
+from queuesplit.studies.verification.cross_check import CrossCheck, reached
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 from queuesplit.inputs.stored import replacing
 from queuesplit.models.errors import InputError
-from queuesplit.models.report import short_name
-from queuesplit.models.text import listing, plain
+from queuesplit.models.reporting.report import short_name
+from queuesplit.models.reporting.text import listing, plain
 from queuesplit.plots.fonts import drawable
 
 if TYPE_CHECKING:

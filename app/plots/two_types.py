@@ -12,8 +12,8 @@ from queuesplit.models.errors import InputError
 from queuesplit.models.formula import queue_cost
 from queuesplit.models.plan import evaluate
 from queuesplit.models.problem import Problem
-from queuesplit.models.report import objective_name
-from queuesplit.models.text import counted, figure
+from queuesplit.models.reporting.report import objective_name
+from queuesplit.models.reporting.text import counted, figure
 from queuesplit.plots import style
 from queuesplit.plots.fonts import with_fonts
 

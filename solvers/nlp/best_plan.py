@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from queuesplit.models.arrays import Floats
+from queuesplit.models.formulation.build import build_model
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
-from queuesplit.models.pyomo_model import build_model
 from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.nlp import branching
 from queuesplit.solvers.nlp.local import EXPLORE, NEAR, LocalSolver, Outcome

@@ -9,17 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from queuesplit.models.arrays import Floats, Mask
-from queuesplit.models.constraint import TOLERANCE
-from queuesplit.models.model_values import PLAN_VARIABLES, plan_values, proportional_plan
+from queuesplit.models.constraints.base import TOLERANCE
+from queuesplit.models.formulation.build import build_model, size_obstacle
+from queuesplit.models.formulation.values import PLAN_VARIABLES, plan_values, proportional_plan
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
-from queuesplit.models.pyomo_model import build_model, size_obstacle
 from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.nlp import engines
 from queuesplit.solvers.nlp.bridge import Point, breach, minimize
-from queuesplit.solvers.nlp.dust import supports, swept
 from queuesplit.solvers.nlp.program import Program
 from queuesplit.solvers.nlp.starts import open_routes, random_start, start_from
+from queuesplit.solvers.nlp.tiny_shares import supports, swept
 
 # The first barrier parameter. A large one pulls every start to the same centre, and so to the same local optimum.
 # These are for a random start, for a chosen one, and for a point that is all but optimal.

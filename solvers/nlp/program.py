@@ -10,8 +10,8 @@ from scipy.sparse import csr_array
 
 from queuesplit.models.arrays import Floats, Integers
 from queuesplit.models.errors import InputError, NotApplicable
-from queuesplit.models.fingerprint import foreign_components
-from queuesplit.models.text import plain
+from queuesplit.models.formulation.fingerprint import foreign_components
+from queuesplit.models.reporting.text import plain
 from queuesplit.solvers.nlp.derivatives import Form, Graph, NotSmooth
 
 _USE_SCIP = 'or use the method "scip"'

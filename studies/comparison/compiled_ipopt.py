@@ -11,7 +11,7 @@ import numpy as np
 
 from queuesplit.models.arrays import Floats
 from queuesplit.models.formula import queue_cost
-from queuesplit.models.model_values import plan_values
+from queuesplit.models.formulation.values import plan_values
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.solvers.budget import Budget

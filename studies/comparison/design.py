@@ -15,7 +15,7 @@ from queuesplit.models import checks
 from queuesplit.models.errors import InputError
 from queuesplit.models.limits import FORMAT, MAX_QUEUES, MAX_TYPES
 from queuesplit.models.problem import OBJECTIVES
-from queuesplit.models.text import plain, quoted
+from queuesplit.models.reporting.text import plain, quoted
 from queuesplit.studies.comparison.families import FAMILIES, TABLES, Instance, family_types
 from queuesplit.studies.comparison.rivals import Method, default_methods, method_of
 

@@ -5,9 +5,9 @@ import numpy as np
 from queuesplit.models.arrays import Floats
 from queuesplit.models.plan import Plan, evaluate
 from queuesplit.models.problem import Problem
-from queuesplit.solvers.nlp.dust import without_dust
 from queuesplit.solvers.nlp.engines import IPOPT_OPTIONS
 from queuesplit.solvers.nlp.local import EXPLORE
+from queuesplit.solvers.nlp.tiny_shares import without_dust
 
 IPOPT = IPOPT_OPTIONS | {"mu_init": EXPLORE}
 

@@ -10,7 +10,7 @@ from typing import Any
 from queuesplit.inputs.stored import replacing
 from queuesplit.models.errors import InputError
 from queuesplit.models.problem import Problem
-from queuesplit.models.text import plain
+from queuesplit.models.reporting.text import plain
 
 _HEADER_LINES = 10
 
@@ -23,7 +23,7 @@ def write_nl(problem_or_model: Problem | Any, path: str | os.PathLike[str]) -> N
     from pyomo.core import Block
     from pyomo.repn.plugins.nl_writer import NLWriter
 
-    from queuesplit.models.pyomo_model import build_model
+    from queuesplit.models.formulation.build import build_model
 
     if Path(path).suffix != ".nl":
         raise InputError(f"{plain(path)} does not end in .nl, which solvers expect. Give it that ending.")

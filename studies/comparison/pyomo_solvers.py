@@ -12,10 +12,10 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
 from queuesplit.models.errors import InputError
-from queuesplit.models.model_values import load_plan, read_plan
+from queuesplit.models.formulation.build import build_model
+from queuesplit.models.formulation.values import load_plan, read_plan
 from queuesplit.models.problem import Problem
-from queuesplit.models.pyomo_model import build_model
-from queuesplit.models.text import quoted
+from queuesplit.models.reporting.text import quoted
 from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.nlp.starts import random_start
 from queuesplit.solvers.settings import Settings

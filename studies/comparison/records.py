@@ -13,8 +13,8 @@ from urllib.parse import quote
 from queuesplit.inputs.stored import read_json, write_json
 from queuesplit.models.errors import InputError
 from queuesplit.models.limits import FORMAT
+from queuesplit.models.reporting.text import listing, plain
 from queuesplit.models.solution import finite
-from queuesplit.models.text import listing, plain
 from queuesplit.studies.comparison.design import Design
 
 Outcome = Literal["finished", "limit", "late", "no_plan", "invalid", "refused", "error", "crashed", "hung"]

@@ -8,8 +8,8 @@ from typing import Any, Self
 from queuesplit.inputs.export import write_rows
 from queuesplit.inputs.stored import write_text
 from queuesplit.models.limits import FORMAT
+from queuesplit.models.reporting.text import Report, Table, counted, listing
 from queuesplit.models.solution import finite
-from queuesplit.models.text import Report, Table, counted, listing
 from queuesplit.studies.comparison.design import Design
 from queuesplit.studies.comparison.records import Run
 from queuesplit.studies.comparison.scores import Score, by_method, scored

@@ -16,7 +16,7 @@ from typing import Any
 
 from queuesplit.models.errors import InputError, suggestion
 from queuesplit.models.problem import Problem
-from queuesplit.models.text import counted, plain, quoted
+from queuesplit.models.reporting.text import counted, plain, quoted
 from queuesplit.solvers import methods
 from queuesplit.solvers.settings import Settings
 from queuesplit.studies.comparison.answer import Answer

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from statistics import fmean, median
 
-from queuesplit.models.report import percent
-from queuesplit.models.text import Table, figure
+from queuesplit.models.reporting.report import percent
+from queuesplit.models.reporting.text import Table, figure
 from queuesplit.studies.comparison.families import Instance
 from queuesplit.studies.comparison.records import OUTCOMES
 from queuesplit.studies.comparison.scores import (

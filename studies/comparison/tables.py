@@ -2,7 +2,7 @@
 
 import re
 
-from queuesplit.models.text import Table, plain
+from queuesplit.models.reporting.text import Table, plain
 
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",

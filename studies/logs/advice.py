@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from queuesplit.inputs.log import Log
 from queuesplit.models import checks
 from queuesplit.models.limits import FORMAT
+from queuesplit.models.reporting.text import Report, Table
 from queuesplit.models.solution import Solution, finite
-from queuesplit.models.text import Report, Table
 from queuesplit.solvers.methods import METHODS, solve
 from queuesplit.solvers.settings import Progress, Settings
 from queuesplit.studies.logs import advice_text

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from queuesplit.models.report import percent
-from queuesplit.models.text import Table, counted, figure
+from queuesplit.models.reporting.report import percent
+from queuesplit.models.reporting.text import Table, counted, figure
 from queuesplit.studies.logs import wording
 from queuesplit.studies.logs.intervals import LEAST_BLOCKS
 from queuesplit.studies.logs.trial import LEAST_JOBS, Trial

@@ -14,9 +14,9 @@ from queuesplit.models.arrays import Integers
 from queuesplit.models.job_types import Types
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.problem import Problem
-from queuesplit.models.report import percent, short_name
+from queuesplit.models.reporting.report import percent, short_name
+from queuesplit.models.reporting.text import Report, Table, counted, figure, listing, quoted
 from queuesplit.models.solution import finite
-from queuesplit.models.text import Report, Table, counted, figure, listing, quoted
 from queuesplit.solvers.settings import Progress
 from queuesplit.studies.logs.group_choice import THIN, GroupChoice, Score, score_parts
 from queuesplit.studies.logs.shapes import checked_log, shape_of, totals_of

@@ -14,7 +14,7 @@ from queuesplit.models import checks
 from queuesplit.models.errors import InputError
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
-from queuesplit.models.text import Table, quoted
+from queuesplit.models.reporting.text import Table, quoted
 from queuesplit.solvers.methods import solve
 from queuesplit.solvers.settings import Progress
 from queuesplit.studies.logs.policy import Policy

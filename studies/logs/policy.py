@@ -15,8 +15,8 @@ from queuesplit.inputs.stored import write_json
 from queuesplit.models.arrays import Floats
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.plan import Plan
-from queuesplit.models.report import percent, short_name
-from queuesplit.models.text import Report, Table, counted, listing, quoted
+from queuesplit.models.reporting.report import percent, short_name
+from queuesplit.models.reporting.text import Report, Table, counted, listing, quoted
 from queuesplit.studies.logs import wording
 from queuesplit.studies.logs.runs import Run, draw_queues
 

@@ -16,9 +16,9 @@ from queuesplit.models.errors import InputError
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
-from queuesplit.models.report import percent, short_name
+from queuesplit.models.reporting.report import percent, short_name
+from queuesplit.models.reporting.text import Report, Table, counted, figure, listing, quoted
 from queuesplit.models.solution import finite
-from queuesplit.models.text import Report, Table, counted, figure, listing, quoted
 from queuesplit.studies.logs import wording
 from queuesplit.studies.logs.intervals import Interval, saving
 from queuesplit.studies.logs.policy import UNSEEN, Policy

@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from queuesplit.inputs.formats.json_text import read_document
 from queuesplit.inputs.groups import ALL_JOBS, OTHER, POOLED, Bands, Categories, Grouping, categories
-from queuesplit.inputs.json_text import read_document
 from queuesplit.inputs.log import Log
 from queuesplit.models import checks
 from queuesplit.models.arrays import Floats
@@ -17,8 +17,8 @@ from queuesplit.models.errors import InputError
 from queuesplit.models.limits import MAX_QUEUES
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import OBJECTIVES
+from queuesplit.models.reporting.text import listing, plain, quoted
 from queuesplit.models.solution import Solution
-from queuesplit.models.text import listing, plain, quoted
 from queuesplit.studies.logs.policy import Columns, Policy
 
 _REMEDY = "Give a plan that `advise -o` or `solve -o` saved."

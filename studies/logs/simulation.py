@@ -13,9 +13,9 @@ from queuesplit.models.arrays import Floats
 from queuesplit.models.errors import InputError
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.plan import Plan
-from queuesplit.models.report import objective_name, short_name
+from queuesplit.models.reporting.report import objective_name, short_name
+from queuesplit.models.reporting.text import Report, Table, counted, figure
 from queuesplit.models.solution import Solution, finite
-from queuesplit.models.text import Report, Table, counted, figure
 from queuesplit.studies.logs.generator import draw_jobs
 from queuesplit.studies.logs.intervals import Interval, block_starts, ratio
 from queuesplit.studies.logs.runs import Run, draw_queues

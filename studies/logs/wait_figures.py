@@ -7,8 +7,8 @@ import numpy as np
 
 from queuesplit.inputs.groups import Codes
 from queuesplit.models.arrays import Floats
+from queuesplit.models.reporting.text import figure
 from queuesplit.models.solution import finite
-from queuesplit.models.text import figure
 
 HEADER = ("mean", "median", "95th", "99th")
 _LEVELS = (0.5, 0.95, 0.99)

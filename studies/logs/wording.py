@@ -2,8 +2,8 @@
 
 import math
 
-from queuesplit.models.report import percent
-from queuesplit.models.text import figure
+from queuesplit.models.reporting.report import percent
+from queuesplit.models.reporting.text import figure
 from queuesplit.studies.logs.intervals import Interval
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from queuesplit.models.constraint_kinds import Assign
+from queuesplit.models.constraints.kinds import Assign
 from queuesplit.models.plan import Plan, evaluate
 from queuesplit.models.problem import Problem
 from queuesplit.studies.paper import instances

@@ -9,7 +9,7 @@ import numpy as np
 
 from queuesplit.models import checks
 from queuesplit.models.limits import FORMAT
-from queuesplit.models.text import Report, Table, counted
+from queuesplit.models.reporting.text import Report, Table, counted
 from queuesplit.solvers.settings import Progress
 from queuesplit.studies.paper import examples, theorems
 from queuesplit.studies.paper.check import Check, Numbers

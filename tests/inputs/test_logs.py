@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import queuesplit as qs
-from queuesplit.inputs import streams
+from queuesplit.inputs.formats import streams
 
 HEADER = "time,work,kind\n"
 CLEAN = HEADER + "10,4,b\n11.5,1500,a\n11.5,2.5,b\n20,1,c\n"

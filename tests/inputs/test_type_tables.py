@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import queuesplit as qs
-from queuesplit.inputs import streams
+from queuesplit.inputs.formats import streams
 
 HEADER = "type,rate,mean,second_moment\n"
 CLEAN = HEADER + "chat,13,0.05,0.01\nvidéo,0.008,1250.5,2000000\nbatch,0.006,5,25.4\n"

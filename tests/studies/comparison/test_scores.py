@@ -6,7 +6,7 @@ import math
 import pytest
 from matplotlib.figure import Figure
 
-from queuesplit.models.text import Table
+from queuesplit.models.reporting.text import Table
 from queuesplit.plots import comparison as plots
 from queuesplit.studies.comparison import scores
 from queuesplit.studies.comparison.design import read_design

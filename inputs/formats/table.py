@@ -1,0 +1,105 @@
+"""What every format is read into: a header, and rows that come in batches so that a long log fits in memory."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+
+import numpy as np
+
+from queuesplit.inputs.formats.cells import Cells, cells_of, strip, text_of
+from queuesplit.models.arrays import Integers, Mask
+from queuesplit.models.errors import InputError
+from queuesplit.models.reporting.text import counted
+
+HEADER_ROWS = 200
+"""The header is sought among so many rows."""
+MAX_COLUMNS = 16_384
+BATCH_ROWS = 1 << 16
+
+_FIGURE = re.compile(r"[-+]?\d[\d.,:/ TZe+-]*")
+
+
+@dataclass(frozen=True)
+class Purpose:
+    """What the caller expects of a table."""
+
+    recognises: Callable[[str], bool]
+    """Whether a cell is a heading that it knows."""
+    limit: int
+    noun: str
+    remedy: str
+    every_key: bool = False
+    """Whether a key that only a late JSON record has must be in the header."""
+
+    def check_rows(self, count: int, place: str) -> None:
+        if count > self.limit:
+            raise InputError(f"{place} has more rows than the limit of {self.limit:,} {self.noun}. {self.remedy}")
+
+    def merit(self, row: Sequence[object]) -> tuple[int, bool, int]:
+        """How much a row looks like the header: known headings first, then no figures, then width."""
+        cells = [text for cell in row[:MAX_COLUMNS] if (text := strip(text_of(cell))[:200])]
+        known = sum(map(self.recognises, set(cells))) if len(cells) > 1 else 0
+        return known, len(cells) > 1 and not any(map(_FIGURE.fullmatch, cells)), len(cells)
+
+
+@dataclass(frozen=True)
+class Batch:
+    rows: Integers
+    """Each row's number, as the user would count it."""
+    columns: dict[int, Cells]
+    """By position: the columns asked for, and the others where they cost little."""
+    broken: Mask
+    """The rows that do not fit the table, whose cells cannot be trusted."""
+
+    @classmethod
+    def of(cls, first: int, columns: dict[int, Cells]) -> "Batch":
+        count = len(next(iter(columns.values())))
+        return cls(np.arange(first, first + count), columns, np.zeros(count, bool))
+
+
+@dataclass(frozen=True)
+class RawTable:
+    place: str
+    header: list[str]
+    batches: Callable[[Sequence[int]], Iterator[Batch]]
+    """The rows, from the start at each call, with at least the columns at these positions."""
+    notes: list[str] = field(default_factory=list)
+    """Sentences on how the file was read. Reading the rows may add to them."""
+    row_noun: str = "row"
+    broken_cause: str = "more cells than the header"
+    delimiter: str | None = None
+    has_formulas: bool = False
+
+    def at(self, row: int) -> str:
+        return f"{self.place}, {self.row_noun} {row}"
+
+
+def find_header(rows: Sequence[Sequence[object]], purpose: Purpose) -> int:
+    """The position of the header among the first rows, which may be titles."""
+    return max(range(len(rows)), key=lambda i: purpose.merit(rows[i]))
+
+
+def headings(row: Sequence[object], place: str) -> list[str]:
+    if len(row) > MAX_COLUMNS:
+        raise InputError(f"{place} has more than the limit of {MAX_COLUMNS:,} columns. Keep only those you need.")
+    return [strip(text_of(cell)) for cell in row]
+
+
+def title_notes(above: Sequence[Sequence[object]]) -> list[str]:
+    count = sum(any(strip(text_of(cell)) for cell in row) for row in above)
+    return [f"Skipped {counted(count, 'row')} above the header, which is row {len(above) + 1}."] if count else []
+
+
+def batches_of(rows: Iterable[Sequence[object]], first: int, width: int, positions: Iterable[int]) -> Iterator[Batch]:
+    """Batches from rows of Python values. A row with a filled cell beyond `width` is broken."""
+    rows, positions = iter(rows), list(positions)
+    while chunk := list(islice(rows, max(1, min(BATCH_ROWS, 8 * BATCH_ROWS // width)))):
+        columns = {i: cells_of([row[i] if i < len(row) else None for row in chunk]) for i in positions}
+        broken = [len(row) > width and any(strip(text_of(cell)) for cell in row[width:]) for row in chunk]
+        yield Batch(np.arange(first, first + len(chunk)), columns, np.array(broken))
+        first += len(chunk)
+
+
+def no_rows(place: str) -> InputError:
+    return InputError(f"{place} is empty. Give a header and at least one row below it.")

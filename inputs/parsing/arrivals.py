@@ -1,0 +1,228 @@
+"""A log's arrival times, from one column or from a date and a time, whether timestamps or numbers."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from decimal import Decimal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from queuesplit.inputs.formats.cells import MISSING, Cells, Faults, is_number, matches, trimmed
+from queuesplit.inputs.formats.options import ReadOptions, flag
+from queuesplit.inputs.formats.table import RawTable
+from queuesplit.inputs.parsing.numbers import NumberColumn
+from queuesplit.inputs.parsing.timestamps import DAY, SECOND, StampColumn, to_utc
+from queuesplit.models.arrays import Floats, Integers, Mask
+from queuesplit.models.columns.headings import SECONDS, split_unit, time_unit
+from queuesplit.models.errors import InputError
+from queuesplit.models.reporting.text import plain, quoted
+
+_NUMBER = r"^([-+]?[\d.,'’\pZ]*\d\.?([eE][-+]?\d+)?\pZ?\pL{0,12}|\p{Nd}+|[\x{FF10}-\x{FF19}．，]+)$"
+_NOT_NUMBER = r"(?i)^\d\d?\.\d\d?\.(\d\d|\d{4})\.?$|^\d{4}\.\d\d?\.\d\d?$|\d\pZ?[ap]m$|[.,]\d+\pZ\d"
+_COMPACT_DATE = r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])[0-5]\d([0-5]\d)?)?$"
+_COMPACT_CLOCKS = (r"^([01]\d|2[0-3])[0-5]\d$", r"^([01]\d|2[0-3])[0-5]\d[0-5]\d$")
+_DATE_HEADING = re.compile(r"(?i)(.*[^a-z])?(date|datum|fecha)")
+_LONG_NUMBER = r"^(?P<whole>\d{1,18}|[1-8]\d{18})(?:[.,](?P<fraction>\d*))?$"
+# Seconds since 1970 from the year 2001 to 2100, and a spreadsheet's day numbers from 1990 to 2050.
+_EPOCH_SECONDS, _SERIAL_DAYS = (1e9, 4.1e9), (32874, 54789)
+_SERIAL_1970 = 25569
+
+
+class _Counts:
+    """A numeric time column, held relative to `origin` because a float has too few digits for an epoch's."""
+
+    def __init__(self, table: RawTable, position: int, options: ReadOptions, first: Cells) -> None:
+        self.numbers = NumberColumn(table, position, options)
+        self.heading = table.header[position]
+        wholes = pc.struct_field(pc.extract_regex(first, _LONG_NUMBER), 0).drop_null().cast(pa.int64()).sort()
+        middle = wholes[len(wholes) // 2].as_py() if len(wholes) else 0
+        self.origin: int = middle if middle >= 10**8 else 0
+        self._shifted: list[Mask] = []
+
+    def add(self, cells: Cells, rows: Integers) -> Faults:
+        shifted = np.zeros(len(cells), bool)
+        if self.origin and not pa.types.is_floating(cells.type):
+            cells, shifted = self._shift(cells)
+        self._shifted.append(shifted)
+        return self.numbers.add(cells, rows).faults
+
+    def finish(self, neighbours: Sequence[NumberColumn]) -> Floats:
+        values = self.numbers.finish(neighbours)
+        return np.subtract(values, self.origin, out=values, where=~np.concatenate(self._shifted))
+
+    def _shift(self, cells: Cells) -> tuple[Cells, Mask]:
+        if pa.types.is_integer(cells.type):
+            return pc.subtract(cells.cast(pa.int64(), safe=False), self.origin), np.ones(len(cells), bool)
+        text = trimmed(cells)
+        if not matches(text[:100], r"[^\d.]").any():
+            with suppress(pa.ArrowInvalid):
+                digits = text.cast(pa.decimal128(30, 9))
+                exact = pc.subtract(digits, pa.scalar(Decimal(self.origin), pa.decimal128(30, 9)))
+                return exact.cast(pa.float64()), np.ones(len(cells), bool)
+        parts = pc.extract_regex(text, _LONG_NUMBER)
+        whole = pc.subtract(pc.struct_field(parts, 0).cast(pa.int64()), self.origin).cast(pa.float64(), safe=False)
+        fraction = pc.binary_join_element_wise("0.", pc.struct_field(parts, 1), "0", "").cast(pa.float64())
+        exact = pc.add(whole, fraction)
+        return pa.StructArray.from_arrays([text, exact], ["text", "number"]), np.asarray(exact.is_valid())
+
+
+class Arrivals:
+    def __init__(self, table: RawTable, positions: Sequence[int], unit: str | None, options: ReadOptions) -> None:
+        self.table, self.positions, self.options = table, positions, options
+        self.unit = unit
+        """The unit of a numeric column: as given, or as worked out by `finish`."""
+        self._columns: dict[int, StampColumn | _Counts] = {}
+        self._waiting = dict.fromkeys(positions, 0)
+
+    def add(self, position: int, cells: Cells, rows: Integers) -> Faults:
+        if position not in self._columns:
+            text = trimmed(cells)
+            text = text.filter(~matches(text, MISSING))[:2000]
+            if not len(text):
+                self._waiting[position] += len(rows)
+                return Faults(np.ones(len(rows), bool), np.zeros(len(rows), bool))
+            column = self._columns[position] = self._reader(position, cells, text)
+            if blank := self._waiting[position]:
+                column.add(pa.repeat("", blank), np.zeros(blank, np.int64))
+        return self._columns[position].add(cells, rows)
+
+    @property
+    def numbers(self) -> list[NumberColumn]:
+        return [column.numbers for column in self._columns.values() if isinstance(column, _Counts)]
+
+    def finish(self, keep: Mask, per: str, neighbours: Sequence[NumberColumn]) -> Floats:
+        """The kept rows' times in the file's order, in units of `per` from the earliest."""
+        columns = [self._columns[position] for position in self.positions]
+        only = columns[0] if len(columns) == 1 else None
+        if isinstance(only, _Counts):
+            values = only.finish(neighbours)[keep]
+            self.unit = self._unit(only, values)
+            if self.unit != "day" or not _within(values, _SERIAL_DAYS) or only.origin:
+                values -= values.min()
+                return _rescaled(values, SECONDS[self.unit], SECONDS[per])
+            nanoseconds, local = _from_days(values - _SERIAL_1970), np.ones(len(values), bool)
+        else:
+            nanoseconds, local = self._combined(columns, keep, neighbours)
+        zones = [column.zone for column in columns if isinstance(column, StampColumn)]
+        if (zone := next(filter(None, [self.options.time_zone, *zones]), None)) and local.any():
+            to_utc(nanoseconds, local, zone, self.table)
+        nanoseconds -= nanoseconds.min()
+        return nanoseconds / (SECONDS[per] * SECOND)
+
+    def _reader(self, position: int, cells: Cells, text: Cells) -> StampColumn | _Counts:
+        is_count = pa.types.is_duration(cells.type) or is_number(cells)
+        is_count = is_count or (matches(text, _NUMBER) & ~matches(text, _NOT_NUMBER)).mean() > 0.5
+        may_be_compact = self.unit is None and not pa.types.is_duration(cells.type)
+        spellings = [_COMPACT_DATE]
+        if position in self.positions[1:] and not time_unit(self.table.header[position]):
+            spellings += _COMPACT_CLOCKS
+        if is_count and not (may_be_compact and any(matches(text, form).mean() > 0.9 for form in spellings)):
+            return _Counts(self.table, position, self.options, text[:0] if pa.types.is_duration(cells.type) else text)
+        return StampColumn(self.table, position, self.options)
+
+    def _unit(self, column: _Counts, values: Floats) -> str:
+        name, (stem, suffix) = quoted(column.heading), split_unit(column.heading)
+        if column.numbers.durations:
+            return "second"
+        if self.unit:
+            return self.unit
+        ends = np.array([values.min(), values.max()]) + column.origin
+        epochs = [unit for unit in list(SECONDS)[:4] if _within(ends * SECONDS[unit], _EPOCH_SECONDS)]
+        if unit := time_unit(suffix) or time_unit(stem if stem.isalpha() else ""):
+            how = f"{unit}s, as its heading says"
+        elif epochs:
+            unit, how = epochs[0], f"{epochs[0]}s since 1970"
+        elif not _within(ends, _SERIAL_DAYS):
+            unit, how = "second", "seconds"
+        elif re.search("date|datum|fecha", stem):
+            unit, how = "day", "a spreadsheet's day numbers"
+        else:
+            raise InputError(
+                f"{self.table.place}: {name} holds numbers such as {ends[0]:.10g}, which may be a spreadsheet's dates "
+                f"or seconds.\nSay which with {flag('time_unit', 'day')} or {flag('time_unit', 's')}."
+            )
+        self.table.notes.append(f"Read {name} as {how}; {flag('time_unit')} sets another unit.")
+        return unit
+
+    def _combined(
+        self, columns: Sequence[StampColumn | _Counts], keep: Mask, neighbours: Sequence[NumberColumn]
+    ) -> tuple[Integers, Mask]:
+        """One column of timestamps, or the sum of a date and a time of day."""
+        given, self.unit = self.unit, None
+        parts = []
+        for column in columns:
+            if isinstance(column, StampColumn):
+                nanoseconds, local = column.finish()
+                parts.append((bool(column.dated), nanoseconds[keep], local[keep]))
+            else:
+                values = column.finish(neighbours)[keep] + column.origin
+                parts.append((*self._part_in_numbers(column, values, given), np.ones(len(values), bool)))
+        if len(parts) == 1:
+            self._check_alone(parts[0][0], parts[0][1])
+            return parts[0][1:]
+        (dated, date, _), (both_dated, clock, local) = sorted(parts, key=lambda part: not part[0])
+        if both_dated and np.ptp(date // DAY) == 0 < np.ptp(clock // DAY):
+            date, clock = clock, date
+        if not dated or (both_dated and np.ptp(clock // DAY) > 0 and (clock // DAY != date // DAY).any()):
+            names = " and ".join(quoted(self.table.header[position]) for position in self.positions)
+            raise InputError(f"{self.table.place}: {names} are not a date and a time of day. Give one, or such a pair.")
+        # Spreadsheets give a time of day a dummy date, and a date a dummy midnight.
+        clock = clock % DAY if both_dated else clock
+        # A local midnight that was saved in UTC is the same hour in every row, or one of two.
+        is_midnight = len(np.unique(date[:1000] % DAY)) <= 2 and (np.abs(date % DAY - clock) > 60 * SECOND).any()
+        return (date if is_midnight and not both_dated else date - date % DAY) + clock, local
+
+    def _part_in_numbers(self, column: _Counts, values: Floats, unit: str | None) -> tuple[bool, Integers]:
+        """Whether a numeric column beside another is the date, and its nanoseconds."""
+        is_clock = bool(column.numbers.durations)
+        if not is_clock and _within(values, (10_000, 80_000)) and re.search("(?i)da|fecha|tag", column.heading):
+            return True, _from_days(values - _SERIAL_1970)
+        if not is_clock and unit is None and _within(values, (0, 1)):
+            return False, _from_days(values)
+        unit = "second" if is_clock else unit or time_unit(split_unit(column.heading)[1] or column.heading)
+        if unit is None or not _within(values * SECONDS[unit], (0, 2 * 86400)):
+            raise InputError(
+                f"{self.table.place}: {quoted(column.heading)} holds numbers that are no time of day. "
+                f"Write times as 13:45, or give their unit since midnight with {flag('time_unit')}."
+            )
+        self.unit = unit
+        return False, np.rint(values * (SECONDS[unit] * SECOND)).astype(np.int64)
+
+    def _check_alone(self, dated: bool, nanoseconds: Integers) -> None:
+        name = quoted(self.table.header[self.positions[0]])
+        remedy = f"give both columns, as in {flag('time', 'Date,Time')}"
+        if not dated:
+            own = self.table.header[self.positions[0]]
+            for other in filter(_DATE_HEADING.fullmatch, sorted(set(self.table.header) - {own})):
+                raise InputError(
+                    f"{self.table.place}: {name} holds times of day, and the dates seem to be in {quoted(other)}. "
+                    f"Give both columns: {flag('time', plain(f'{other},{own}'))}."
+                )
+            steps = np.diff(nanoseconds)
+            if (steps < -DAY // 2).any() and (steps < 0).mean() < 0.25:
+                raise InputError(
+                    f"{self.table.place}: {name} holds times of day that pass midnight. Add the dates, and {remedy}."
+                )
+            self.table.notes.append(f"{name} holds no dates, so all rows count as one day. If they are not, {remedy}.")
+        elif not (nanoseconds % DAY).any():
+            self.table.notes.append(
+                f"{name} holds only dates, so a day's jobs arrive at once. If you have times, {remedy}."
+            )
+
+
+def _within(values: Floats, ends: tuple[float, float]) -> bool:
+    return bool(ends[0] <= values.min() and values.max() <= ends[1])
+
+
+def _from_days(days: Floats) -> Integers:
+    """Spreadsheets keep milliseconds; finer digits are rounding."""
+    return np.rint(days * 86_400_000).astype(np.int64) * 10**6
+
+
+def _rescaled(values: Floats, unit: float, per: float) -> Floats:
+    """Divide by a whole number where there is one, so that 1500 ms is exactly 1.5 s."""
+    if unit >= per:
+        return np.multiply(values, round(unit / per, 9), out=values)
+    return np.divide(values, float(f"{per / unit:.12g}"), out=values)

@@ -1,0 +1,1 @@
+"""Side constraints, and the forms in which the exact methods read them."""

@@ -1,0 +1,1 @@
+"""The method "chain": a dynamic program over runs of types."""

@@ -1,1 +1,0 @@
-"""Methods that prove their answer: the search and the chain."""

@@ -1,0 +1,1 @@
+"""The method "scip": the Pyomo model in a general global solver."""

@@ -1,0 +1,88 @@
+"""One run of SCIP on a Pyomo model, in a thread of its own, so that the caller can see Ctrl-C and stop it."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
+from functools import cache
+from typing import Any, NamedTuple
+
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import TerminationCondition as Ending
+
+from queuesplit.models.errors import NotApplicable
+from queuesplit.models.reporting.text import plain
+from queuesplit.solvers.budget import Budget, interrupted
+
+_POLL_SECONDS = 0.05
+
+
+class Answer(NamedTuple):
+    """What SCIP says, unchecked."""
+
+    ending: Ending
+    bound: float
+    solutions: list[Any]
+    """The best first. Each maps the model's variables to numbers."""
+    nodes: int
+    seconds: float
+
+
+def run_scip(model: Any, options: dict[str, Any], budget: Budget) -> Answer:
+    running: list[Any] = []
+
+    class Interface(SolverFactory.get_class("scip_direct")):  # type: ignore[misc]
+        def _create_solver_model(self, *arguments: Any) -> tuple[Any, ...]:
+            scip_model, *others = super()._create_solver_model(*arguments)
+            return _WithoutLock(scip_model, budget, running), *others
+
+    def solve() -> Answer:
+        # SCIP's own handler of Ctrl-C would hide the signal from Python, and ends the process at the fifth.
+        settings = {"solver_options": options | {"misc/catchctrlc": False}, "load_solutions": False}
+        results = Interface().solve(model, raise_exception_on_nonoptimal_result=False, **settings)
+        loader = results.solution_loader
+        solutions = [loader.solution(number).get_vars() for number in loader.get_solution_ids()]
+        nodes, seconds = results.extra_info["NNodes"], results.timing_info.scip_time
+        return Answer(results.termination_condition, results.objective_bound, solutions, nodes, seconds)
+
+    def watch(stop: bool) -> None:
+        while not wait([future], _POLL_SECONDS).done:
+            for scip_model in running[:] if stop or interrupted() else ():
+                with suppress(Exception):  # SCIP refuses in some stages. The next round asks again.
+                    scip_model.interruptSolve()
+
+    future = _thread(os.getpid()).submit(solve)
+    try:
+        watch(stop=False)
+        return future.result()
+    except NotImplementedError as error:
+        raise NotApplicable(f"SCIP cannot take the model: {plain(error)[:200]}. Write that another way.") from None
+    finally:
+        watch(stop=True)  # An exception in this thread must not leave SCIP running.
+
+
+@cache
+def _thread(process: int) -> ThreadPoolExecutor:
+    """One for all runs, because SCIP's library for derivatives serves only so many threads. A fork needs its own."""
+    return ThreadPoolExecutor(1, "scip")
+
+
+class _WithoutLock:
+    """SCIP's model, made to solve without Python's lock and within the time that is left.
+
+    Pyomo sends SCIP's output into a pipe that a Python thread empties. With the lock held that thread never runs,
+    and the solve hangs for good once the LP solver's warnings have filled the pipe.
+    """
+
+    def __init__(self, scip_model: Any, budget: Budget, running: list[Any]) -> None:
+        self._scip_model, self._budget, self._running = scip_model, budget, running
+
+    def optimize(self) -> None:
+        self._scip_model.setParam("limits/time", min(self._budget.left, 1e20))
+        self._running.append(self._scip_model)
+        # A numerical failure comes as a bare Exception. The status is then "unknown", and the plans so far remain.
+        with suppress(Exception):
+            self._scip_model.optimizeNogil()
+        self._running.clear()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._scip_model, name)

@@ -1,0 +1,1 @@
+"""The method "search": spatial branch and bound over the queues' sums."""

@@ -1,0 +1,172 @@
+"""The best plan so far, and the local descent that turns a node's relaxed routing into a better one."""
+
+import math
+
+import numpy as np
+
+from queuesplit.models.arrays import Floats
+from queuesplit.models.plan import Plan
+from queuesplit.solvers.search.layout import (
+    ALLOWED,
+    CAPACITY,
+    FEATURES,
+    MAIN,
+    ON_COUNT,
+    ON_TOTAL,
+    ON_UTILIZATION,
+    PREVIOUS,
+    SERVICE,
+    SIZE,
+    THETA,
+    A,
+    B,
+    C,
+    Jobs,
+)
+from queuesplit.solvers.search.relaxation import Relaxation, Routing
+from queuesplit.solvers.sizing import size_queues, whole_steps
+
+# A plan must gain more than rounding to replace a simpler one, such as pooling.
+_GAIN = 1e-12
+# A descent ends once it is more than this many of its last steps above the best plan.
+_HOPE = 3
+_DUST = 1e-3, 1e-6, 1e-9
+
+
+class Incumbent:
+    def __init__(self, relaxation: Relaxation) -> None:
+        self._relaxation, self._instance, self._routes = relaxation, relaxation.instance, relaxation.routes
+        self.value = math.inf
+        self._best: tuple[Routing, Floats] | None = None
+        self._least = np.empty(self._instance.queues)
+
+    def plan(self) -> Plan | None:
+        if self._best is None:
+            return None
+        routing, capacities = self._best
+        return self._instance.plan(self._relaxation.in_full(routing), capacities)
+
+    def offer_pooling(self, jobs: Jobs) -> None:
+        k = self._instance.queues
+        for j in range(k):
+            if jobs.limits[PREVIOUS, j] < 0 and jobs.masks[len(jobs.types) + 1, ALLOWED] >> j & 1:
+                price, firm = np.ones((k, FEATURES)), np.zeros((k, FEATURES))
+                price[j], firm[j] = 0.0, self._instance.totals
+                self.offer(Routing.of(jobs, price, firm, np.empty(0, dtype=np.int64), np.empty((0, k))))
+
+    def offer_filling(self, jobs: Jobs) -> None:
+        """Fill fixed capacities in turn to the same utilisation, which is stable, with the types in order of θ."""
+        real = np.flatnonzero(self._instance.real)
+        order = real[np.argsort(jobs.types[real, A] / jobs.types[real, C])]
+        work, filled = jobs.types[order, B, None], self._instance.high.cumsum()
+        edges = np.where(filled < filled[-1], filled / filled[-1] * work.sum(), math.inf)
+        shares = np.tile(np.eye(self._instance.queues)[0], (len(jobs.types), 1))
+        shares[order] = np.diff(np.clip((edges - (work.cumsum(axis=0) - work)) / work, 0, 1), prepend=0)
+        self._offer_shares(jobs, shares)
+
+    def offer_plan(self, jobs: Jobs, plan: Plan) -> None:
+        """Start from another method's plan for a problem whose queues are interchangeable."""
+        shares = plan.routing[self._instance.type_of][:, plan.used]
+        self._offer_shares(jobs, np.pad(shares, ((0, 0), (0, self._instance.queues - shares.shape[1]))))
+
+    def offer(self, routing: Routing, margin: float = _GAIN) -> float:
+        """Keep the routing if it is better and keeps the rules. Returns its value, whatever the discrete rules say."""
+        instance, sums = self._instance, routing.sums
+        value, capacities = self.sized(sums, instance.low, instance.high)
+        if instance.step:
+            steps = self._in_steps(sums, capacities) if value < math.inf else None
+            value, capacities = (math.inf, capacities) if steps is None else self.sized(sums, steps, steps)
+        if value < self.value * (1 - margin) and self._keeps_rules(routing):
+            self._best, self.value = (routing, capacities), value
+        return value
+
+    def sized(self, sums: Floats, low: Floats, high: Floats) -> tuple[float, Floats]:
+        """The objective with the best capacities in these ranges, and those capacities."""
+        instance, capacities = self._instance, np.empty(len(low))
+        value, _ = size_queues(sums, low, high, instance.utilization, instance.total, self._least, capacities)
+        return value, capacities
+
+    def descend(self, routing: Routing, node: Floats, scale: float, accuracy: float, rounds: int) -> None:
+        """Majorise and minimise: on a box shrunk to a point the relaxation lies above the objective, and touches it."""
+        if self._routes.whole:
+            self.offer(routing.without(1.0))
+            return
+        last, softness, point = self.offer(routing), 1e-3, self._first_point(routing.sums, node)
+        if point is None:
+            return
+        for _ in range(rounds):
+            if self._relaxation.budget.expired:
+                return
+            _shrink_to(point, routing.sums)
+            better = self._relaxation.solve(point, routing.jobs, scale, softness, accuracy)
+            if better is None:
+                return
+            routing, value = better, self.offer(better)
+            if not value < last - accuracy or value - self.value > _HOPE * (last - value):
+                return
+            softness, last = max(min(1e-3, (last - value) / scale), 10 * accuracy / scale), value
+
+    def polish(self, root: Floats, loss: float) -> None:
+        """Descend from the best plan to full precision, and sweep out dust that gains less than the share `loss`."""
+        if self._best is None or not _has_split(self._best[0]):
+            return
+        node = root.copy()
+        if self._instance.step:
+            node[CAPACITY] = node[CAPACITY + 1] = self._best[1]
+        self._instance.restart(node)
+        self.descend(self._best[0], node, self.value, 1e-11 * self.value, rounds=40)
+        shares = self._best[0].shares
+        least = shares.min(where=shares > 0, initial=1.0)
+        for dust in _DUST:
+            if least < dust:
+                self.offer(self._best[0].without(dust), margin=-loss if dust <= 1e-6 else -100 * _GAIN)
+
+    def _offer_shares(self, jobs: Jobs, shares: Floats) -> None:
+        nothing = np.zeros((self._instance.queues, FEATURES))
+        self.offer(Routing.of(jobs, nothing, nothing, np.arange(len(shares)), shares))
+
+    def _keeps_rules(self, routing: Routing) -> bool:
+        routes = self._routes
+        # A relaxation without a solution can end in shares that are NaN, and those count as no work at all.
+        if not np.isfinite(routing.shares).all() or routes.divided(routing.soft, routing.shares):
+            return False
+        return not (routes.shared and routes.crowded(routing.jobs, self._relaxation.in_full(routing)))
+
+    def _in_steps(self, sums: Floats, capacities: Floats) -> Floats | None:
+        instance = self._instance
+        return whole_steps(
+            sums, capacities, instance.low, instance.high, instance.utilization, instance.total, instance.step
+        )
+
+    def _first_point(self, sums: Floats, node: Floats) -> Floats | None:
+        """A copy of the node to descend in. Capacities that come in steps are pinned to the nearest ones."""
+        point = node.copy()
+        if self._instance.step and (node[CAPACITY] < node[CAPACITY + 1]).any():
+            value, capacities = self.sized(sums, node[CAPACITY], node[CAPACITY + 1])
+            steps = self._in_steps(sums, capacities) if value < math.inf else None
+            if steps is None:
+                return None
+            point[CAPACITY] = point[CAPACITY + 1] = steps
+            self._instance.restart(point)
+        return point
+
+
+def _has_split(routing: Routing) -> bool:
+    return int(np.count_nonzero(routing.shares)) > len(routing.shares)
+
+
+def _shrink_to(point: Floats, sums: Floats) -> None:
+    """Make the box the one point of these loads. An empty queue gives up the capacity that it need not hold."""
+    for j, (a, b, c, d, _) in enumerate(sums.T.tolist()):
+        if b > 0:
+            point[THETA, j] = point[THETA + 1, j] = math.log(c / a) / 2
+            point[SIZE, j] = point[SIZE + 1, j] = math.sqrt(a * c)
+            point[SERVICE, j] = point[SERVICE + 1, j] = d
+            continue
+        point[THETA, j] = point[THETA + 1, j] = (point[THETA, j] + point[THETA + 1, j]) / 2
+        if point[CAPACITY, j] < point[CAPACITY + 1, j]:
+            point[CAPACITY + 1, j] = point[CAPACITY, j]
+            point[MAIN:ON_TOTAL, j] *= (point[CAPACITY, j] > 0) * _KEPT_WHEN_PINNED
+
+
+_KEPT_WHEN_PINNED = np.isin(np.arange(MAIN, ON_TOTAL), (MAIN, ON_UTILIZATION, ON_COUNT))

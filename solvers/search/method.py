@@ -1,0 +1,103 @@
+"""The method "search": a proved optimum for any moments, by branch and bound on a few numbers per queue."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from queuesplit.models.arrays import Floats
+from queuesplit.models.certificate import Certificate
+from queuesplit.models.job_types import Types
+from queuesplit.models.plan import Plan
+from queuesplit.models.problem import Problem
+from queuesplit.models.solution import Solution
+from queuesplit.solvers.budget import Budget
+from queuesplit.solvers.compiling import KernelBudget, uses_kernels
+from queuesplit.solvers.search.instance import Instance
+from queuesplit.solvers.search.tree import Tree
+from queuesplit.solvers.settings import Progress, Settings
+
+MANY_QUEUES = 6
+"""From so many on, the tree can use up all the time before it yields a good plan, so the start matters."""
+
+_REPORT_EVERY = 0.2  # seconds
+_BATCH = 0.02  # seconds between looks at the clock
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SearchSolution(Solution):
+    trace: Floats = field(default_factory=lambda: np.empty((0, 4)))
+    """Rows of seconds, nodes, lower bound and best value, as the search went."""
+
+
+def obstacle(problem: Problem, settings: Settings) -> str | None:
+    reason = problem.restrictions.beyond_proof
+    return reason and f'it cannot hold {reason}. Use "auto", which adds Ipopt to the search.'
+
+
+@uses_kernels(lambda: _warm_up())
+def solve(problem: Problem, settings: Settings, start: Plan | None = None) -> SearchSolution:
+    budget, scale = KernelBudget(settings.time_limit), problem.loads.scale
+    tree = Tree(Instance(problem), settings.gap, budget, settings.certificate, start)
+    trace: list[tuple[float, int, float, float]] = []
+    loss = min(0.005 * settings.gap, 1e-8)
+    if tree.instance.queues >= MANY_QUEUES:
+        tree.incumbent.polish(tree.instance.root(), loss)
+    _grow(tree, budget, settings, trace)
+    stopped = not tree.finished
+    tree.incumbent.polish(tree.instance.root(), loss)
+
+    plan, lower = tree.incumbent.plan(), tree.lower
+    bound = lower * scale * (1 - 1e-12)
+    if plan is not None and (lower > tree.incumbent.value or bound > plan.value) and bound < plan.value * (1 + 1e-8):
+        bound = plan.value
+    certificate = None if tree.record is None else Certificate.of(problem, plan, bound, tree.record.flattened(lower))
+    trace.append((budget.seconds, tree.nodes, bound, math.inf if plan is None else plan.value))
+    return SearchSolution.conclude(
+        problem,
+        plan,
+        gap=settings.gap,
+        lower_bound=bound,
+        stopped=stopped,
+        method="search",
+        solver="queuesplit branch and bound",
+        reason=_reason(problem, plan, bound, stopped, settings.gap),
+        work={"nodes": tree.nodes},
+        certificate=certificate,
+        trace=np.array(trace),
+        seconds=budget.seconds,
+    )
+
+
+def _grow(tree: Tree, budget: Budget, settings: Settings, trace: list[tuple[float, int, float, float]]) -> None:
+    """Grow the tree in batches: small at first for the trace, then as many as fit between two looks at the clock."""
+    scale, batch, reported = tree.instance.problem.loads.scale, 1, 0.0
+    while True:
+        began = budget.seconds
+        tree.grow(batch)
+        now, value = budget.seconds, tree.incumbent.value * scale
+        if tree.finished or budget.expired:
+            return
+        lower = min(tree.lower * scale, value)
+        trace.append((now, tree.nodes, lower, value))
+        batch = max(1, min(tree.nodes // 4, int(batch * _BATCH / (now - began + 1e-9))))
+        if now > reported + _REPORT_EVERY:
+            reported = now
+            settings.report(Progress("Searching", tree.nodes, None, value, lower))
+
+
+def _reason(problem: Problem, plan: Plan | None, bound: float, stopped: bool, gap: float) -> str:
+    if bound == math.inf and not problem.constraints:
+        return "No assignment of whole types keeps every queue stable. Allow splitting, or change the capacities."
+    if plan is None or plan.value - bound <= gap * plan.value:
+        return ""
+    if stopped:
+        return "Stopped before the gap closed. Raise the time limit, or ask for fewer queues."
+    return "Rounding keeps the bound from closing the gap. Ask for a larger gap."
+
+
+def _warm_up() -> None:
+    problem = Problem(Types.exponential([0.5], [1.0]), capacities=[0.5, 0.5])
+    tree = Tree(Instance(problem), 0.1, Budget(math.inf), recorded=False)
+    tree.grow(1)
+    tree.incumbent.polish(tree.instance.root(), loss=0.0)

@@ -1,0 +1,169 @@
+"""Branch and bound: the loop that drives the kernels, lowest bound first."""
+
+import heapq
+import math
+from typing import Any
+
+from queuesplit.models.arrays import Floats
+from queuesplit.models.plan import Plan
+from queuesplit.solvers.budget import Budget
+from queuesplit.solvers.search.box import tighten
+from queuesplit.solvers.search.discrete import Discrete
+from queuesplit.solvers.search.incumbent import Incumbent
+from queuesplit.solvers.search.instance import Instance
+from queuesplit.solvers.search.layout import SERVICE, SIZE, THETA, D, Jobs
+from queuesplit.solvers.search.proof import Record
+from queuesplit.solvers.search.relaxation import Relaxation
+from queuesplit.solvers.search.routes import Routes
+
+# An open node: the bound that it inherits, a serial number, its box and prices, its routes, its softness, its record.
+Open = tuple[float, int, Floats, Jobs, float, Record | None]
+
+# Past this many bytes of open nodes, the search goes depth first, which needs no more.
+_MEMORY = 500_000_000
+# Without a plan to compare with, a bound this many times the scale hints that a node has no plan at all.
+_SUSPICIOUS = 1e3
+_NAMES = {THETA: "theta", SIZE: "size", SERVICE: "service"}
+
+
+class Tree:
+    def __init__(
+        self, instance: Instance, gap: float, budget: Budget, recorded: bool, start: Plan | None = None
+    ) -> None:
+        self.instance, self.routes = instance, Routes(instance)
+        self.relaxation = Relaxation(instance, self.routes, budget)
+        self.incumbent = Incumbent(self.relaxation)
+        # The rest of the gap is left for the rounding of the plan into the user's units.
+        self.gap = 0.98 * gap
+        self.nodes = 0
+        self.record = Record() if recorded else None
+        discrete = self.routes.whole or self.routes.shared or instance.step > 0
+        self._discrete = Discrete(self.relaxation, self.incumbent) if discrete else None
+        self._free, self._service = instance.problem.free, float(instance.totals[D])
+        self._pooled = instance.problem.pooled_value / instance.problem.loads.scale
+        self._ordinary = 10 * instance.queues * self._pooled
+        self._heap: list[Open] = []
+        self._stack: list[Open] = []
+        self._serial = self._failures = 0
+        self._patience = 1.0
+        self._closed = self._current = math.inf
+
+        node, jobs = instance.root(), self.routes.root()
+        if jobs is not None and instance.restart(node):
+            self.incumbent.offer_pooling(jobs)
+            if not (instance.problem.free or instance.problem.constraints or self.routes.whole):
+                self.incumbent.offer_filling(jobs)
+            if start is not None:
+                self.incumbent.offer_plan(jobs, start)
+            node = self.routes.confine(node, jobs) if instance.problem.constraints else node
+            self._room = _MEMORY // (node.nbytes + 300 + discrete * jobs.masks.nbytes)
+            self._heap.append((0.0, 0, node, jobs, 1.0, self.record))
+        elif self.record is not None:
+            self.record.lower = math.inf
+
+    @property
+    def lower(self) -> float:
+        """The least bound of any part of the tree, open or closed."""
+        return min(self._closed, self._current, *(entry[0] for entry in (*self._heap[:1], *self._stack)))
+
+    @property
+    def finished(self) -> bool:
+        return not self._stack and not (self._heap and self._heap[0][0] < self.incumbent.value * (1 - self.gap))
+
+    def grow(self, nodes: int) -> None:
+        """Examine so many nodes at most. Ctrl-C at any point leaves `lower` valid."""
+        heap, stack = self._heap, self._stack
+        for _ in range(nodes):
+            if self.finished:
+                break
+            self._current = (stack[-1] if stack else heap[0])[0]
+            self._examine(*(stack.pop() if stack else heapq.heappop(heap)))
+        self._current = math.inf
+
+    def _examine(
+        self, inherited: float, _: int, node: Floats, jobs: Jobs, softness: float, record: Record | None
+    ) -> None:
+        incumbent, relaxation = self.incumbent, self.relaxation
+        if not tighten(node, jobs.limits, self._service, self._free, relaxation.choice.scratch):
+            return self._close(math.inf, record)
+        self.nodes += 1
+        best = incumbent.value
+        # A plan that is barely stable says nothing of the size of the optimum.
+        scale = best if best < self._ordinary else min(best, max(self._pooled, inherited))
+        cutoff = best * (1 - self.gap) if best < math.inf else _SUSPICIOUS * scale
+        accuracy = 0.05 * self.gap * scale
+        lower, promise, error, (row, queue, at), count = relaxation.bound(node, jobs, cutoff, scale, softness, accuracy)
+        if lower >= cutoff and best == math.inf and relaxation.overloaded(node, jobs):
+            lower = math.inf
+        if record is not None:
+            record.proves(lower, relaxation.prices(node))
+        if lower >= cutoff:
+            if best == math.inf and lower < 1e100:
+                return self._open(lower, node, jobs, 1.0, record)
+            return self._close(lower, record)
+
+        lower = lower if lower > inherited else inherited
+        exact, softness_below = error < accuracy, 5 * error / scale
+        if self._discrete is not None:
+            # A smaller box cannot lift the bound above what the relaxed routing is really worth.
+            urgent = exact or best == math.inf or promise < cutoff
+            if division := self._discrete.division(relaxation.routing(jobs, count), node, urgent):
+                return self._split(lower, *division, softness_below, record, dive=best == math.inf)
+        if exact or (promise < cutoff and self._descent_is_due(error < min(2 * (cutoff - promise), 0.1 * scale))):
+            incumbent.descend(relaxation.routing(jobs, count), node, scale, accuracy, rounds=8)
+            self._failures = 0 if incumbent.value < cutoff else self._failures + 1
+            if lower >= incumbent.value * (1 - self.gap):
+                return self._close(lower, record)
+            if error < 0.1 * accuracy:
+                return self._give_up(lower, node, jobs, softness, record)
+
+        above = node.copy()
+        node[row + 1, queue] = above[row, queue] = at
+        branch = record and {"branch": _NAMES[row], "queue": queue, "at": at}
+        return self._split(lower, branch, ((node, jobs), (above, jobs)), softness_below, record)
+
+    def _descent_is_due(self, promising: bool) -> bool:
+        """Descents are dear and mostly find the same plan again, so each that fails doubles the wait for the next.
+
+        A node whose relaxation is still too rough to promise a gain gets one too, now and then, to find plans early.
+        """
+        self._patience -= 1.0 if promising else 0.05
+        if self._patience > 0:
+            return False
+        self._patience = 2.0 ** min(self._failures, 16)
+        return True
+
+    def _split(
+        self, lower: float, branch: Any, children: Any, softness: float, record: Record | None, dive: bool = False
+    ) -> None:
+        """Open the children; one without routes is empty. A dive goes on with the second, to reach plans early."""
+        records = (None, None) if record is None else record.split(branch)
+        for side in 0, 1:
+            node, jobs = children[side]
+            if jobs is None:
+                self._close(math.inf, records[side])
+            else:
+                self._open(lower, node, jobs, max(softness, 1e-5), records[side], dive and side == 1)
+
+    def _open(
+        self, lower: float, node: Floats, jobs: Jobs, softness: float, record: Record | None, dive: bool = False
+    ) -> None:
+        self._serial += 1
+        entry = lower, self._serial, node, jobs, softness, record
+        if dive or len(self._heap) > self._room:
+            self._stack.append(entry)
+        else:
+            heapq.heappush(self._heap, entry)
+
+    def _close(self, lower: float, record: Record | None) -> None:
+        if lower < self._closed:
+            self._closed = lower
+        if record is not None and lower == math.inf:
+            record.lower = lower
+
+    def _give_up(self, lower: float, node: Floats, jobs: Jobs, softness: float, record: Record | None) -> None:
+        """Branching cannot help a box that is already exact. Try once from fresh prices, and else accept its bound."""
+        if softness < 1 and self.instance.restart(node):
+            self._open(lower, node, jobs, 1.0, record)
+        else:
+            self._close(lower, record)

@@ -1,0 +1,1 @@
+"""Checks of an answer: the cross-check, and the checker of certificates."""

@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
+from queuesplit.solvers import methods
 from queuesplit.solvers.chain import method as chain
 from queuesplit.solvers.search import method as search
 from queuesplit.solvers.settings import Progress, Settings
@@ -17,7 +19,7 @@ def obstacle(problem: Problem, settings: Settings) -> None:
 
 
 def solve(problem: Problem, settings: Settings) -> Solution:
-    if search.obstacle(problem, settings):
+    if methods.obstacle("search", problem, settings):
         from queuesplit.solvers import constrained
 
         return constrained.solve(problem, settings)
@@ -30,6 +32,12 @@ def solve(problem: Problem, settings: Settings) -> Solution:
     if first.status == "limit" or (first.status == "optimal" and not settings.certificate):
         return first
     return _searched_after(first, settings)
+
+
+def solve_edited(model: Any, settings: Settings, edits: Any) -> Solution:
+    from queuesplit.solvers.edited_model import solve_by_auto
+
+    return solve_by_auto(model, settings, edits)
 
 
 def _from_runs_of_types(problem: Problem, settings: Settings) -> Solution:

@@ -19,7 +19,7 @@ from queuesplit.solvers.settings import Settings
 Run = Callable[[str, Problem, Settings], Solution]
 
 
-def solve_model(model: Any, method: str, settings: Settings, run: Run) -> Solution:
+def solve_model(model: Any, method: str, settings: Settings, run: Run, run_edited: Callable[..., Solution]) -> Solution:
     """Solve the model as it stands now, and leave the solution in it. `run` solves a problem by a method."""
     problem = _problem_of(model)
     edits = model.fingerprint.edits(model)
@@ -29,7 +29,7 @@ def solve_model(model: Any, method: str, settings: Settings, run: Run) -> Soluti
             load_plan(model, solution.plan)
             fit_helpers(model, list(model.side.values()))
     else:
-        solution = _solve_edited(model, method, settings, edits)
+        solution = run_edited(method, model, settings, edits)
     suffix = model.component("dual")
     if solution.plan is not None and isinstance(suffix, pyo.Suffix) and suffix.import_enabled():
         from queuesplit.solvers.nlp.duals import load_duals
@@ -54,24 +54,11 @@ def _problem_of(model: Any) -> Problem:
     return fingerprint.problem
 
 
-def _solve_edited(model: Any, method: str, settings: Settings, edits: Edits) -> Solution:
-    if method == "scip":
-        from queuesplit.solvers.scip import method as scip
-
-        return scip.solve_edited(model, settings, edits)
-    if method not in ("auto", "multistart"):
-        raise NotApplicable(
-            f'The method "{method}" does not apply: it does not read the model, which was edited ({edits.summary}). '
-            'Use the method "auto", "multistart" or "scip".'
-        )
+def solve_by_auto(model: Any, settings: Settings, edits: Edits) -> Solution:
     from queuesplit.solvers.nlp import local
 
     if reason := local.obstacle(model.fingerprint.problem, integers=True):
         raise NotApplicable(f"The edited model cannot be solved: {reason}")
-    if method == "multistart":
-        from queuesplit.solvers.nlp import multistart
-
-        return multistart.solve_edited(model, settings, edits)
     return _solve_changed(model, settings, edits) if edits.changed else _solve_narrowed(model, settings)
 
 

@@ -1,31 +1,48 @@
-"""`solve`, and the choice among the methods."""
+"""The registry of methods, and `solve`, which reads it.
+
+A method is a module with `obstacle(problem, settings) -> str | None` and `solve(problem, settings) -> Solution`.
+It may also have `HOLDS`, the fields of `Restrictions` that it takes, and `solve_edited(model, settings, edits)`.
+"""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from importlib import import_module
-from typing import Any
+from types import ModuleType
+from typing import Any, NamedTuple
 
 from queuesplit.models import checks
 from queuesplit.models.errors import InputError, NotApplicable
 from queuesplit.models.problem import Problem
+from queuesplit.models.reporting.text import quoted
 from queuesplit.models.solution import Solution
 from queuesplit.solvers.budget import ctrl_c_raises, interrupted, interruptible
-from queuesplit.solvers.settings import Progress, Settings
+from queuesplit.solvers.settings import Progress, Settings, start_plan
 from queuesplit.structure.theorem import Theorem
 
-# Each module has `obstacle(problem, settings) -> str | None` and `solve(problem, settings) -> Solution`.
-# They are named, not imported, because each loads a solver that takes a second or more.
-METHODS = {
-    "auto": "queuesplit.solvers.auto",
-    "search": "queuesplit.solvers.search.method",
-    "chain": "queuesplit.solvers.chain.method",
-    "structured": "queuesplit.solvers.structured.method",
-    "multistart": "queuesplit.solvers.nlp.multistart",
-    "rule_of_thumb": "queuesplit.solvers.structured.rule_of_thumb",
-    "scip": "queuesplit.solvers.scip.method",
+
+class Entry(NamedTuple):
+    module: str
+    """Named, not imported, because each loads a solver that takes a second or more."""
+    about: str
+    cross_checked: bool = True
+    certifies: bool = False
+    reads_model: bool = False
+
+
+# In the order of a cross-check: the proofs come first, so that an interrupted check has them.
+BUILT_IN = {
+    "search": Entry("search.method", "branch and bound on the queues' sums", certifies=True),
+    "chain": Entry("chain.method", "a shortest path over consecutive blocks"),
+    "auto": Entry("auto", "the choice that solve makes by default", certifies=True, reads_model=True),
+    "structured": Entry("structured.method", "the paper's candidates, finished by Ipopt or CVXPY"),
+    "multistart": Entry("nlp.multistart", "Ipopt on the Pyomo model", reads_model=True),
+    "rule_of_thumb": Entry("structured.rule_of_thumb", "the best cuts of the types in order of mean"),
+    "scip": Entry("scip.method", "a general global solver on the Pyomo model", cross_checked=False, reads_model=True),
 }
+METHODS = {name: f"{__package__}.{BUILT_IN[name].module}" for name in ("auto", *BUILT_IN)}
+"""Each method's module. Add one of your own, and `solve`, `crosscheck` and studies know it."""
 
 
 @interruptible()
@@ -42,6 +59,9 @@ def solve(
     certificate: bool = False,
     executor: Executor | None = None,
     progress: Callable[[Progress], None] | None = None,
+    start: Any = None,
+    options: Mapping[str, Any] | None = None,
+    log: bool = False,
 ) -> Solution:
     """Find the best plan for a `Problem`, or for a model from `build_model`, edited or not.
 
@@ -57,15 +77,22 @@ def solve(
         certificate: Keep the search's proof as `solution.certificate`.
         executor: Spreads the starts of "multistart" over workers.
         progress: Called now and then during a long run.
+        start: A `Plan`, a `Solution` or a routing: Ipopt's first start, and an exact method's first plan.
+        options: Passed to Ipopt, or to SCIP under the method "scip".
+        log: Show Ipopt's or SCIP's own log.
 
     Raises:
         InputError: An argument is wrong, or the method does not apply (`NotApplicable`).
     """
     checks.choice("The method", method, METHODS)
     if theorem is not None or not prune:
-        method = _implied("theorem and prune", "structured", method)
+        _require("theorem and prune", ["structured"], "structured" if method == "auto" else method)
+        method = "structured"
     if certificate:
-        method = _implied("a certificate", "search", "auto" if method == "chain" else method)
+        method = "auto" if method == "chain" else method
+        _require("a certificate", [name for name, entry in entries().items() if entry.certifies], method)
+    if not isinstance(options, Mapping | None):
+        raise InputError(f"options is {quoted(options)}. Give a dict from each option's name to its value.")
     settings = Settings(
         gap=gap,
         time_limit=math.inf if time_limit is None else time_limit,
@@ -76,31 +103,61 @@ def solve(
         certificate=certificate,
         executor=executor,
         progress=progress,
+        start=start_plan(start, problem_or_model),
+        options=dict(options or {}),
+        log=log,
     )
     if isinstance(problem_or_model, Problem):
         return run(method, problem_or_model, settings)
     from queuesplit.solvers.edited_model import solve_model
 
-    solution = solve_model(problem_or_model, method, settings, run)
+    solution = solve_model(problem_or_model, method, settings, run, run_edited)
     return solution.after_interrupt() if interrupted() else solution
+
+
+def entries() -> dict[str, Entry]:
+    """Every method: the built-in ones, and then the user's."""
+    known = {name: entry for name, entry in BUILT_IN.items() if name in METHODS}
+    return known | {name: Entry(module, "a method of yours") for name, module in METHODS.items() if name not in known}
 
 
 def obstacle(method: str, problem: Problem, settings: Settings) -> str | None:
     """Why the method does not apply, or None."""
-    return import_module(METHODS[method]).obstacle(problem, settings)
+    module = _module(method)
+    if hasattr(module, "HOLDS") and (constraint := problem.restrictions.outside(module.HOLDS, problem)):
+        return f'it cannot hold the constraint {constraint}. Use the method "auto".'
+    return module.obstacle(problem, settings)
 
 
 @interruptible()
 def run(method: str, problem: Problem, settings: Settings) -> Solution:
     if reason := obstacle(method, problem, settings):
         raise NotApplicable(f'The method "{method}" does not apply: {reason}')
+    return _call(method, "solve", problem, settings)
+
+
+def run_edited(method: str, model: Any, settings: Settings, edits: Any) -> Solution:
+    if not hasattr(_module(method), "solve_edited"):
+        readers = [f'"{name}"' for name, entry in entries().items() if entry.reads_model]
+        raise NotApplicable(
+            f'The method "{method}" does not apply: it does not read the model, which was edited ({edits.summary}). '
+            f"Use the method {' or '.join(readers)}."
+        )
+    return _call(method, "solve_edited", model, settings, edits)
+
+
+def _call(method: str, function: str, *arguments: Any) -> Solution:
+    # A user's method may read no budget, so Ctrl-C must raise there.
     with nullcontext() if METHODS[method].startswith("queuesplit.") else ctrl_c_raises(True):
-        solution = import_module(METHODS[method]).solve(problem, settings)
+        solution = getattr(_module(method), function)(*arguments)
     return solution.after_interrupt() if interrupted() else solution
 
 
-def _implied(what: str, needed: str, method: str) -> str:
-    if method not in ("auto", needed):
-        raise InputError(f'Only the method "{needed}" takes {what}, not "{method}". Use that method.')
-    # `auto` hands a certificate to the search itself, and also serves what the search cannot prove.
-    return method if needed == "search" else needed
+def _module(method: str) -> ModuleType:
+    return import_module(METHODS[method])
+
+
+def _require(what: str, able: list[str], method: str) -> None:
+    if method not in able:
+        names = " or ".join(f'"{name}"' for name in able)
+        raise InputError(f'Only the method {names} takes {what}, not "{method}". Use that method.')

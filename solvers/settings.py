@@ -8,7 +8,9 @@ from typing import Any
 
 from queuesplit.models import checks
 from queuesplit.models.errors import InputError
-from queuesplit.models.plan import Plan
+from queuesplit.models.plan import Plan, evaluate
+from queuesplit.models.problem import Problem
+from queuesplit.models.solution import Solution
 from queuesplit.solvers.budget import interrupt
 from queuesplit.structure.theorem import Theorem
 
@@ -58,3 +60,23 @@ class Settings:
                 self.progress(progress)
             except KeyboardInterrupt:
                 interrupt()
+
+
+def start_plan(start: Any, problem_or_model: Any) -> Plan | None:
+    """The argument `start` as a plan of the problem, or of the problem that the model was built from."""
+    if isinstance(start, Solution) and start.plan is None:
+        raise InputError(f'start is a solution without a plan (its status is "{start.status}"). Leave it out.')
+    if start is None:
+        return None
+    problem = getattr(getattr(problem_or_model, "fingerprint", None), "problem", problem_or_model)
+    if not isinstance(problem, Problem):
+        raise InputError("start needs a Problem, or one model from build_model. Set the variables' values instead.")
+    start = start.plan if isinstance(start, Solution) else start
+    try:
+        plan = evaluate(problem, start.routing if isinstance(start, Plan) else start)
+    except InputError as error:
+        raise InputError(f"start does not fit the problem: {error}") from None
+    if isinstance(start, Plan) and problem.free and (total := start.problem.total_capacity):
+        given = Plan(problem, plan.routing, start.capacities * (problem.total_capacity / total))
+        return given if math.isfinite(given.value) else plan
+    return plan

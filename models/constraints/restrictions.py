@@ -64,12 +64,18 @@ class Restrictions:
                 self.unsaid.append(constraint)
         return self
 
-    @property
-    def beyond_proof(self) -> str | None:
-        """What the search cannot hold, or None if it holds all of the constraints."""
-        if self.unsaid:
-            return f"the constraint {self.unsaid[0]}"
-        return "a limit on waiting" if self.type_wait or np.isfinite(self.queue_wait).any() else None
+    def outside(self, held: frozenset[str], problem: Problem) -> Constraint | None:
+        """The first constraint that narrows a field other than those named in `held`, or None."""
+        if not problem.constraints:
+            return None
+        wide = vars(Restrictions.of(problem, ()))
+
+        def narrows(limits: Restrictions) -> bool:
+            pairs = ((getattr(limits, key), value) for key, value in wide.items() if key not in held)
+            return any(np.any(now != value) for now, value in pairs)
+
+        culprits = (rule for rule in problem.constraints if narrows(Restrictions.of(problem, [rule])))
+        return next(culprits, problem.constraints[0]) if narrows(self) else None
 
     @property
     def step(self) -> float:

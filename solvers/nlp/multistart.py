@@ -9,7 +9,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future
 from dataclasses import dataclass, replace
 from typing import Any
 
-from queuesplit.models.errors import InputError
+from queuesplit.models.errors import InputError, NotApplicable
 from queuesplit.models.formulation.fingerprint import Edits
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import counted, plain
@@ -54,6 +54,8 @@ def solve(problem: Problem, settings: Settings) -> MultistartSolution:
 def solve_edited(model: Any, settings: Settings, edits: Edits) -> MultistartSolution:
     """The same on a model that the user has edited, which holds the best plan afterwards. It runs in this process."""
     problem = model.fingerprint.problem
+    if reason := local.obstacle(problem, integers=True):
+        raise NotApplicable(f"The edited model cannot be solved: {reason}")
     best, fields = _run(problem, settings, model)
     if best.plan is not None and best.point is not None:
         best.point.presolved.program.load(best.point.x)

@@ -17,6 +17,7 @@ from queuesplit.solvers.search.instance import Instance
 from queuesplit.solvers.search.tree import Tree
 from queuesplit.solvers.settings import Progress, Settings
 
+HOLDS = frozenset({"allowed", "low", "high", "utilization", "most_types", "together", "apart", "steps"})
 MANY_QUEUES = 6
 """From so many on, the tree can use up all the time before it yields a good plan, so the start matters."""
 
@@ -30,9 +31,8 @@ class SearchSolution(Solution):
     """Rows of seconds, nodes, lower bound and best value, as the search went."""
 
 
-def obstacle(problem: Problem, settings: Settings) -> str | None:
-    reason = problem.restrictions.beyond_proof
-    return reason and f'it cannot hold {reason}. Use "auto", which adds Ipopt to the search.'
+def obstacle(problem: Problem, settings: Settings) -> None:
+    return None
 
 
 @uses_kernels(lambda: _warm_up())

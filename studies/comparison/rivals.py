@@ -27,15 +27,6 @@ DEFAULTS = (
     *("search", "chain", "structured", "rule_of_thumb"),
     *("ipopt-1", "ipopt-5", "ipopt-20", "casadi-1", "casadi-20", "evolution", "scip"),
 )
-_ABOUT = {
-    "search": "branch and bound on the queues' sums",
-    "chain": "a shortest path over consecutive blocks",
-    "auto": "the choice that solve makes by default",
-    "structured": "the paper's candidates, finished by Ipopt or CVXPY",
-    "rule_of_thumb": "the best cuts of the types in order of mean",
-    "scip": "a general global solver on the Pyomo model",
-    "evolution": "differential evolution, then L-BFGS-B",
-}
 _WITH_STARTS = {"ipopt": "Ipopt on the Pyomo model", "casadi": "Ipopt with CasADi's derivatives"}
 _EXTRAS = {"scip": "pyscipopt", "casadi": "casadi"}
 _HERE = "queuesplit.studies.comparison"
@@ -54,6 +45,8 @@ class Method:
     code: bytes = field(default=b"", repr=False)
     folder: str = ""
     """Where the modules that the code imports may lie."""
+    module: str = ""
+    """The module of a method that the user added to `METHODS`, which a worker's registry lacks."""
 
     @property
     def load_limit(self) -> float:
@@ -68,6 +61,8 @@ class Method:
         if self.kind == "pyomo":
             return partial(import_module(f"{_HERE}.pyomo_solvers").solve, self.name.partition(":")[2])
         module = {"casadi": "compiled_ipopt", "evolution": "evolution"}.get(self.kind)
+        if self.module:
+            methods.METHODS[self.kind] = self.module
         own = partial(_ours, "multistart" if self.kind == "ipopt" else self.kind)
         solve = import_module(f"{_HERE}.{module}").solve if module else own
         return lambda problem, settings: solve(problem, replace(settings, starts=self.starts))
@@ -78,7 +73,9 @@ REFERENCE = Method("reference", "proves the bound that all methods are held to",
 
 def default_methods() -> tuple[tuple[Method, ...], tuple[str, ...]]:
     """The default methods that are installed, and why the others are left out."""
-    chosen = [_built_in(name) for name in DEFAULTS]
+    chosen = [
+        _built_in(name) for name in (*DEFAULTS, *(name for name in methods.METHODS if name not in methods.BUILT_IN))
+    ]
     reasons = dict.fromkeys(filter(None, map(_missing, chosen)))
     return tuple(method for method in chosen if not _missing(method)), tuple(f"Left out: {why}" for why in reasons)
 
@@ -104,15 +101,25 @@ def method_of(entry: object, folder: Path) -> Method:
 
 
 def _built_in(name: str) -> Method:
-    if name in _ABOUT:
-        return Method(name, _ABOUT[name], name)
+    if name == "evolution":
+        return Method(name, "differential evolution, then L-BFGS-B", name)
+    if name != "multistart" and (entry := methods.entries().get(name)):
+        return Method(name, entry.about, name) if name in methods.BUILT_IN else _registered(name, entry)
     if found := re.fullmatch(r"(ipopt|casadi)-([1-9][0-9]{0,5})", name):
         kind, starts = found[1], int(found[2])
         return Method(name, f"{_WITH_STARTS[kind]}, {counted(starts, 'random start')}", kind, starts)
-    remedy = 'Did you mean "ipopt-20"?' if name == "multistart" else suggestion(name, [*DEFAULTS, "auto"])
+    remedy = 'Did you mean "ipopt-20"?' if name == "multistart" else suggestion(name, [*DEFAULTS, *methods.METHODS])
     raise InputError(
         f'the method {quoted(name)} is unknown. {remedy}\nYour own is "FILE.py:FUNCTION", and Pyomo\'s "pyomo:SOLVER".'
     )
+
+
+def _registered(name: str, entry: methods.Entry) -> Method:
+    module = import_module(entry.module)
+    if not (file := getattr(module, "__file__", None)):
+        raise InputError(f"the module of the method {name} has no file, so no worker can load it. Save it as one.")
+    folder = Path(file).resolve().parents[entry.module.count(".") + hasattr(module, "__path__")]
+    return Method(name, entry.about, name, identity=_fingerprint(module), folder=str(folder), module=entry.module)
 
 
 def _missing(method: Method) -> str:
@@ -143,7 +150,7 @@ def _from_function(function: Any, name: str) -> Method:
 
     if not name.isidentifier() or len(name.encode()) > 40:
         raise InputError(f"the method {quoted(name or function)} needs a name of up to 40 letters. Write it with def.")
-    if name.casefold() in (REFERENCE.name, *_ABOUT):
+    if name.casefold() in (REFERENCE.name, "auto", *DEFAULTS):
         raise InputError(f"the name {quoted(name)} is taken by a built-in method. Rename the function.")
     try:
         inspect.signature(function).bind("problem", "time_limit", "seed")

@@ -16,11 +16,10 @@ from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.report import duration, headline, objective_name, percent
 from queuesplit.models.reporting.text import Report, Table, counted, figure
 from queuesplit.models.solution import Solution, finite
-from queuesplit.solvers.methods import obstacle, run
+from queuesplit.solvers.budget import interrupt, interrupted, interruptible
+from queuesplit.solvers.methods import entries, obstacle, run
 from queuesplit.solvers.settings import Progress, Settings
 
-# The proof comes first, so that an interrupted check still has it.
-_METHODS = ("search", "chain", "auto", "structured", "multistart", "rule_of_thumb")
 # Values that differ by a smaller fraction count as equal.
 _TOLERANCE = 1e-6
 _INTERRUPTED = "the check was interrupted."
@@ -155,6 +154,7 @@ class CrossCheck(Report):
         return [f"{line}."]
 
 
+@interruptible()
 def crosscheck(
     problem: Problem,
     starts: int = 20,
@@ -182,17 +182,14 @@ def crosscheck(
 
     solutions: dict[str, Solution] = {}
     skipped: dict[str, str] = {}
-    interrupted = False
-    for name in _METHODS:
-        if name == "auto" and not _needs_auto(problem, solutions.get("search")):
+    for name, entry in entries().items():
+        if not entry.cross_checked or (name == "auto" and not _needs_auto(problem, solutions.get("search"))):
             continue
-        outcome = (
-            _INTERRUPTED if interrupted else _attempt(name, problem, structured if name == "structured" else general)
-        )
+        outcome = _attempt(name, problem, structured if name == "structured" else general)
         if isinstance(outcome, str):
-            skipped[name], interrupted = outcome, outcome is _INTERRUPTED
+            skipped[name] = outcome
         else:
-            solutions[name], interrupted = outcome, outcome.interrupted(limit)
+            solutions[name] = outcome
     return CrossCheck(problem, solutions, skipped, general.gap)
 
 
@@ -204,11 +201,13 @@ def reached(values: Floats, best: float) -> Mask:
 def _attempt(method: str, problem: Problem, settings: Settings) -> Solution | str:
     """The method's solution, or why there is none."""
     try:
-        settings.report(Progress(method))
-        return run(method, problem, settings)
+        if not interrupted():
+            settings.report(Progress(method))
+        return _INTERRUPTED if interrupted() else run(method, problem, settings)
     except NotApplicable as refusal:
         return str(refusal).removeprefix(f'The method "{method}" does not apply: ')
     except KeyboardInterrupt:
+        interrupt()
         return _INTERRUPTED
 
 

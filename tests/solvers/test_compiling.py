@@ -13,6 +13,7 @@ from support import CASES, ROOT, problem_of, random_types
 
 import queuesplit as qs
 from queuesplit.solvers import budget, compiling
+from queuesplit.solvers.methods import obstacle
 from queuesplit.solvers.settings import Settings
 
 KERNELS = """
@@ -161,7 +162,7 @@ def test_the_uncompiled_search_proves_the_same_optimum(changes, monkeypatch):
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
 def test_the_uncompiled_search_agrees_on_the_reference_cases(case, monkeypatch):
     problem = problem_of(case)
-    if problem.queues > 3 or problem.restrictions.beyond_proof:
+    if problem.queues > 3 or obstacle("search", problem, Settings()):
         pytest.skip("not for the uncompiled search")
     both_ways(problem, monkeypatch)
 

@@ -1,6 +1,7 @@
 import dataclasses
 import json
 import math
+import signal
 
 import numpy as np
 import pytest
@@ -98,17 +99,19 @@ def test_auto_joins_where_the_search_cannot_prove():
     assert check.best.plan.feasible and check.best.value > check.lower_bound
 
 
-@pytest.mark.parametrize("caught_by_method", [False, True])
-def test_ctrl_c_keeps_what_is_finished(monkeypatch, check, caught_by_method):
-    def run(method, problem, settings):
-        if method == "chain" and not caught_by_method:
-            raise KeyboardInterrupt
-        return dataclasses.replace(check.methods[method], **{"status": "limit"} if method == "chain" else {})
+@pytest.mark.parametrize("stage", ["chain", "multistart", "Ipopt"])
+def test_ctrl_c_keeps_what_is_finished(stage):
+    def press(progress):
+        if progress.stage == stage or (stage == "Ipopt" and progress.done and progress.total == 20):
+            signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(cross_check, "run", run)
-    stopped = qs.crosscheck(MOONCAKE)
-    assert stopped.best.status == "optimal"
-    assert {"structured", "multistart", "rule_of_thumb"} <= set(stopped.skipped)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        stopped = qs.crosscheck(MOONCAKE, progress=press)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert stopped.best.status == "optimal" and "interrupted" in stopped.skipped["rule_of_thumb"]
+    assert ("multistart" in stopped.methods) == (stage == "Ipopt")
 
 
 def test_a_check_in_which_nothing_ran_still_prints():

@@ -13,7 +13,7 @@ import queuesplit
 from queuesplit.models.reporting.text import Table, html_text, plain
 from queuesplit.plots import logs, style
 from queuesplit.studies.logs import advice_text
-from queuesplit.studies.logs.advice import Advice
+from queuesplit.studies.logs.advice_text import Advice
 
 _WIDTH = 5.0
 """Inches: narrow enough for the lettering to stay legible on a phone."""

@@ -80,14 +80,8 @@ def _routes(plan: Plan) -> Rows:
     yield "type", "queue", "share", "queue_capacity", "queue_utilization", "queue_wait", "type_wait", "type_sojourn"
     for i, j in zip(*plan.routing.nonzero(), strict=True):
         queue = plan.capacities[j], utilization[j], plan.wait[j]
-        yield (
-            problem.types.name(i),
-            problem.queue_names[j],
-            plan.routing[i, j],
-            *queue,
-            plan.type_wait[i],
-            plan.type_sojourn[i],
-        )
+        route = problem.types.name(i), problem.queue_names[j], plan.routing[i, j]
+        yield *route, *queue, plan.type_wait[i], plan.type_sojourn[i]
 
 
 def _write(path: str | os.PathLike[str], sheets: Mapping[str, Rows]) -> None:

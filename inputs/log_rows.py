@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from queuesplit.inputs.formats.cells import Faults, is_number, matches, raw_text
 from queuesplit.inputs.formats.options import ReadOptions, flag
-from queuesplit.inputs.formats.table import Batch, RawTable
+from queuesplit.inputs.formats.table import RawTable, RowBatch
 from queuesplit.inputs.log import Log
 from queuesplit.inputs.log_columns import LogColumns
 from queuesplit.inputs.parsing.arrivals import Arrivals
@@ -31,7 +31,7 @@ class NotNumbers(Exception):
     """The grouping column holds categories after all. The arguments are notes for the user."""
 
 
-class LogRows:
+class LogReader:
     def __init__(
         self, table: RawTable, columns: LogColumns, unit: str | None, categorical: bool | None, options: ReadOptions
     ) -> None:
@@ -44,7 +44,7 @@ class LogRows:
         self.tally = Tally(table)
         self._keep: list[Mask] = []
         self._unreadable: list[str] = []
-        self._last: tuple[Batch, int] | None = None
+        self._last: tuple[RowBatch, int] | None = None
         self._odd_by = {"missing": 0, "unreadable": 0}
         self._first_text = ""
 
@@ -60,15 +60,8 @@ class LogRows:
         work = self.work.finish(numbers)
         self._settle_total(work, keep)
         if not keep.any():
-            raise InputError(
-                " ".join(
-                    [
-                        f"{self.table.place} has no row with a time and work above 0.",
-                        *self.tally.notes(),
-                        "Check the columns.",
-                    ]
-                )
-            )
+            cause = f"{self.table.place} has no row with a time and work above 0."
+            raise InputError(" ".join([cause, *self.tally.notes(), "Check the columns."]))
         work, by, categories = work[keep], None if by is None else by[keep], None
         if isinstance(self.by, CategoryColumn):
             by, categories = self.by.finish(keep)
@@ -102,7 +95,7 @@ class LogRows:
             notes=(*dict.fromkeys(self.table.notes), *self.tally.notes()),
         )
 
-    def _add(self, batch: Batch) -> None:
+    def _add(self, batch: RowBatch) -> None:
         columns = self.columns
         faults = {i: self.arrivals.add(i, batch.columns[i], batch.rows) for i in columns.time}
         work = self.work.add(batch.columns[columns.work], batch.rows)
@@ -138,7 +131,7 @@ class LogRows:
     def _name(self, position: int) -> str:
         return quoted(self.table.header[position])
 
-    def _add_numeric_by(self, by: NumberColumn, batch: Batch, position: int, keep: Mask) -> Faults:
+    def _add_numeric_by(self, by: NumberColumn, batch: RowBatch, position: int, keep: Mask) -> Faults:
         cells = batch.columns[position]
         parsed = by.add(cells, batch.rows)
         fault = parsed.faults

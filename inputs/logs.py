@@ -8,7 +8,7 @@ from queuesplit.inputs.formats.sources import open_table, within_memory
 from queuesplit.inputs.formats.table import Purpose
 from queuesplit.inputs.log import Log
 from queuesplit.inputs.log_columns import choose_columns, recogniser
-from queuesplit.inputs.log_rows import LogRows, NotNumbers
+from queuesplit.inputs.log_rows import LogReader, NotNumbers
 from queuesplit.models import checks
 from queuesplit.models.columns.headings import TIME_UNITS, folded
 from queuesplit.models.errors import InputError
@@ -50,7 +50,7 @@ def read_log(
         table = open_table(source, reading, purpose)
         columns = choose_columns(table, times, work, by)
         try:
-            return LogRows(table, columns, unit, categorical, reading).read(per)
+            return LogReader(table, columns, unit, categorical, reading).read(per)
         except NotNumbers as finding:
             table.notes.extend(finding.args)
-        return LogRows(table, columns, unit, True, reading).read(per)
+        return LogReader(table, columns, unit, True, reading).read(per)

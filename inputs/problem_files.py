@@ -8,7 +8,7 @@ from queuesplit.inputs.formats.json_text import read_document
 from queuesplit.inputs.formats.options import ReadOptions
 from queuesplit.inputs.formats.sources import open_source, within_memory
 from queuesplit.inputs.formats.table import Purpose, RawTable
-from queuesplit.inputs.type_rows import TypeRows, TypeTable
+from queuesplit.inputs.type_rows import TypeReader, TypeTable
 from queuesplit.models.columns.meanings import role_of
 from queuesplit.models.constraints import kinds as kinds  # registers the built-in kinds
 from queuesplit.models.constraints.base import Constraint
@@ -33,7 +33,7 @@ def read_problem_or_types(source: Any, **options: Any) -> dict[str, Any] | TypeT
             if _is_problem(opened[0]):
                 return dict(opened[0])
             opened = document_table(*opened, purpose)
-        return TypeRows(opened, reading).read()
+        return TypeReader(opened, reading).read()
 
 
 def _is_problem(data: object) -> bool:

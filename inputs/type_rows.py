@@ -9,7 +9,7 @@ import numpy as np
 
 from queuesplit.inputs.formats.cells import raw_text, strip
 from queuesplit.inputs.formats.options import ReadOptions, flag
-from queuesplit.inputs.formats.table import Batch, RawTable
+from queuesplit.inputs.formats.table import RawTable, RowBatch
 from queuesplit.inputs.parsing.names import name_of
 from queuesplit.inputs.parsing.numbers import NumberColumn
 from queuesplit.inputs.parsing.stray_rows import TOTAL, TOTALS, Tally, cell_text, strays
@@ -43,7 +43,7 @@ class TypeTable(Types):
         return [*super().parts(), "\n".join(self.notes)]
 
 
-class TypeRows:
+class TypeReader:
     def __init__(self, table: RawTable, options: ReadOptions) -> None:
         self.table, self.options, self.tally = table, options, Tally(table)
         try:
@@ -102,7 +102,7 @@ class TypeRows:
         name = name_of(self.cells[index]) if self.cells else ""
         return self.table.at(self._rows[index]) + (f" ({quoted(name)})" if name else "")
 
-    def _add(self, batch: Batch) -> None:
+    def _add(self, batch: RowBatch) -> None:
         position, start = self.columns.position, len(self._rows)
         self._rows.extend(batch.rows.tolist())
         if "names" in position:
@@ -133,7 +133,7 @@ class TypeRows:
         self._keep.append(keep)
 
     def _leave_numberless(
-        self, batch: Batch, i: int, texts: dict[str, str], is_first: bool, error: InputError, types_follow: bool
+        self, batch: RowBatch, i: int, texts: dict[str, str], is_first: bool, error: InputError, types_follow: bool
     ) -> None:
         """A row without any number may be a heading, a row of units or a footer."""
         row, label = (

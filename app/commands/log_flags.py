@@ -13,7 +13,7 @@ from queuesplit.models.reporting.text import quoted
 
 if TYPE_CHECKING:
     from queuesplit.inputs.log import Log
-    from queuesplit.studies.logs.policy import Columns
+    from queuesplit.studies.logs.policy import LogReading
 
 
 def log_flag(*, metavar: str, help: str, panel: str = "The log") -> Any:
@@ -39,7 +39,7 @@ class LogFile:
     ] = None
     reading: LogReadFlags
 
-    def read(self, saved: "Columns | None" = None, categorical: bool | None = None) -> "Log":
+    def read(self, saved: "LogReading | None" = None, categorical: bool | None = None) -> "Log":
         """The log. `saved` holds the columns of a plan, which the flags override."""
         from queuesplit.inputs.logs import read_log
 

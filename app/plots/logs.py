@@ -14,7 +14,7 @@ from queuesplit.plots.fonts import with_fonts
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from queuesplit.studies.logs.advice import Advice
+    from queuesplit.studies.logs.advice_text import Advice
     from queuesplit.studies.logs.replaying import Replay
 
 _PERIODS = 120

@@ -14,9 +14,9 @@ from queuesplit.inputs.formats.cells import matches
 from queuesplit.inputs.formats.options import ReadOptions
 from queuesplit.inputs.formats.table import (
     HEADER_ROWS,
-    Batch,
     Purpose,
     RawTable,
+    RowBatch,
     batches_of,
     find_header,
     headings,
@@ -85,7 +85,7 @@ class _Body:
         self._tidy_records = rf"^(?:{tidy}(?:{mark}{tidy})*(?:\r\n?|\n))*$"
         self._short = 0
 
-    def batches(self, wanted: Sequence[int]) -> Iterator[Batch]:
+    def batches(self, wanted: Sequence[int]) -> Iterator[RowBatch]:
         row, rest, self._short = 1, b"", 0
         for block in self.text.lines():
             block = rest + block
@@ -111,13 +111,13 @@ class _Body:
         """Whether every quote is where the standard puts it. Arrow's expressions see that faster than Python's."""
         return self.delimiter != " " and bool(matches(pa.array([block]), self._tidy_records)[0])
 
-    def _parse(self, block: bytes, row: int) -> Iterator[Batch]:
+    def _parse(self, block: bytes, row: int) -> Iterator[RowBatch]:
         if self.delimiter != " " and not (b'"' in block and self._has_padded_quote(block)):
             # Some programs end each row, but not the header, with a delimiter; others do the reverse.
             for width in (self.width, self.width + 1):
                 columns = self._arrow(block, width)
                 if columns and (width == self.width or not any(columns.pop().unique().to_pylist())):
-                    yield Batch.of(row, dict(enumerate(columns)))
+                    yield RowBatch.of(row, dict(enumerate(columns)))
                     return
         try:
             yield from batches_of(self._counting_short(block.decode()), row, self.width, range(self.width))

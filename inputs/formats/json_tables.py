@@ -12,7 +12,7 @@ import pyarrow.json
 
 from queuesplit.inputs.formats.cells import cells_of
 from queuesplit.inputs.formats.json_text import check_line_depths, check_outline, json_line, list_items
-from queuesplit.inputs.formats.table import BATCH_ROWS, Batch, Purpose, RawTable, batches_of, headings
+from queuesplit.inputs.formats.table import BATCH_ROWS, Purpose, RawTable, RowBatch, batches_of, headings
 from queuesplit.inputs.formats.text_files import TextFile
 from queuesplit.models.errors import InputError
 from queuesplit.models.reporting.text import listing, quoted
@@ -52,11 +52,11 @@ def open_lines(text: TextFile, purpose: Purpose) -> RawTable:
     kinds = _keys(islice(records(), None if purpose.every_key else _SAMPLE), text.place)
     keys = list(kinds)
 
-    def batches(wanted: Sequence[int]) -> Iterator[Batch]:
+    def batches(wanted: Sequence[int]) -> Iterator[RowBatch]:
         for first, block in blocks():
             table = _arrow_lines(block, {keys[i]: kinds[keys[i]] for i in wanted})
             if table is not None:
-                yield Batch.of(first, {i: table[keys[i]].combine_chunks() for i in wanted})
+                yield RowBatch.of(first, {i: table[keys[i]].combine_chunks() for i in wanted})
             else:
                 yield from _record_batches(map(json_line, block.splitlines()), keys, wanted, first)
 
@@ -128,7 +128,7 @@ def _rows_table(
 def _records_table(records: Callable[[], Iterable[Any]], text: TextFile, purpose: Purpose) -> RawTable:
     keys = list(_keys(islice(records(), purpose.limit + 1 if purpose.every_key else _SAMPLE), text.place))
 
-    def batches(wanted: Sequence[int]) -> Iterator[Batch]:
+    def batches(wanted: Sequence[int]) -> Iterator[RowBatch]:
         for batch in _record_batches(records(), keys, wanted, 1):
             purpose.check_rows(int(batch.rows[-1]), text.place)
             yield batch
@@ -159,7 +159,9 @@ def _flat(record: dict[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def _record_batches(records: Iterable[Any], keys: Sequence[str], wanted: Sequence[int], first: int) -> Iterator[Batch]:
+def _record_batches(
+    records: Iterable[Any], keys: Sequence[str], wanted: Sequence[int], first: int
+) -> Iterator[RowBatch]:
     names, records = [keys[i] for i in wanted], iter(records)
 
     def cells(record: Any) -> list[Any] | None:
@@ -167,7 +169,7 @@ def _record_batches(records: Iterable[Any], keys: Sequence[str], wanted: Sequenc
 
     while rows := [cells(record) for record in islice(records, BATCH_ROWS)]:
         columns = {i: cells_of([row and row[j] for row in rows]) for j, i in enumerate(wanted)}
-        yield Batch(np.arange(first, first + len(rows)), columns, np.array([row is None for row in rows]))
+        yield RowBatch(np.arange(first, first + len(rows)), columns, np.array([row is None for row in rows]))
         first += len(rows)
 
 

@@ -97,8 +97,7 @@ def list_items(text: TextFile) -> Iterator[Any]:
 
 
 def _after_gap(text: str, position: int) -> int:
-    gap = _GAP.match(text, position)
-    return gap.end() if gap else position
+    return gap.end() if (gap := _GAP.match(text, position)) else position
 
 
 def json_line(line: bytes) -> Any:

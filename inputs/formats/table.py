@@ -44,7 +44,7 @@ class Purpose:
 
 
 @dataclass(frozen=True)
-class Batch:
+class RowBatch:
     rows: Integers
     """Each row's number, as the user would count it."""
     columns: dict[int, Cells]
@@ -53,7 +53,7 @@ class Batch:
     """The rows that do not fit the table, whose cells cannot be trusted."""
 
     @classmethod
-    def of(cls, first: int, columns: dict[int, Cells]) -> "Batch":
+    def of(cls, first: int, columns: dict[int, Cells]) -> "RowBatch":
         count = len(next(iter(columns.values())))
         return cls(np.arange(first, first + count), columns, np.zeros(count, bool))
 
@@ -62,7 +62,7 @@ class Batch:
 class RawTable:
     place: str
     header: list[str]
-    batches: Callable[[Sequence[int]], Iterator[Batch]]
+    batches: Callable[[Sequence[int]], Iterator[RowBatch]]
     """The rows, from the start at each call, with at least the columns at these positions."""
     notes: list[str] = field(default_factory=list)
     """Sentences on how the file was read. Reading the rows may add to them."""
@@ -91,13 +91,15 @@ def title_notes(above: Sequence[Sequence[object]]) -> list[str]:
     return [f"Skipped {counted(count, 'row')} above the header, which is row {len(above) + 1}."] if count else []
 
 
-def batches_of(rows: Iterable[Sequence[object]], first: int, width: int, positions: Iterable[int]) -> Iterator[Batch]:
+def batches_of(
+    rows: Iterable[Sequence[object]], first: int, width: int, positions: Iterable[int]
+) -> Iterator[RowBatch]:
     """Batches from rows of Python values. A row with a filled cell beyond `width` is broken."""
     rows, positions = iter(rows), list(positions)
     while chunk := list(islice(rows, max(1, min(BATCH_ROWS, 8 * BATCH_ROWS // width)))):
         columns = {i: cells_of([row[i] if i < len(row) else None for row in chunk]) for i in positions}
         broken = [len(row) > width and any(strip(text_of(cell)) for cell in row[width:]) for row in chunk]
-        yield Batch(np.arange(first, first + len(chunk)), columns, np.array(broken))
+        yield RowBatch(np.arange(first, first + len(chunk)), columns, np.array(broken))
         first += len(chunk)
 
 

@@ -1,6 +1,7 @@
 """A text file as blocks of UTF-8, whatever its encoding and line ends."""
 
 import codecs
+import json
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -14,25 +15,7 @@ from queuesplit.models.errors import InputError
 
 MAX_LINE_BYTES = 16_000_000
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_CODE_PAGES = [
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp1255",
-    "cp1256",
-    "cp932",
-    "gb18030",
-    "cp949",
-    "cp950",
-]
+_CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 932, 949, 950)] + ["gb18030"]
 _HIGH = re.compile(rb"[\x80-\xff]+")
 
 
@@ -139,9 +122,8 @@ def _is_utf8(raw: bytes) -> bool:
 
 
 def _wide_encoding(start: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
+    if (marked := json.detect_encoding(start)) in ("utf-16", "utf-32"):
+        return marked
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 > 5 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"

@@ -14,9 +14,9 @@ from queuesplit.inputs.formats.options import ReadOptions, flag
 from queuesplit.inputs.formats.streams import Stream
 from queuesplit.inputs.formats.table import (
     HEADER_ROWS,
-    Batch,
     Purpose,
     RawTable,
+    RowBatch,
     batches_of,
     find_header,
     headings,
@@ -54,7 +54,7 @@ def open_workbook(stream: Stream, options: ReadOptions, purpose: Purpose) -> Raw
         else []
     )
 
-    def batches(wanted: Sequence[int]) -> Iterator[Batch]:
+    def batches(wanted: Sequence[int]) -> Iterator[RowBatch]:
         with _opened(stream) as book:
             # A remark beside the table shifts no cell, so it does not spoil its row as it would in CSV.
             rows = (row[: len(header)] for row in islice(_rows(book[title]), position + 1, None))

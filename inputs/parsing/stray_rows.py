@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from queuesplit.inputs.formats.cells import Cells, matches, trimmed
-from queuesplit.inputs.formats.table import Batch, RawTable
+from queuesplit.inputs.formats.table import RawTable, RowBatch
 from queuesplit.models.arrays import Mask
 from queuesplit.models.reporting.text import counted, quoted
 
@@ -20,7 +20,7 @@ TOTAL = rf"(?i)(?:{_TOTAL_WORDS}) ?:?"
 TOTALS = "with totals"
 
 
-def strays(table: RawTable, batch: Batch, suspect: Mask, used: Sequence[int]) -> dict[str, Mask]:
+def strays(table: RawTable, batch: RowBatch, suspect: Mask, used: Sequence[int]) -> dict[str, Mask]:
     """Of the rows that could not be read, those that are no data, by reason. The reason for blank rows is ""."""
     where = np.flatnonzero(suspect)
     if not len(where):
@@ -42,7 +42,7 @@ def strays(table: RawTable, batch: Batch, suspect: Mask, used: Sequence[int]) ->
     return found
 
 
-def is_labelled_total(batch: Batch, index: int) -> bool:
+def is_labelled_total(batch: RowBatch, index: int) -> bool:
     return bool(_has_total(_line([trimmed(column[index : index + 1]) for column in batch.columns.values()]))[0])
 
 
@@ -66,7 +66,7 @@ class Tally:
     counts: dict[str, int] = field(default_factory=dict)
     firsts: dict[str, tuple[int, str]] = field(default_factory=dict)
 
-    def add(self, reason: str, batch: Batch, rows: Mask, column: int | None = None) -> None:
+    def add(self, reason: str, batch: RowBatch, rows: Mask, column: int | None = None) -> None:
         if reason and rows.any():
             i = int(rows.argmax())
             shown = "" if column is None else cell_text(batch.columns[column], i)

@@ -1,95 +1,23 @@
 """Split or pool? Fit, solve, replay, and recommend only what the log's own later half confirms."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from queuesplit.inputs.log import Log
 from queuesplit.models import checks
-from queuesplit.models.limits import FORMAT
-from queuesplit.models.reporting.text import Report, Table
-from queuesplit.models.solution import Solution, finite
 from queuesplit.solvers.methods import METHODS, solve
 from queuesplit.solvers.settings import Progress, Settings
-from queuesplit.studies.logs import advice_text
-from queuesplit.studies.logs.fitting import Fit, fit_for
+from queuesplit.studies.logs.advice_text import Advice
+from queuesplit.studies.logs.fitting import fit_for
 from queuesplit.studies.logs.group_choice import GroupChoice
 from queuesplit.studies.logs.policy import Policy
-from queuesplit.studies.logs.replaying import Replay, replay
+from queuesplit.studies.logs.replaying import replay
 from queuesplit.studies.logs.shapes import checked_log, shape_of
-from queuesplit.studies.logs.trial import Planner, Trial, hold_trial
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Advice(Report):
-    """A verdict and its grounds. Only `unseen` holds figures from data that the plans were not made from."""
-
-    fit: Fit
-    """The types of the whole log."""
-    solution: Solution
-    """The model's optimum for those types."""
-    model: Replay | None
-    """That optimum on the whole log; None if the model has no plan."""
-    recommended: Replay
-    """The recommended plan on the whole log: the very split that passed the trial, or else one pooled queue."""
-    unseen: Trial
-
-    @property
-    def verdict(self) -> Literal["split", "pool"]:
-        return "split" if self.plan.used > 1 else "pool"
-
-    @property
-    def plan(self) -> Policy:
-        """The recommended plan with its routing rule. Give it to `replay`, or `save` it."""
-        return self.recommended.policy
-
-    @property
-    def reason(self) -> str:
-        return advice_text.reason(self)
-
-    def to_dict(self) -> dict[str, Any]:
-        best, model, solution = self.recommended, self.model, self.solution
-        return {
-            "format": FORMAT,
-            "verdict": self.verdict,
-            "reason": self.reason,
-            "objective": self.plan.objective,
-            "per": best.per,
-            "jobs": best.overall.jobs,
-            "types": len(self.fit.types),
-            "total_capacity": solution.problem.total_capacity,
-            "gap_scv": self.fit.gap_scv,
-            "pooled": {"predicted": solution.pooled_value, "replayed": best.pooled.mean},
-            "model": {
-                "predicted": finite(solution.value),
-                "replayed": model and model.mean,
-                "status": solution.status,
-                "capacities": model and model.policy.capacities.tolist(),
-                "plan": model and model.policy.to_dict(),
-            },
-            "recommended": {
-                "predicted": finite(best.predicted),
-                "replayed": best.mean,
-                "capacities": self.plan.capacities.tolist(),
-                **{key: value for key, value in best.to_dict().items() if key in _DETAILS},
-                "plan": self.plan.to_dict(),
-            },
-            "unseen": self.unseen.to_dict(),
-            "left_out": dict(self.fit.log.left_out),
-            "notes": advice_text.notes(self),
-        }
-
-    def parts(self) -> Sequence[str | Table]:
-        return [part for parts in advice_text.sections(self).values() for part in parts]
-
-    def __repr__(self) -> str:
-        return f"<Advice: {self.verdict}, replayed {self.recommended.mean:.6g}>"
-
-
-_DETAILS = ("median", "p95", "p99", "types", "queues")
+from queuesplit.studies.logs.trial import Planner, hold_trial
 
 
 def advise(

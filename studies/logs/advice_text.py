@@ -1,19 +1,21 @@
 """Advice in words: the verdict, then the plan, then the evidence."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
 
+from queuesplit.models.limits import FORMAT
 from queuesplit.models.reporting.report import percent
-from queuesplit.models.reporting.text import Table, counted, figure
+from queuesplit.models.reporting.text import Report, Table, counted, figure
+from queuesplit.models.solution import Solution, finite
 from queuesplit.studies.logs import wording
+from queuesplit.studies.logs.fitting import Fit
 from queuesplit.studies.logs.intervals import LEAST_BLOCKS
-from queuesplit.studies.logs.trial import LEAST_JOBS, Trial
+from queuesplit.studies.logs.policy import Policy
+from queuesplit.studies.logs.replaying import Replay
+from queuesplit.studies.logs.trial import LEAST_JOBS, Holdout
 from queuesplit.studies.logs.wait_figures import HEADER
-
-if TYPE_CHECKING:
-    from queuesplit.studies.logs.advice import Advice
 
 VERDICT = "Verdict"
 PLAN = "The recommended plan"
@@ -22,6 +24,75 @@ WHOLE = "Predicted against replayed"
 TYPES = "Who gains and who pays"
 MODEL = "The model's optimum"
 NOTES = "The log"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Advice(Report):
+    """A verdict and its grounds. Only `unseen` holds figures from data that the plans were not made from."""
+
+    fit: Fit
+    """The types of the whole log."""
+    solution: Solution
+    """The model's optimum for those types."""
+    model: Replay | None
+    """That optimum on the whole log; None if the model has no plan."""
+    recommended: Replay
+    """The recommended plan on the whole log: the very split that passed the trial, or else one pooled queue."""
+    unseen: Holdout
+
+    @property
+    def verdict(self) -> Literal["split", "pool"]:
+        return "split" if self.plan.used > 1 else "pool"
+
+    @property
+    def plan(self) -> Policy:
+        """The recommended plan with its routing rule. Give it to `replay`, or `save` it."""
+        return self.recommended.policy
+
+    @property
+    def reason(self) -> str:
+        return reason(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        best, model, solution = self.recommended, self.model, self.solution
+        return {
+            "format": FORMAT,
+            "verdict": self.verdict,
+            "reason": self.reason,
+            "objective": self.plan.objective,
+            "per": best.per,
+            "jobs": best.overall.jobs,
+            "types": len(self.fit.types),
+            "total_capacity": solution.problem.total_capacity,
+            "gap_scv": self.fit.gap_scv,
+            "pooled": {"predicted": solution.pooled_value, "replayed": best.pooled.mean},
+            "model": {
+                "predicted": finite(solution.value),
+                "replayed": model and model.mean,
+                "status": solution.status,
+                "capacities": model and model.policy.capacities.tolist(),
+                "plan": model and model.policy.to_dict(),
+            },
+            "recommended": {
+                "predicted": finite(best.predicted),
+                "replayed": best.mean,
+                "capacities": self.plan.capacities.tolist(),
+                **{key: value for key, value in best.to_dict().items() if key in _DETAILS},
+                "plan": self.plan.to_dict(),
+            },
+            "unseen": self.unseen.to_dict(),
+            "left_out": dict(self.fit.log.left_out),
+            "notes": notes(self),
+        }
+
+    def parts(self) -> Sequence[str | Table]:
+        return [part for parts in sections(self).values() for part in parts]
+
+    def __repr__(self) -> str:
+        return f"<Advice: {self.verdict}, replayed {self.recommended.mean:.6g}>"
+
+
+_DETAILS = ("median", "p95", "p99", "types", "queues")
 
 
 def sections(advice: Advice) -> dict[str, list[str | Table]]:
@@ -83,7 +154,7 @@ def notes(advice: Advice) -> list[str]:
     return list(dict.fromkeys(remark.strip() for remark in (*remarks, *advice.fit.notes, *advice.recommended.notes)))
 
 
-def _origin(trial: Trial) -> str:
+def _origin(trial: Holdout) -> str:
     how = "tuned on a replay of" if trial.tuned else "the model's optimum for"
     return f"The recommended plan is {how} the earlier {trial.earlier_jobs:,} jobs:"
 

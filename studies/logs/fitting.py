@@ -18,7 +18,7 @@ from queuesplit.models.reporting.report import percent, short_name
 from queuesplit.models.reporting.text import Report, Table, counted, figure, listing, quoted
 from queuesplit.models.solution import finite
 from queuesplit.solvers.settings import Progress
-from queuesplit.studies.logs.group_choice import THIN, GroupChoice, Score, score_parts
+from queuesplit.studies.logs.group_choice import THIN, GroupChoice, GroupingScore, score_parts
 from queuesplit.studies.logs.shapes import checked_log, shape_of, totals_of
 
 _ROWS = 50
@@ -37,7 +37,7 @@ class Fit(Report):
     grouping: Grouping
     gap_scv: float
     """The squared coefficient of variation of the gaps between arrivals; 1 for Poisson arrivals."""
-    scores: Sequence[Score]
+    scores: Sequence[GroupingScore]
     """What cross-validation found, if it chose the types."""
     notes: tuple[str, ...]
     """How the types were chosen, warnings of thin types and of arrivals that are not Poisson, and the log's notes."""

@@ -34,7 +34,7 @@ _MOST_QUEUES = 3
 
 
 @dataclass(frozen=True)
-class Score:
+class GroupingScore:
     """A grouping's held-out value, as a multiple of one pooled queue's."""
 
     groups: int
@@ -75,7 +75,7 @@ class GroupChoice:
 
     def make(
         self, log: Log, shape: Problem, seed: int, report: Callable[[Progress], None]
-    ) -> tuple[Grouping, Sequence[Score]]:
+    ) -> tuple[Grouping, Sequence[GroupingScore]]:
         """The grouping for this log, in which every type has jobs, and any scores that chose it."""
         if self.bands is not None:
             return cuts.occupied(log, self.bands), ()
@@ -87,7 +87,7 @@ class GroupChoice:
         return cuts.cut(log, best.groups, best.min_count), scores
 
 
-def score_parts(scores: Sequence[Score]) -> list[str | Table]:
+def score_parts(scores: Sequence[GroupingScore]) -> list[str | Table]:
     """The best score for each number of groups."""
     if len(scores) < 2:
         return []
@@ -103,7 +103,7 @@ def _is_continuous(log: Log) -> bool:
 
 def _cross_validate(
     log: Log, shape: Problem, min_count: int | None, rng: np.random.Generator, report: Callable[[Progress], None]
-) -> list[Score]:
+) -> list[GroupingScore]:
     """Plan on a random half of the jobs and put the plan into the formula with the other half's moments.
 
     The score is a median, because one half in which a queue is unstable has an infinite value.
@@ -113,7 +113,7 @@ def _cross_validate(
     if shape.free and shape.queues > _MOST_QUEUES:
         shape = shape.replace(queues=_MOST_QUEUES)
     choices = list(_choices(log, min_count))
-    scores = [Score(1, None, 1.0)]
+    scores = [GroupingScore(1, None, 1.0)]
     if len(log) < 2 * THIN or shape.queues == 1:
         return scores
     orders = [rng.permutation(len(log)) for _ in range(_SHUFFLES)]
@@ -129,7 +129,7 @@ def _cross_validate(
             for pair in halves
             for known, held in (pair, pair[::-1])
         ]
-        scores.append(Score(groups, least, float(np.median(values))))
+        scores.append(GroupingScore(groups, least, float(np.median(values))))
     return scores
 
 

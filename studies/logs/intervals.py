@@ -11,7 +11,7 @@ import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers
 from queuesplit.models.solution import finite
-from queuesplit.studies.logs.runs import Run
+from queuesplit.studies.logs.runs import SamplePath
 
 CONFIDENCE = 0.95
 LEAST_BLOCKS = 5
@@ -33,7 +33,7 @@ class Interval:
         return {"value": finite(self.value), "low": finite(self.low), "high": finite(self.high)}
 
 
-def block_starts(*runs: Run) -> Integers:
+def block_starts(*runs: SamplePath) -> Integers:
     """The first job of each block, for runs of the same jobs. Blocks are equally long unless a backlog joins them.
 
     A block starts with a job that finds its queue empty in the first run, and only after each queue of each run
@@ -79,7 +79,7 @@ def ratio(top: Floats, bottom: Floats) -> Interval:
     return Interval(value, value / factor, value * factor)
 
 
-def saving(before: Run, after: Run, objective: str) -> tuple[Interval, int]:
+def saving(before: SamplePath, after: SamplePath, objective: str) -> tuple[Interval, int]:
     """The share of the time in `before` that `after` saves on the same jobs, and the number of blocks."""
     starts = block_starts(before, after)
     left = ratio(*(np.add.reduceat(run.times(objective), starts) for run in (after, before)))

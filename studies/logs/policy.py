@@ -18,14 +18,14 @@ from queuesplit.models.plan import Plan
 from queuesplit.models.reporting.report import percent, short_name
 from queuesplit.models.reporting.text import Report, Table, counted, listing, quoted
 from queuesplit.studies.logs import wording
-from queuesplit.studies.logs.runs import Run, draw_queues
+from queuesplit.studies.logs.runs import SamplePath, draw_queues
 
 UNSEEN = "(unseen)"
 _MOST_BANDS, _SHOWN_BANDS = 16, 8
 
 
 @dataclass(frozen=True)
-class Columns:
+class LogReading:
     """How the log that a plan was made for was read: arguments of `read_log`."""
 
     time: Sequence[str] | None = None
@@ -48,7 +48,7 @@ class Policy(Report):
     capacities: Floats
     queue_names: tuple[str, ...]
     objective: str
-    columns: Columns
+    columns: LogReading
     unseen: int
     """The queue for a category that no type takes."""
 
@@ -61,11 +61,13 @@ class Policy(Report):
             used = used[np.argsort(plan.work[used] / plan.rate[used], kind="stable")]
             routing, capacities = routing[:, used], capacities[used]
         names = problem.queue_names[: len(capacities)]
-        return cls(grouping, routing, capacities, names, problem.objective, Columns.of(log), int(capacities.argmax()))
+        return cls(
+            grouping, routing, capacities, names, problem.objective, LogReading.of(log), int(capacities.argmax())
+        )
 
     @classmethod
     def pooled(cls, capacity: float, objective: str, log: Log) -> Self:
-        return cls(POOLED, np.ones((1, 1)), np.array([capacity]), ("pooled",), objective, Columns.of(log), 0)
+        return cls(POOLED, np.ones((1, 1)), np.array([capacity]), ("pooled",), objective, LogReading.of(log), 0)
 
     @cached_property
     def rows(self) -> Floats:
@@ -76,8 +78,8 @@ class Policy(Report):
     def used(self) -> int:
         return int(self.routing.any(axis=0).sum())
 
-    def run(self, log: Log, seed: int) -> Run:
-        return Run.of(
+    def run(self, log: Log, seed: int) -> SamplePath:
+        return SamplePath.of(
             log, draw_queues(self.rows, self.grouping.codes(log), np.random.default_rng(seed)), self.capacities
         )
 

@@ -22,7 +22,7 @@ from queuesplit.models.solution import finite
 from queuesplit.studies.logs import wording
 from queuesplit.studies.logs.intervals import Interval, saving
 from queuesplit.studies.logs.policy import UNSEEN, Policy
-from queuesplit.studies.logs.runs import Run, draw_queues
+from queuesplit.studies.logs.runs import SamplePath, draw_queues
 from queuesplit.studies.logs.saved_plans import SavedPlan
 from queuesplit.studies.logs.shapes import checked_log
 from queuesplit.studies.logs.wait_figures import HEADER, Waits, waits_by
@@ -159,8 +159,8 @@ def replay(log: Log, plan: object, *, edges: ArrayLike | None = None, seed: int 
     codes, objective = policy.grouping.codes(log), policy.objective
     totals = Totals.of(log.work, codes, len(policy.rows))
     _check_capacities(policy, totals)
-    run = Run.of(log, draw_queues(policy.rows, codes, np.random.default_rng(seed)), policy.capacities)
-    pooled = Run.pooled(log, float(policy.capacities.sum()))
+    run = SamplePath.of(log, draw_queues(policy.rows, codes, np.random.default_rng(seed)), policy.capacities)
+    pooled = SamplePath.pooled(log, float(policy.capacities.sum()))
     names = [*policy.grouping.names, *([UNSEEN] if totals.jobs[-1] else [])]
     types, pooled_types = (
         dict(zip(names, waits_by(each.times(objective), codes, len(names)), strict=True)) for each in (run, pooled)
@@ -210,7 +210,7 @@ def _check_capacities(policy: Policy, totals: Totals) -> None:
         )
 
 
-def _notes(policy: Policy, run: Run, totals: Totals, seed: int) -> Iterator[str]:
+def _notes(policy: Policy, run: SamplePath, totals: Totals, seed: int) -> Iterator[str]:
     if unseen := int(totals.jobs[-1]):
         yield f"Categories that the plan does not list brought {counted(unseen, 'job')}, sent to {policy.route(-1)}."
     if (np.count_nonzero(policy.routing, axis=1) > 1).any():

@@ -11,7 +11,7 @@ from queuesplit.models.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class SamplePath:
     """Each queue starts empty and serves in order of arrival; a job takes its work divided by the capacity."""
 
     log: Log

@@ -19,7 +19,7 @@ from queuesplit.models.plan import Plan
 from queuesplit.models.problem import OBJECTIVES
 from queuesplit.models.reporting.text import listing, plain, quoted
 from queuesplit.models.solution import Solution
-from queuesplit.studies.logs.policy import Columns, Policy
+from queuesplit.studies.logs.policy import LogReading, Policy
 
 _REMEDY = "Give a plan that `advise -o` or `solve -o` saved."
 _KEYS = ("format", "columns", "edges", "categories", "unseen", "names", "routing", "capacities", "queue_names")
@@ -31,7 +31,7 @@ class SavedPlan:
 
     place: str
     data: Mapping[str, Any]
-    columns: Columns
+    columns: LogReading
 
     @classmethod
     def of(cls, source: object) -> Self:
@@ -132,9 +132,9 @@ def _is_names(value: object) -> bool:
     return isinstance(value, list) and all(isinstance(name, str) for name in value)
 
 
-def _columns(place: str, data: object) -> Columns:
-    given = checks.known_keys(f'"columns" in {place}', data, [field.name for field in fields(Columns)])
+def _columns(place: str, data: object) -> LogReading:
+    given = checks.known_keys(f'"columns" in {place}', data, [field.name for field in fields(LogReading)])
     for key, value in given.items():
         if not (value is None or isinstance(value, str) or (key == "time" and _is_names(value))):
             raise InputError(f'{place}: "{key}" in "columns" is {quoted(value)}. Give a name.')
-    return Columns(**given)
+    return LogReading(**given)

@@ -18,7 +18,7 @@ from queuesplit.models.reporting.text import Report, Table, counted, figure
 from queuesplit.models.solution import Solution, finite
 from queuesplit.studies.logs.generator import draw_jobs
 from queuesplit.studies.logs.intervals import Interval, block_starts, ratio
-from queuesplit.studies.logs.runs import Run, draw_queues
+from queuesplit.studies.logs.runs import SamplePath, draw_queues
 from queuesplit.studies.logs.wait_figures import HEADER, Waits, waits_by
 
 _ROWS = 20
@@ -103,7 +103,7 @@ def simulate(plan: Solution | Plan, jobs: int = 1_000_000, *, seed: int = 0) -> 
     types, rng = plan.problem.types, np.random.default_rng(checks.whole("seed", seed, least=0))
     gaps, codes, work = draw_jobs(types, jobs, rng)
     log = Log(arrival=np.cumsum(gaps) - gaps[0], work=work)
-    run = Run.of(log, draw_queues(plan.routing, codes, rng), plan.capacities)
+    run = SamplePath.of(log, draw_queues(plan.routing, codes, rng), plan.capacities)
     times, starts = run.times(plan.problem.objective), block_starts(run)
     counts, sums = (
         np.array([np.bincount(codes[block], weights[block], len(types)) for block in _blocks(starts)], dtype=float)

@@ -18,7 +18,7 @@ from queuesplit.solvers.settings import Progress
 from queuesplit.studies.logs.group_choice import GroupChoice
 from queuesplit.studies.logs.intervals import Interval, saving
 from queuesplit.studies.logs.policy import Policy
-from queuesplit.studies.logs.runs import Run
+from queuesplit.studies.logs.runs import SamplePath
 from queuesplit.studies.logs.shapes import posed
 from queuesplit.studies.logs.tuning import tune
 
@@ -45,7 +45,7 @@ class Planner:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Trial:
+class Holdout:
     """The means are those of the later half, replayed from empty queues; NaN where there was no such plan."""
 
     outcome: Outcome
@@ -79,11 +79,11 @@ class Trial:
         }
 
 
-def hold_trial(log: Log, planner: Planner) -> Trial:
+def hold_trial(log: Log, planner: Planner) -> Holdout:
     # Jobs that arrive together stay in one half.
     middle = int(np.searchsorted(log.arrival, log.arrival[len(log) // 2]))
     start = float(log.arrival[middle])
-    trial = Trial(outcome="too_short", earlier_jobs=middle, later_jobs=len(log) - middle, start=start)
+    trial = Holdout(outcome="too_short", earlier_jobs=middle, later_jobs=len(log) - middle, start=start)
     if middle < LEAST_JOBS or log.arrival[middle - 1] == log.arrival[0] or start == log.arrival[-1]:
         return trial
     model, candidate = choose(part(log, slice(middle)), planner)
@@ -109,7 +109,7 @@ def choose(log: Log, planner: Planner) -> tuple[Policy | None, Policy | None]:
     tuned_plan = tune(log, codes, totals, problem, plan) if min(len(grouping), shape.queues) > 1 else None
     model, tuned = (Policy.of(each, grouping, log).condensed(log) if each else None for each in (plan, tuned_plan))
 
-    pooled = Run.pooled(log, shape.total_capacity).mean(objective)
+    pooled = SamplePath.pooled(log, shape.total_capacity).mean(objective)
     splits = ((policy, policy.run(log, seed)) for policy in (model, tuned) if policy and policy.used > 1)
     winners = [(policy, run) for policy, run in splits if run.mean(objective) < pooled]
     if len(winners) == 2 and saving(winners[0][1], winners[1][1], objective)[0].low > 0:
@@ -117,9 +117,9 @@ def choose(log: Log, planner: Planner) -> tuple[Policy | None, Policy | None]:
     return model, winners[0][0] if winners else None
 
 
-def _judge(trial: Trial, later: Log, model: Policy | None, candidate: Policy | None, planner: Planner) -> Trial:
+def _judge(trial: Holdout, later: Log, model: Policy | None, candidate: Policy | None, planner: Planner) -> Holdout:
     objective = planner.shape.objective
-    pooled = Run.pooled(later, planner.shape.total_capacity)
+    pooled = SamplePath.pooled(later, planner.shape.total_capacity)
     trial = replace(
         trial,
         outcome="no_candidate",

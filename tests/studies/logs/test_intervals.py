@@ -3,11 +3,11 @@ import pytest
 from made_logs import log_of, made_log
 
 from queuesplit.studies.logs.intervals import block_starts, ratio, saving
-from queuesplit.studies.logs.runs import Run
+from queuesplit.studies.logs.runs import SamplePath
 
 
 def test_blocks_start_with_a_job_that_does_not_wait():
-    run = Run.pooled(made_log(burst=10), 7)
+    run = SamplePath.pooled(made_log(burst=10), 7)
     starts = block_starts(run)
     assert len(starts) >= 10
     assert not run.waits[starts].any()
@@ -15,7 +15,7 @@ def test_blocks_start_with_a_job_that_does_not_wait():
 
 def test_a_backlog_in_either_run_joins_blocks():
     log = log_of(np.arange(1000), np.full(1000, 0.5))
-    calm, jammed = Run.pooled(log, 1), Run.pooled(log, 0.4)
+    calm, jammed = SamplePath.pooled(log, 1), SamplePath.pooled(log, 0.4)
     assert len(block_starts(calm)) == 20
     assert block_starts(calm, jammed).tolist() == block_starts(jammed, calm).tolist() == [0]
 
@@ -37,5 +37,5 @@ def test_few_blocks_give_no_interval():
 
 
 def test_there_is_nothing_to_save_where_no_job_waits():
-    run = Run.pooled(log_of(np.arange(500), np.ones(500)), 2)
+    run = SamplePath.pooled(log_of(np.arange(500), np.ones(500)), 2)
     assert saving(run, run, "wait")[0].value == pytest.approx(np.nan, nan_ok=True)

@@ -81,9 +81,15 @@ def inner(function: F) -> F:
     return function
 
 
-def _register(name: Callable[..., Any], function: Callable[..., Any]) -> None:
+def summing(function: F) -> F:
+    """As `inner`, but its sums may be taken in any order, so that its loops use vector instructions."""
+    _register(function, function, fastmath={"contract", "reassoc", "nsz"})
+    return function
+
+
+def _register(name: Callable[..., Any], function: Callable[..., Any], **options: Any) -> None:
     _inner.add(name)
-    overload(name, jit_options=cast(Any, _OPTIONS), strict=False)(lambda *arguments, **keywords: function)
+    overload(name, jit_options=cast(Any, _OPTIONS | options), strict=False)(lambda *arguments, **keywords: function)
 
 
 # Kernels call the same formulas as Python code does.

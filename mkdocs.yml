@@ -57,6 +57,7 @@ nav:
       - background/model.md
       - background/paper.md
       - background/proofs.md
+      - background/search.md
       - background/nlp.md
       - background/advice.md
       - background/performance.md

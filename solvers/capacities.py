@@ -1,23 +1,59 @@
-"""The best capacities for a given routing: a convex problem, solved by CVXPY."""
+"""The best capacities for a given routing: a convex problem, solved by equal marginal costs or by CVXPY."""
 
 import math
 import threading
 import warnings
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-import cvxpy
 import numpy as np
 
+from queuesplit.models.allocation import allocate
 from queuesplit.models.arrays import Floats
 from queuesplit.models.formula import queue_cost
+from queuesplit.models.plan import Plan
+from queuesplit.models.problem import Problem
 
 # A compiled program is shared, and holds the parameters of its latest solve.
 _ONE_AT_A_TIME = threading.Lock()
 
 
+def equal_marginal_costs(sums: Floats, low: Floats, high: Floats) -> Floats | None:
+    """As `best_capacities`, but by Newton's method on one multiplier: far quicker, and to full precision."""
+    capacities = np.empty(len(low))
+    return capacities if allocate(sums, low, high, 1.0, capacities) < math.inf else None
+
+
+def best_plan(
+    problem: Problem, routing: Floats, by: Callable[[Floats, Floats, Floats], Floats | None] = equal_marginal_costs
+) -> Plan | None:
+    """The routing with its best capacities, or None if none fit. Constraints on routes and steps are not looked at.
+
+    It keeps capacity ranges, utilisation limits, and the wait limits of queues and of types that are not split.
+    """
+    if problem.capacities is not None:
+        return Plan(problem, routing, problem.capacities)
+    limits, total = problem.restrictions, problem.total_capacity
+    sums, wait = problem.loads.rows @ routing, limits.queue_wait.copy()
+    for i, limit in limits.type_wait.items():
+        wait[routing[i] == 1] = np.minimum(wait[routing[i] == 1], limit)
+    A, B = sums[:2]
+    for_wait = (B + np.sqrt(B * B + 4 * A * problem.loads.wait_scale / wait)) / 2
+    low, high = np.max([limits.low / total, B / limits.utilization, for_wait], axis=0), limits.high / total
+    shares = None if (low > high * (1 + 1e-12)).any() else by(sums, np.minimum(low, high), high)
+    return None if shares is None else Plan(problem, routing, shares * total)
+
+
+def no_worse_than(start: Plan | None, problem: Problem, plan: Plan | None) -> Plan | None:
+    """The plan, or else the start's routing with its best capacities, if that is feasible and better."""
+    given = start and best_plan(problem, start.routing / start.routing.sum(axis=1, keepdims=True))
+    better = given and given.feasible and (plan is None or given.value < plan.value * (1 - 1e-8))
+    return given if better else plan
+
+
 def best_capacities(sums: Floats, low: Floats, high: Floats) -> Floats | None:
-    """The capacities for the sums A, B, C, D (4 × k), between low and high and at most 1 in all.
+    """CVXPY's capacities for the sums A, B, C, D (4 × k), between low and high and at most 1 in all.
 
     The value is good to about 1e-9 and the capacities to about 1e-4. None means that CVXPY found none.
     """
@@ -41,6 +77,8 @@ def best_capacities(sums: Floats, low: Floats, high: Floats) -> Floats | None:
 
 def _around(slack: Floats, sums: Floats, spare: float, least: Floats, most: Floats) -> Floats | None:
     """The best slacks, found as multiples of the given ones. Without that scaling CVXPY fails from load 0.99."""
+    import cvxpy
+
     A, B, C, D = sums
     capacity = B + slack
     total = queue_cost(A, C, D, capacity, slack).sum()
@@ -71,6 +109,8 @@ def _around(slack: Floats, sums: Floats, spare: float, least: Floats, most: Floa
 @cache
 def _program(k: int) -> Any:
     """The program for k used queues. CVXPY compiles it once, since only its parameters change."""
+    import cvxpy
+
     slack, capacity, root = (cvxpy.Variable(k, name=name) for name in ("slack", "capacity", "root"))
     waiting, serving, busy, idle, share, least, most = (
         cvxpy.Parameter(k, name=name, nonneg=True)

@@ -19,14 +19,18 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cache, wraps
 from importlib.util import resolve_name
+from inspect import get_annotations
+from operator import itemgetter, setitem
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, ClassVar, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import cpu, event
 from numba.extending import is_jitted, overload
 
 from queuesplit.models import allocation, formula
+from queuesplit.models.arrays import Floats
 from queuesplit.models.errors import InputError
 from queuesplit.solvers import uncompiled
 from queuesplit.solvers.budget import Budget, interrupted
@@ -97,6 +101,37 @@ for _formula in (formula.least_slack, formula.queue_wait, formula.queue_cost):
     inner(_formula)
 for _step in (allocation.slack_at_price, allocation.allocate):
     inner(_step)
+
+
+_Void: Any = np.void  # NumPy takes a subclass as an array's element type, but its stubs call it final.
+
+
+class Record(_Void):
+    """An array's element with named fields, which a subclass annotates as `float` or `int`.
+
+    Compiled, a field costs no more than an index. Uncompiled, it is ten times as quick as one of `numpy.record`.
+    """
+
+    _layout: ClassVar[np.dtype[Any]]
+
+    def __init_subclass__(cls) -> None:
+        fields = get_annotations(cls)
+        for name in fields:
+            setattr(cls, name, _field(name))
+        cls._layout = np.dtype((cls, list(fields.items())), align=True)
+
+    @classmethod
+    def array(cls, *shape: int) -> Any:
+        return np.zeros(shape, cls._layout)
+
+
+def _field(name: str) -> property:
+    return property(itemgetter(name), lambda record, value: setitem(record, name, value))
+
+
+def column(records: Any, field: str) -> Floats:
+    """One field of an array of records, for NumPy's arithmetic outside kernels."""
+    return records[field]
 
 
 def uses_kernels(warm_up: Callable[[], object]) -> Callable[[F], F]:

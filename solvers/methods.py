@@ -36,7 +36,8 @@ BUILT_IN = {
     "search": Entry("search.method", "branch and bound on the queues' sums", certifies=True),
     "chain": Entry("chain.method", "a shortest path over consecutive blocks"),
     "auto": Entry("auto", "the choice that solve makes by default", certifies=True, reads_model=True),
-    "structured": Entry("structured.method", "the paper's candidates, finished by Ipopt or CVXPY"),
+    "structured": Entry("structured.method", "the paper's candidates, pruned by bounds, then Ipopt or CVXPY"),
+    "paper": Entry("structured.paper", "the paper's algorithms: every candidate is solved", cross_checked=False),
     "multistart": Entry("nlp.multistart", "Ipopt on the Pyomo model", reads_model=True),
     "rule_of_thumb": Entry("structured.rule_of_thumb", "the best cuts of the types in order of mean"),
     "scip": Entry("scip.method", "a general global solver on the Pyomo model", cross_checked=False, reads_model=True),
@@ -67,7 +68,7 @@ def solve(
 
     Args:
         problem_or_model: A model holds the solution afterwards.
-        method: "auto", "search", "chain", "structured", "multistart", "rule_of_thumb" or "scip".
+        method: "auto", "search", "chain", "structured", "paper", "multistart", "rule_of_thumb" or "scip".
         gap: The relative distance between value and bound that counts as optimal.
         time_limit: Seconds, not counting imports and compilation. None is no limit.
         starts: How many times Ipopt starts, where it is used.

@@ -1,4 +1,7 @@
-"""The best capacities for given loads, within ranges, utilisation limits and steps, and what they are worth."""
+"""`allocate` for the exact methods' inner loops: on scaled sums, with utilisation limits and steps.
+
+All other callers ask `capacities.best_plan`.
+"""
 
 import math
 
@@ -8,14 +11,15 @@ from queuesplit.models.allocation import allocate
 from queuesplit.models.arrays import Floats
 from queuesplit.models.formula import least_slack, queue_cost
 from queuesplit.solvers.compiling import kernel
-from queuesplit.solvers.search.layout import A, B, C, D
+
+A, B, C, D = range(4)
 
 
 @kernel
 def size_queues(
     sums: Floats, low: Floats, high: Floats, utilization: Floats, total: float, least: Floats, capacities: Floats
 ) -> tuple[float, float]:
-    """Fill in the best capacities. Returns the objective, which is inf if none fit, and the price of capacity."""
+    """Fill in the best capacities. Returns the objective, which is inf if none fit, and capacity's multiplier."""
     free, spare = False, 1.0
     for j in range(len(low)):
         spare -= sums[B, j]
@@ -25,15 +29,15 @@ def size_queues(
             return math.inf, math.inf
         capacities[j] = least[j] = min(max(low[j], needed), high[j])
         free |= low[j] < high[j]
-    price = allocate(sums, least, high, total, capacities) if free else 0.0
+    multiplier = allocate(sums, least, high, total, capacities) if free else 0.0
     value = 0.0
     for j in range(len(low)):
         if sums[B, j] > 0:
             slack = capacities[j] - sums[B, j]
-            if price == math.inf or not slack > least_slack(sums[B, j], spare):
+            if multiplier == math.inf or not slack > least_slack(sums[B, j], spare):
                 return math.inf, math.inf
             value += queue_cost(sums[A, j], sums[C, j], sums[D, j], capacities[j], slack)
-    return value, price
+    return value, multiplier
 
 
 def whole_steps(

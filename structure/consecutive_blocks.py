@@ -7,7 +7,8 @@ from itertools import combinations, pairwise, permutations
 from queuesplit.models.arrays import Mask
 from queuesplit.models.problem import Problem
 from queuesplit.structure import assumptions
-from queuesplit.structure.sites import Layout, Sites, run
+from queuesplit.structure.site_set import EMPTY, run
+from queuesplit.structure.sites import Layout, Sites
 from queuesplit.structure.theorem import Theorem
 
 
@@ -47,4 +48,4 @@ def _layouts(sites: Sites) -> Iterator[Layout]:
             # The last block ends at the last type, so that none is dropped.
             for cuts in combinations(range(1, n), used - 1):
                 blocks = dict(zip(order, pairwise((0, *cuts, n)), strict=True))
-                yield tuple(run(*blocks[j]) if j in blocks else 0 for j in range(k))
+                yield tuple(run(*blocks[j]) if j in blocks else EMPTY for j in range(k))

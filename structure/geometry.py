@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from queuesplit.models.arrays import Floats, Mask
+from queuesplit.structure.site_set import SiteSet, from_rows
 from queuesplit.structure.sites import Sites
 
 # Well above the rounding in `sides`. A doubtful point counts as on the line, which only widens a candidate.
@@ -37,17 +38,13 @@ def line_count(sites: Sites) -> int:
     return 1 if collinear(sites.mean, sites.second_moment) else len(sites) * (len(sites) - 1)
 
 
-def half_planes(sites: Sites) -> Iterator[tuple[int, int]]:
+def half_planes(sites: Sites) -> Iterator[tuple[SiteSet, SiteSet]]:
     """The two closed sides of each line through two sites, as sets, in both orders. Collinear sites repeat a line."""
     if line_count(sites) == 1:
         yield sites.everything, sites.everything
         return
     for first in range(len(sites) - 1):
         left, right = sides(sites.mean, sites.second_moment, first, slice(first + 1, None))
-        for one, other in zip(_sets(left), _sets(right), strict=True):
+        for one, other in zip(from_rows(left), from_rows(right), strict=True):
             yield one, other
             yield other, one
-
-
-def _sets(members: Mask) -> list[int]:
-    return [int.from_bytes(row.tobytes(), "little") for row in np.packbits(members, axis=1, bitorder="little")]

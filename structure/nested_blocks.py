@@ -9,7 +9,8 @@ import numpy as np
 from queuesplit.models.arrays import Mask
 from queuesplit.models.problem import Problem
 from queuesplit.structure import assumptions
-from queuesplit.structure.sites import Layout, Sites, run
+from queuesplit.structure.site_set import EMPTY, run
+from queuesplit.structure.sites import Layout, Sites
 from queuesplit.structure.theorem import Theorem
 
 
@@ -59,7 +60,7 @@ def _layouts(sites: Sites) -> Iterator[Layout]:
         return
     for walk in _walks(sites):
         for breakpoints in combinations_with_replacement(range(n), 2 * k - 2):
-            layout = [0] * k
+            layout = [EMPTY] * k
             for queue, (first, last) in zip(walk, pairwise((0, *breakpoints, n - 1)), strict=True):
                 layout[queue] |= run(first, last + 1)
             yield tuple(layout)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from queuesplit.models.arrays import Mask
 from queuesplit.models.problem import Problem
+from queuesplit.structure.site_set import EMPTY
 from queuesplit.structure.sites import Sites
 from queuesplit.structure.theorem import Theorem
 
@@ -23,4 +24,4 @@ class OneQueue(Theorem):
     def candidates(self, problem: Problem) -> Iterator[Mask]:
         sites = Sites.of(problem)
         sizes = problem.restrictions.high[list(sites.queues)]
-        return sites.masks([tuple(sites.everything * (j == int(sizes.argmax())) for j in range(len(sizes)))])
+        return sites.masks([tuple(sites.everything if j == sizes.argmax() else EMPTY for j in range(len(sizes)))])

@@ -1,11 +1,12 @@
 """The plane in which the theorems speak: one site for each distinct point (mean / cost, second moment / cost).
 
 Dividing by the cost is the paper's cost transformation, so every theorem that uses sites covers costs too.
-A set of sites is an int with one bit per site, and a *layout* is one such set per open queue.
+A *layout* gives each open queue the set of sites that it may serve.
 """
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from typing import Self
 
@@ -14,16 +15,12 @@ import numpy as np
 from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import quoted
+from queuesplit.structure.site_set import SiteSet, run, to_rows
 
-Layout = tuple[int, ...]
+Layout = tuple[SiteSet, ...]
 
 ROUNDING = 1e-12
 """Moments closer than this fraction count as equal. The objective moves by about as little."""
-
-
-def run(start: int, stop: int) -> int:
-    """The set of the sites from `start` up to, but not including, `stop`."""
-    return (1 << stop) - (1 << start)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +77,8 @@ class Sites:
     def __len__(self) -> int:
         return len(self.mean)
 
-    @property
-    def everything(self) -> int:
+    @cached_property
+    def everything(self) -> SiteSet:
         return run(0, len(self))
 
     def name(self, site: int) -> str:
@@ -103,14 +100,13 @@ class Sites:
     def masks(self, layouts: Iterable[Layout]) -> Iterator[Mask]:
         """Each layout as the n × k routes that it allows."""
         n, k = len(self.of_type), self.problem.queues
-        size, queues, layouts = len(self) // 8 + 1, list(self.queues), iter(layouts)
+        queues, layouts = list(self.queues), iter(layouts)
         allowed = self._allowed()
         while batch := list(islice(layouts, max(1, min(256, 2**22 // (n * k))))):
-            raw = np.frombuffer(b"".join([sites.to_bytes(size, "little") for row in batch for sites in row]), np.uint8)
-            bits = np.unpackbits(raw.reshape(len(batch), len(queues), size), axis=2, bitorder="little")
-            bits[:, :, -1] = 1  # The last bit is spare, and stands for the types without a site.
+            rows = to_rows([sites for layout in batch for sites in layout], len(self) + 1)
+            rows[:, -1] = True  # The last column stands for the types without a site.
             masks = np.ones((len(batch), n, k), dtype=bool)
-            masks[:, :, queues] = bits[:, :, self.of_type].transpose(0, 2, 1)
+            masks[:, :, queues] = rows.reshape(len(batch), len(queues), -1)[:, :, self.of_type].transpose(0, 2, 1)
             masks &= allowed
             yield from masks[masks.any(axis=2).all(axis=1)]
 

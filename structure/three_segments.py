@@ -7,7 +7,8 @@ from queuesplit.models.arrays import Mask
 from queuesplit.models.errors import NotApplicable
 from queuesplit.models.problem import Problem
 from queuesplit.structure import assumptions
-from queuesplit.structure.sites import Layout, Sites, run
+from queuesplit.structure.site_set import only, run
+from queuesplit.structure.sites import Layout, Sites
 from queuesplit.structure.theorem import Theorem
 
 
@@ -56,6 +57,7 @@ def _layouts(sites: Sites) -> Iterator[Layout]:
     for inner in _inner_queues(sites):
         for first, last in combinations_with_replacement(range(len(sites)), 2):
             middle = run(first, last + 1)
+            outside = sites.everything - middle
             for split in (first, last):
-                rest = sites.everything - middle + run(split, split + 1)
+                rest = outside | only(split)
                 yield (middle, rest) if inner == 0 else (rest, middle)

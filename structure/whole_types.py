@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from queuesplit.models.arrays import Mask
 from queuesplit.models.problem import Problem
+from queuesplit.structure.site_set import EMPTY, only
 from queuesplit.structure.sites import Layout, Sites
 from queuesplit.structure.theorem import Theorem
 
@@ -33,7 +34,7 @@ class WholeTypes(Theorem):
     def candidates(self, problem: Problem) -> Iterator[Mask]:
         sites = Sites.of(problem, merge=False)
         earlier_twin = {second: first for twins in sites.twins() for first, second in pairwise(twins)}
-        layouts = [(0, (0,) * len(sites.queues))]
+        layouts = [(0, (EMPTY,) * len(sites.queues))]
 
         def assignments() -> Iterator[Layout]:
             while layouts:
@@ -44,6 +45,6 @@ class WholeTypes(Theorem):
                 for j, served in enumerate(layout):
                     # Interchangeable queues are opened in order, so that no assignment comes twice.
                     if j not in earlier_twin or layout[earlier_twin[j]]:
-                        layouts.append((site + 1, (*layout[:j], served | 1 << site, *layout[j + 1 :])))
+                        layouts.append((site + 1, (*layout[:j], served | only(site), *layout[j + 1 :])))
 
         return sites.masks(assignments())

@@ -1,9 +1,9 @@
-"""Lower bounds on priced blocks of consecutive types, between cuts that are known only to lie in a range.
+"""Lower bounds on blocks of consecutive types, between cuts that are known only to lie in a range.
 
-At a price ν on spare capacity, a block costs min over s of  cost(A, B, C, D, s) + ν s. For any ν = w + r + u that is
-at least  3 (w r A C)^(1/3) + 2 √(u D) − (r + u) B,  which is concave in the sums. Within a range, types are counted
-at the range's least a, c and d per unit of work. The sums are then linear in where the cut lies, so the cheapest
-path cuts at the ends of ranges, and the error falls with the square of their width.
+With a multiplier ν on spare capacity, a block costs min over s of  cost(A, B, C, D, s) + ν s. For any ν = w + r + u
+that is at least  3 (w r A C)^(1/3) + 2 √(u D) − (r + u) B,  which is concave in the sums. Within a range, types are
+counted at the range's least a, c and d per unit of work. The sums are then linear in where the cut lies, so the
+cheapest path cuts at the ends of ranges, and the error falls with the square of their width.
 """
 
 import math
@@ -15,7 +15,7 @@ from queuesplit.models.allocation import slack_at_price
 from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.formula import queue_cost
 from queuesplit.solvers.compiling import kernel
-from queuesplit.solvers.search.layout import A, B, C, D
+from queuesplit.solvers.sizing import A, B, C, D
 
 # Halving only the heaviest ranges keeps their number down where many types carry next to nothing.
 _HALVED = 96
@@ -52,7 +52,7 @@ class Paths(NamedTuple):
     """What the shortest paths through some ranges show."""
 
     through: Floats
-    """For each cut and range, a bound on the priced cost of every plan that has the cut there."""
+    """For each cut and range, a bound on the Lagrangian cost of every plan that has the cut there."""
     cuts: Integers
     """The positions of the shortest path."""
     weight: Floats
@@ -71,12 +71,12 @@ class Blocks:
         """A, B, C and D between successive cuts. Differences of running sums would lose the small blocks."""
         return np.ascontiguousarray(np.add.reduceat(self._rows, cuts, axis=1)[:, :-1] * (np.diff(cuts) > 0))
 
-    def paths(self, ranges: Ranges, price: float) -> Paths:
+    def paths(self, ranges: Ranges, multiplier: float) -> Paths:
         ends = np.stack([ranges.first, ranges.last], axis=1).ravel()
         pieces = self.sums(ends)
         light = np.minimum.reduceat(self._per_work, ends, axis=1)[:, ::2] * pieces[B, ::2]
         costs = np.full((len(ends), len(ends)), math.inf)
-        _block_costs(pieces, np.ascontiguousarray(light), ranges.open[:-1].T @ ranges.open[1:], price, costs)
+        _block_costs(pieces, np.ascontiguousarray(light), ranges.open[:-1].T @ ranges.open[1:], multiplier, costs)
         costs[-2:, -2:] = 0.0
 
         closed = np.where(ranges.open.repeat(2, axis=1), 0.0, math.inf)
@@ -92,7 +92,7 @@ class Blocks:
 
 
 @kernel
-def _block_costs(pieces: Floats, light: Floats, needed: Mask, price: float, costs: Floats) -> None:
+def _block_costs(pieces: Floats, light: Floats, needed: Mask, multiplier: float, costs: Floats) -> None:
     """Bound the blocks from either end of a range to either end of a later one, or of the same one.
 
     `pieces` has the sums in each range and then up to the next; `light` has each range's sums at its least ratios.
@@ -101,8 +101,8 @@ def _block_costs(pieces: Floats, light: Floats, needed: Mask, price: float, cost
         a = b = c = d = 0.0
         if needed[i, i] and light[B, i] > 0:
             P, work, service = light[A, i] * light[C, i], light[B, i], light[D, i]
-            slack = slack_at_price(P, work, service, price)[0]
-            cost = queue_cost(light[A, i], light[C, i], service, work + slack, slack) + price * slack
+            slack = slack_at_price(P, work, service, multiplier)[0]
+            cost = queue_cost(light[A, i], light[C, i], service, work + slack, slack) + multiplier * slack
             costs[2 * i, 2 * i + 1] = cost if slack > 0 else 0.0
             costs[2 * i, 2 * i] = costs[2 * i + 1, 2 * i + 1] = 0.0
         for j in range(i + 1, len(needed)):
@@ -110,13 +110,13 @@ def _block_costs(pieces: Floats, light: Floats, needed: Mask, price: float, cost
                 a, b, c, d = a + pieces[A, p], b + pieces[B, p], c + pieces[C, p], d + pieces[D, p]
             if not needed[i, j]:
                 continue
-            # The prices that are exact for cuts in the middle of both ranges serve all four corners.
+            # The multipliers that are exact for cuts in the middle of both ranges serve all four corners.
             P = (a + (light[A, i] + light[A, j]) / 2) * (c + (light[C, i] + light[C, j]) / 2)
             work, service = b + (light[B, i] + light[B, j]) / 2, d + (light[D, i] + light[D, j]) / 2
-            slack = slack_at_price(P, work, service, price)[0]
+            slack = slack_at_price(P, work, service, multiplier)[0]
             capacity = work + slack
             w, r, u = P / (capacity * slack * slack), P / (capacity * capacity * slack), service / (capacity * capacity)
-            fit = price / (w + r + u)
+            fit = multiplier / (w + r + u)
             w, r, u = w * fit, r * fit, u * fit
             for before in range(2):
                 for after in range(2):

@@ -1,8 +1,8 @@
-"""The method "chain": free capacities where each queue serves a run of types, by priced shortest paths.
+"""The method "chain": free capacities where each queue serves a run of types, by shortest paths.
 
-A price on spare capacity makes the blocks independent, so the best cuts are a shortest path, whose length gives a
-lower bound. Cuts are first placed in coarse ranges, and only ranges that may hold a better plan are refined. Where
-no one price closes the gap, the plans are divided in two, and each part gets its own.
+A multiplier on spare capacity makes the blocks independent, so the best cuts are a shortest path, whose length gives
+a lower bound. Cuts are first placed in coarse ranges, and only ranges that may hold a better plan are refined. Where
+no one multiplier closes the gap, the plans are divided in two, and each part gets its own.
 """
 
 import math
@@ -16,11 +16,11 @@ from queuesplit.models.formula import queue_cost
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
+from queuesplit.solvers.capacities import no_worse_than
 from queuesplit.solvers.chain.blocks import Blocks, Ranges
 from queuesplit.solvers.compiling import KernelBudget, uses_kernels
-from queuesplit.solvers.search.layout import B
 from queuesplit.solvers.settings import Progress, Settings
-from queuesplit.solvers.sizing import size_queues
+from queuesplit.solvers.sizing import B, size_queues
 from queuesplit.structure import assumptions
 from queuesplit.structure.sites import Sites
 
@@ -51,7 +51,7 @@ def solve(problem: Problem, settings: Settings) -> Solution:
         settings.report(Progress("Refining cuts", chain.passes, None, chain.best.value * scale, bound))
     return Solution.conclude(
         problem,
-        _plan(problem, sites, chain.best),
+        no_worse_than(settings.start, problem, _plan(problem, sites, chain.best)),
         gap=settings.gap,
         lower_bound=-math.inf if problem.sojourn else chain.lower * scale,
         stopped=bool(chain.parts),
@@ -64,23 +64,23 @@ def solve(problem: Problem, settings: Settings) -> Solution:
 
 
 @dataclass(frozen=True)
-class Cutting:
-    """A plan in scaled form, with the price of capacity at which its capacities are the best."""
+class Partition:
+    """A plan in scaled form, with the multiplier of capacity at which its capacities are the best."""
 
     cuts: Integers
     sums: Floats
     capacities: Floats
     value: float
-    price: float
+    multiplier: float
 
 
 @dataclass(frozen=True)
 class Part:
-    """The plans whose cuts lie in the ranges, a bound on them, and the plan whose price they are bounded at."""
+    """The plans whose cuts lie in the ranges, a bound on them, and the plan whose multiplier they are bounded at."""
 
     ranges: Ranges
     lower: float
-    anchor: Cutting
+    anchor: Partition
 
 
 class Chain:
@@ -88,7 +88,7 @@ class Chain:
         self._blocks, self._spare = Blocks(rows), 1 - rows[B].sum()
         self._rounding = _ROUNDING / self._spare
         n = rows.shape[1]
-        self.best = self._cutting(np.array([0] + [n] * queues))
+        self.best = self._partition(np.array([0] + [n] * queues))
         self.parts = [Part(Ranges.whole(n, queues), 0.0, self.best)]
         self.passes = 0
         self._closed = math.inf
@@ -108,12 +108,12 @@ class Chain:
 
     def _left_of(self, part: Part) -> list[Part]:
         anchor = part.anchor
-        paths = self._blocks.paths(part.ranges, anchor.price)
-        bounds = paths.through - anchor.price * self._spare
+        paths = self._blocks.paths(part.ranges, anchor.multiplier)
+        bounds = paths.through - anchor.multiplier * self._spare
         lower = max(part.lower, bounds[0].min())
         if lower >= self._cutoff:
             return []
-        found = self._cutting(paths.cuts)
+        found = self._partition(paths.cuts)
         if found.value < self.best.value * (1 - _GAP / 10):
             self.best = found
         if lower >= self._cutoff:
@@ -123,14 +123,14 @@ class Chain:
         if found.value < anchor.value:
             return [Part(ranges, lower, found)]
         refined = len(ranges.first) > allowed.any(axis=0).sum()
-        if refined and self._priced(found, anchor.price) >= self._cutoff:
+        if refined and self._lagrangian(found, anchor.multiplier) >= self._cutoff:
             return [Part(ranges, lower, anchor)]
         if np.array_equal(found.cuts, anchor.cuts) and not refined:
             self._closed = min(self._closed, lower)
             return []
         return self._divided(ranges, lower, anchor, found)
 
-    def _divided(self, ranges: Ranges, lower: float, anchor: Cutting, found: Cutting) -> list[Part]:
+    def _divided(self, ranges: Ranges, lower: float, anchor: Partition, found: Partition) -> list[Part]:
         """Two parts, one around each plan, divided by the cut in which the two differ most."""
         j = int(np.abs(found.cuts - anchor.cuts).argmax())
         early = 2 * ranges.first <= found.cuts[j] + anchor.cuts[j]
@@ -141,22 +141,22 @@ class Chain:
             parts.append(Part(ranges._replace(open=allowed), lower, plan))
         return parts
 
-    def _cutting(self, cuts: Integers) -> Cutting:
+    def _partition(self, cuts: Integers) -> Partition:
         sums = self._blocks.sums(cuts)
         zeros, ones, least, capacities = np.zeros(len(cuts) - 1), *np.ones((3, len(cuts) - 1))
-        value, price = size_queues(sums, zeros, ones + 1, ones, 1.0, least, capacities)
-        return Cutting(cuts, sums, np.minimum(capacities, 1.0), value, price)
+        value, multiplier = size_queues(sums, zeros, ones + 1, ones, 1.0, least, capacities)
+        return Partition(cuts, sums, np.minimum(capacities, 1.0), value, multiplier)
 
-    def _priced(self, plan: Cutting, price: float) -> float:
-        """The bound that this price gives the plan. It is the plan's value only at the plan's own price."""
-        total = -price * self._spare
+    def _lagrangian(self, plan: Partition, multiplier: float) -> float:
+        """The bound that this multiplier gives the plan. It is the plan's value only at the plan's own multiplier."""
+        total = -multiplier * self._spare
         for a, b, c, d in plan.sums[:, plan.sums[B] > 0].T.tolist():
-            slack = slack_at_price(a * c, b, d, price)[0]
-            total += queue_cost(a, c, d, b + slack, slack) + price * slack
+            slack = slack_at_price(a * c, b, d, multiplier)[0]
+            total += queue_cost(a, c, d, b + slack, slack) + multiplier * slack
         return total
 
 
-def _plan(problem: Problem, sites: Sites, best: Cutting) -> Plan:
+def _plan(problem: Problem, sites: Sites, best: Partition) -> Plan:
     """The shortest jobs come first and empty queues last. Types without jobs go to the largest queue."""
     shares = best.capacities[best.sums[B] > 0]
     capacities = np.zeros(problem.queues)

@@ -1,32 +1,37 @@
-"""A node's lower bound: Newton's method on its softened dual, only as far as the search needs.
+"""A node's lower bound: Newton's method on its smoothed dual, only as far as the search needs.
 
-Any prices give a valid bound, so nothing here has to converge for a proof to hold.
+Any multipliers give a valid bound, so nothing here has to converge for a proof to hold.
 """
+
+from typing import NamedTuple
 
 from queuesplit.models.arrays import Floats
 from queuesplit.solvers.compiling import inner, kernel
-from queuesplit.solvers.search.branching_scores import errors
-from queuesplit.solvers.search.layout import (
-    GRADIENT,
-    LINEAR,
-    POINT,
-    STEP,
-    TRIAL,
-    Arrays,
-    Bound,
-    Choice,
-    Dual,
-    Jobs,
-)
-from queuesplit.solvers.search.multipliers import charge, differentiate, gather, keep, relax
-from queuesplit.solvers.search.newton import between, direction, reach
-from queuesplit.solvers.search.sweep import soften, sweep
+from queuesplit.solvers.search.assignment import assign, smooth
+from queuesplit.solvers.search.branching_scores import scores
+from queuesplit.solvers.search.dual import differentiate, gather, keep, relax, set_unit_costs
+from queuesplit.solvers.search.layout import Arrays, Assignment, Bound, Dual, Jobs
+from queuesplit.solvers.search.newton import LineSearch, Probe, direction, next_length, reach
 
-_ROUNDING = 4e-15
-_LEAST_TAU = 1e-14
-_BARRIER = 1e-4
-_FLAT_ENOUGH = 0.6
-_CONVERGED = 0.2
+_ROUNDING = 4e-15  # of a bound's terms, taken off it: four times what the checker takes
+_LEAST_TAU = 1e-14  # a narrower tie is rounding
+_BARRIER = 1e-4  # the barrier's weight is this × smoothing^1.5, so that it fades faster than the smoothing
+_CONVERGED = 0.2  # Newton's method stops once it can gain only this part of what the smoothing blurs
+_SETTLED_RISE = 0.5  # near 0 a tiny gain is not convergence, if a multiplier still grows by this part of itself
+_STIFF = 3  # up to so many fractional types per queue make the Hessian too stiff to predict the gain
+_NEAR_CUTOFF = 0.9  # a bound is good enough once it is known to within this part of its distance to the cutoff
+_LEAST_SHRINK, _MOST_SHRINK = 0.05, 0.3  # what one stage leaves of the smoothing
+
+
+class DualValue(NamedTuple):
+    lower: float
+    """The bound that the multipliers prove."""
+    smoothed: float
+    """The function that Newton's method climbs."""
+    blur: float
+    """About how far the bound is from the best one, for the smoothing and the barrier alone."""
+    noise: float
+    fractional: int
 
 
 @kernel
@@ -34,102 +39,108 @@ def bound(
     node: Floats,
     job_arrays: Arrays,
     dual_arrays: Arrays,
-    choice_arrays: Arrays,
+    assignment_arrays: Arrays,
     total: float,
     cutoff: float,
     scale: float,
-    softness: float,
+    smoothing: float,
     accuracy: float,
-    most_sweeps: int,
+    most_passes: int,
 ) -> tuple[bool, Bound]:
     """Raise the node's bound to `cutoff`, or until it is plain that only branching can.
 
-    `scale` is the size of the objective, `softness` the fraction of it that the first softening may blur, and
-    `accuracy` how exact the bound need ever be. The node keeps the last prices, and the choice their routing.
+    `scale` is the size of the objective, `smoothing` the fraction of it that the first stage may blur, and
+    `accuracy` how exact the bound need ever be. The node keeps the last multipliers, and the assignment their routing.
 
-    Returns whether `most_sweeps` were enough, and the bound.
+    Returns whether `most_passes` over the types were enough, and the bound.
     """
-    jobs, dual, choice = Jobs(*job_arrays), Dual(*dual_arrays), Choice(*choice_arrays)
-    vectors = dual.vectors
-    relax(node, dual.terms)
+    jobs, dual, assignment = Jobs(*job_arrays), Dual(*dual_arrays), Assignment(*assignment_arrays)
+    relax(node, dual.queues)
     size = gather(node, jobs.limits, total, scale, dual)
-    tau, mu = _softening(vectors, size, softness, scale)
-    # A line search is under way while slope > 0. Each of its ends is a length, a value and a slope.
-    value = slope = length = longest = 0.0
-    near = far = (0.0, 0.0, 0.0)
-    promise = error = 0.0
-    sweeps = tries = 0
-    close, cut = False, (0, 0, 0.0)
+    tau, mu = _widths(dual, size, smoothing, scale)
+    nowhere = Probe(0.0, 0.0, 0.0)
+    line = LineSearch(nowhere, nowhere, nowhere, 0.0, 0)
+    length = promise = error = 0.0
+    passes, close, branch = 0, False, (0, 0, 0.0)
     while True:
-        constant, barrier = charge(dual, size)
-        count = sweep(jobs, dual.price, tau, choice)
-        exact, softened, routed = soften(jobs, dual, choice, tau, count, size)
-        noise = _ROUNDING * (abs(constant) + exact)
-        lower = constant + exact - noise
-        if lower >= cutoff or sweeps >= most_sweeps:
+        now = evaluate(jobs, dual, assignment, size, tau, mu)
+        if now.lower >= cutoff or passes >= most_passes:
             break
-        differentiate(dual, choice.loads, size, mu)
-        reached = constant + softened + mu * barrier
-        sweeps += 1
-
-        if slope > 0:
-            along = _slope(vectors, size)
-            if along > 0:
-                near, accepted = (length, reached, along), along <= _FLAT_ENOUGH * slope or length >= longest
-            else:
-                far, accepted = (length, reached, along), -along <= _FLAT_ENOUGH * slope and reached >= value - noise
-            if not accepted:
-                length = between(near, far, tries % 2 == 0) if far[0] > 0 else min(4 * length, longest)
-                tries += 1
-                _move(vectors, size, length)
+        differentiate(dual, assignment.weighted, size, mu)
+        passes += 1
+        if line.start.slope > 0:
+            length, line = next_length(line, Probe(length, now.smoothed, _slope(dual, size)), now.noise)
+            if length != 0:
+                _move(dual, size, length)
                 continue
 
-        for p in range(size):
-            vectors[POINT, p] = vectors[TRIAL, p]
-        value, slope = reached, direction(dual.hessian, vectors, size, 1.0, dual.factor)
-        longest, rise = reach(dual.slack, vectors, size)
-        blur = routed - exact + size * mu
-        estimate = lower + blur
-        error, shortfall, cut = errors(node, dual.terms, choice.loads)
-        promise = estimate + slope + shortfall
-        need = max(accuracy, noise, min(error, 0.9 * (cutoff - estimate)))
-        # Near price 0 a tiny gain is not convergence; nor is it while a few soft types make the Hessian stiff.
-        converged = slope < max(_CONVERGED * blur, noise) and rise < 0.5
-        trusted = converged or (rise < 0.5 and not 0 < count <= 3 * len(dual.price))
-        close = (trusted and slope + blur < need) or (converged and tau <= _LEAST_TAU)
+        _accept(dual, size)
+        gain = direction(dual, size, 1.0)
+        longest, rise = reach(dual, size)
+        error, shortfall, branch = scores(node, dual.queues, assignment.routed)
+        promise = now.lower + now.blur + gain + shortfall
+        need = max(accuracy, now.noise, min(error, _NEAR_CUTOFF * (cutoff - (now.lower + now.blur))))
+        converged, close = _progress(now, gain, rise, need, tau, len(dual.queues))
         if close:
             break
         if converged:
-            shrink = min(max(0.5 * need / blur, 0.05), 0.3)
-            direction(dual.hessian, vectors, size, shrink, dual.factor)
-            longest, rise = reach(dual.slack, vectors, size)
-            softness, slope = softness * shrink, 0.0
-            tau, mu = _softening(vectors, size, softness, scale)
-        near, far, length, tries = (0.0, value, slope), (0.0, 0.0, 0.0), min(1.0, longest), 0
-        _move(vectors, size, length)
+            # The step to the next stage's optimum is taken whole, with no line search.
+            shrink = min(max(0.5 * need / now.blur, _LEAST_SHRINK), _MOST_SHRINK)
+            direction(dual, size, shrink)
+            longest, smoothing, gain = reach(dual, size)[0], smoothing * shrink, 0.0
+            tau, mu = _widths(dual, size, smoothing, scale)
+        start, length = Probe(0.0, now.smoothed, gain), min(1.0, longest)
+        line = LineSearch(start, start, nowhere, longest, 0)
+        _move(dual, size, length)
 
     keep(node, dual, size)
-    return close or lower >= cutoff, (lower, promise, error, cut, count)
+    return close or now.lower >= cutoff, (now.lower, promise, error, branch, now.fractional)
 
 
 @inner
-def _softening(vectors: Floats, size: int, softness: float, scale: float) -> tuple[float, float]:
-    """The width of a near tie, and the barrier's weight. In heavy traffic, costs are far above the objective."""
+def evaluate(jobs: Jobs, dual: Dual, assignment: Assignment, size: int, tau: float, mu: float) -> DualValue:
+    """The dual at the trial multipliers, in one pass over the types. `differentiate` completes its derivatives."""
+    constant, barrier = set_unit_costs(dual, size)
+    count = assign(jobs, dual.unit_costs, tau, assignment)
+    least, smoothed, routed = smooth(jobs, dual, assignment, tau, count, size)
+    noise = _ROUNDING * (abs(constant) + least)
+    value = constant + smoothed + mu * barrier
+    return DualValue(constant + least - noise, value, routed - least + size * mu, noise, count)
+
+
+@inner
+def _progress(now: DualValue, gain: float, rise: float, need: float, tau: float, k: int) -> tuple[bool, bool]:
+    """Whether this stage has converged, and whether the bound is within `need` of the best, or as near as it gets."""
+    converged = gain < max(_CONVERGED * now.blur, now.noise) and rise < _SETTLED_RISE
+    trusted = converged or (rise < _SETTLED_RISE and not 0 < now.fractional <= _STIFF * k)
+    return converged, (trusted and gain + now.blur < need) or (converged and tau <= _LEAST_TAU)
+
+
+@inner
+def _widths(dual: Dual, size: int, smoothing: float, scale: float) -> tuple[float, float]:
+    """τ, the width of a near tie, and μ, the barrier's weight. In heavy traffic, costs are far above the objective."""
     level = scale
     for p in range(size):
-        level -= vectors[LINEAR, p] * vectors[TRIAL, p]
-    return max(softness * scale / max(level, scale), _LEAST_TAU), _BARRIER * softness * softness**0.5 * scale
+        level -= dual.multipliers[p].linear * dual.multipliers[p].trial
+    return max(smoothing * scale / max(level, scale), _LEAST_TAU), _BARRIER * smoothing * smoothing**0.5 * scale
 
 
 @inner
-def _slope(vectors: Floats, size: int) -> float:
+def _slope(dual: Dual, size: int) -> float:
     slope = 0.0
     for p in range(size):
-        slope += vectors[GRADIENT, p] * vectors[STEP, p]
+        slope += dual.multipliers[p].gradient * dual.multipliers[p].step
     return slope
 
 
 @inner
-def _move(vectors: Floats, size: int, length: float) -> None:
+def _accept(dual: Dual, size: int) -> None:
     for p in range(size):
-        vectors[TRIAL, p] = vectors[POINT, p] + length * vectors[STEP, p]
+        dual.multipliers[p].point = dual.multipliers[p].trial
+
+
+@inner
+def _move(dual: Dual, size: int, length: float) -> None:
+    for p in range(size):
+        y = dual.multipliers[p]
+        y.trial = y.point + length * y.step

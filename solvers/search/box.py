@@ -1,22 +1,29 @@
 """A node's box: shrunk by the order of interchangeable queues, and by the totals of A, C and D."""
 
 import math
+from collections.abc import Sequence
 
 from queuesplit.models.arrays import Floats
 from queuesplit.solvers.compiling import kernel
-from queuesplit.solvers.search.layout import CAPACITY, PREVIOUS, SERVICE, SIZE, THETA
+from queuesplit.solvers.search.layout import (
+    CAPACITY,
+    SERVICE,
+    SIZE,
+    THETA,
+    QueueLimits,
+)
 
 
 @kernel
-def tighten(node: Floats, limits: Floats, service: float, free: bool, scratch: Floats) -> bool:
+def tighten(node: Floats, limits: Sequence[QueueLimits], service: float, free: bool, scratch: Floats) -> bool:
     """Shrink the box in place. Returns whether it may still hold a plan."""
     k = node.shape[1]
     for j in range(k):
-        before = int(limits[PREVIOUS, j])
+        before = limits[j].previous
         if before >= 0:
             node[THETA, j] = max(node[THETA, j], node[THETA, before])
     for j in range(k - 1, -1, -1):
-        before = int(limits[PREVIOUS, j])
+        before = limits[j].previous
         if before >= 0:
             node[THETA + 1, before] = min(node[THETA + 1, before], node[THETA + 1, j])
     for j in range(k):

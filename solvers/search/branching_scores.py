@@ -1,57 +1,58 @@
 """What a node's relaxation loses, interval by interval: the measure that the search branches by."""
 
 import math
+from collections.abc import Sequence
 
 from queuesplit.models.arrays import Floats
 from queuesplit.solvers.compiling import inner
 from queuesplit.solvers.search.layout import (
     CAPACITY,
-    ROUTED,
     SERVICE,
-    SERVICE_BASE,
-    SERVICE_PRICE,
-    SERVICE_SLOPE,
     SIZE,
-    SIZE_BASE,
-    SIZE_PRICE,
-    SIZE_SLOPE,
     THETA,
-    WEIGHT_A,
-    WEIGHT_C,
     A,
+    Branch,
     C,
-    Cut,
     D,
+    QueueTerms,
 )
+
+_ROOT = 5.0  # G and D are divided in the middle of this root: they enter through roots, which bend most near 0
+_QUADRATIC = 0.1  # of the loss at an unchanged capacity, which overstates the true loss
+_LEAST_PART = 0.2  # of an interval of θ, on either side of a branch
 
 
 @inner
-def errors(node: Floats, terms: Floats, loads: Floats) -> tuple[float, float, Cut]:
-    """The most that the relaxation can lose near this routing; what it does lose; and a cut of the worst interval."""
-    total, shortfall, worst, row, queue = 0.0, 0.0, -1.0, 0, 0
-    for j in range(len(terms)):
-        a, c, M, N = loads[ROUTED, j, A], loads[ROUTED, j, C], terms[j, SIZE_PRICE], terms[j, SERVICE_PRICE]
-        H = terms[j, WEIGHT_A] * a + terms[j, WEIGHT_C] * c
-        K = terms[j, SIZE_BASE] + terms[j, SIZE_SLOPE] * H
-        stretch = 0.5 / math.sqrt(terms[j, WEIGHT_A] * terms[j, WEIGHT_C])
-        by_theta, by_size, by_service = M * terms[j, SIZE_SLOPE] * H * (stretch - 1), 0.0, 0.0
+def scores(node: Floats, queues: Sequence[QueueTerms], routed: Floats) -> tuple[float, float, Branch]:
+    """What the relaxation can lose near this routing; what it does lose; and a branch on the worst interval."""
+    total, shortfall, worst, row, chosen = 0.0, 0.0, -1.0, 0, 0
+    for j in range(len(queues)):
+        queue = queues[j]
+        a, c, M, N = routed[j, A], routed[j, C], queue.size_factor, queue.service_factor
+        H = queue.weight_a * a + queue.weight_c * c
+        K = queue.size_base + queue.size_slope * H
+        stretch = 0.5 / math.sqrt(queue.weight_a * queue.weight_c)
+        by_theta, by_size, by_service = M * queue.size_slope * H * (stretch - 1), 0.0, 0.0
         if node[CAPACITY, j] < node[CAPACITY + 1, j]:
-            by_size = M * (4 / (27 * terms[j, SIZE_SLOPE] ** 2) - terms[j, SIZE_BASE])
-            by_service = N * (0.25 / terms[j, SERVICE_SLOPE] - terms[j, SERVICE_BASE])
-            L = terms[j, SERVICE_BASE] + terms[j, SERVICE_SLOPE] * loads[ROUTED, j, D]
+            by_size = M * (4 / (27 * queue.size_slope**2) - queue.size_base)
+            by_service = N * (0.25 / queue.service_slope - queue.service_base)
+            L = queue.service_base + queue.service_slope * routed[j, D]
             shortfall += M * (a * c / (K * K) - K) / 3 if K > 0 else 0.0
-            shortfall += N * (loads[ROUTED, j, D] / L - L) / 2 if L > 0 else 0.0
+            shortfall += N * (routed[j, D] / L - L) / 2 if L > 0 else 0.0
+            if N > 0 and K > 0:
+                # Where service sets the capacity, the waiting cost grows as G² and the linear scores fall far short.
+                by_theta = max(by_theta, _QUADRATIC * M * (a * c - H * H) / (3 * K * K))
+                by_size = max(by_size, _QUADRATIC * M * (H * H / (K * K) - K) / 3)
         elif K > 0:
             shortfall += M * (a * c / K - K) / 2
         total += by_theta + by_size + by_service
         if max(by_theta, by_size, by_service) > worst:
             worst = max(by_theta, by_size, by_service)
-            row, queue = THETA if worst == by_theta else SIZE if worst == by_size else SERVICE, j
-    low, high = node[row, queue], node[row + 1, queue]
+            row, chosen = THETA if worst == by_theta else SIZE if worst == by_size else SERVICE, j
+    low, high = node[row, chosen], node[row + 1, chosen]
     if row != THETA:
-        # G and D enter through roots, which bend most near 0.
-        return total, shortfall, (row, queue, ((low**0.2 + high**0.2) / 2) ** 5.0)
-    # The relaxation is exact at the ends of an interval, so it is cut near the routing's own θ.
-    share = (math.log(loads[ROUTED, queue, C] / loads[ROUTED, queue, A]) / 2 - low) / (high - low)
-    share = 0.5 if math.isnan(share) else min(max(share, 0.2), 0.8)
-    return total, shortfall, (row, queue, low + (high - low) * share)
+        return total, shortfall, (row, chosen, ((low ** (1 / _ROOT) + high ** (1 / _ROOT)) / 2) ** _ROOT)
+    # The relaxation is exact at the ends of an interval, so it is divided near the routing's own θ.
+    share = (math.log(routed[chosen, C] / routed[chosen, A]) / 2 - low) / (high - low)
+    share = 0.5 if math.isnan(share) else min(max(share, _LEAST_PART), 1 - _LEAST_PART)
+    return total, shortfall, (row, chosen, low + (high - low) * share)

@@ -14,7 +14,6 @@ from queuesplit.solvers.search.layout import (
     ON_COUNT,
     ON_TOTAL,
     ON_UTILIZATION,
-    PREVIOUS,
     SERVICE,
     SIZE,
     THETA,
@@ -30,60 +29,67 @@ from queuesplit.solvers.sizing import size_queues, whole_steps
 _GAIN = 1e-12
 # A descent ends once it is more than this many of its last steps above the best plan.
 _HOPE = 3
-_DUST = 1e-3, 1e-6, 1e-9
+_TINY_SHARES = 1e-3, 1e-6, 1e-9
 
 
 class Incumbent:
     def __init__(self, relaxation: Relaxation) -> None:
-        self._relaxation, self._instance, self._routes = relaxation, relaxation.instance, relaxation.routes
+        self._relaxation, self._scaled, self._routes = relaxation, relaxation.scaled, relaxation.routes
         self.value = math.inf
         self._best: tuple[Routing, Floats] | None = None
-        self._least = np.empty(self._instance.queues)
+        self._least = np.empty(self._scaled.queues)
 
     def plan(self) -> Plan | None:
         if self._best is None:
             return None
         routing, capacities = self._best
-        return self._instance.plan(self._relaxation.in_full(routing), capacities)
+        return self._scaled.plan(self._relaxation.in_full(routing), capacities)
 
     def offer_pooling(self, jobs: Jobs) -> None:
-        k = self._instance.queues
+        k = self._scaled.queues
         for j in range(k):
-            if jobs.limits[PREVIOUS, j] < 0 and jobs.masks[len(jobs.types) + 1, ALLOWED] >> j & 1:
-                price, firm = np.ones((k, FEATURES)), np.zeros((k, FEATURES))
-                price[j], firm[j] = 0.0, self._instance.totals
-                self.offer(Routing.of(jobs, price, firm, np.empty(0, dtype=np.int64), np.empty((0, k))))
+            if jobs.limits[j].previous < 0 and jobs.masks[len(jobs.types) + 1, ALLOWED] >> j & 1:
+                unit_costs, integral = np.ones((k, FEATURES)), np.zeros((k, FEATURES))
+                unit_costs[j], integral[j] = 0.0, self._scaled.totals
+                self.offer(Routing.of(jobs, unit_costs, integral, np.empty(0, dtype=np.int64), np.empty((0, k))))
 
     def offer_filling(self, jobs: Jobs) -> None:
         """Fill fixed capacities in turn to the same utilisation, which is stable, with the types in order of θ."""
-        real = np.flatnonzero(self._instance.real)
+        real = np.flatnonzero(self._scaled.real)
         order = real[np.argsort(jobs.types[real, A] / jobs.types[real, C])]
-        work, filled = jobs.types[order, B, None], self._instance.high.cumsum()
+        work, filled = jobs.types[order, B, None], self._scaled.high.cumsum()
         edges = np.where(filled < filled[-1], filled / filled[-1] * work.sum(), math.inf)
-        shares = np.tile(np.eye(self._instance.queues)[0], (len(jobs.types), 1))
+        shares = np.tile(np.eye(self._scaled.queues)[0], (len(jobs.types), 1))
         shares[order] = np.diff(np.clip((edges - (work.cumsum(axis=0) - work)) / work, 0, 1), prepend=0)
         self._offer_shares(jobs, shares)
 
     def offer_plan(self, jobs: Jobs, plan: Plan) -> None:
-        """Start from another method's plan for a problem whose queues are interchangeable."""
-        shares = plan.routing[self._instance.type_of][:, plan.used]
-        self._offer_shares(jobs, np.pad(shares, ((0, 0), (0, self._instance.queues - shares.shape[1]))))
+        """Start from the routing of any plan of the same shape, less the routes that are closed here."""
+        scaled = self._scaled
+        # Where the search needs fewer queues than the problem has, they are interchangeable.
+        queues = np.sort(np.argsort(-plan.work, kind="stable")[: scaled.queues])
+        shares = plan.routing[scaled.type_of][:, queues] * scaled.allowed
+        stranded = ~shares.any(axis=1)
+        shares[stranded, (scaled.allowed[stranded] * (scaled.high + 1)).argmax(axis=1)] = 1.0
+        if self._routes.whole:
+            shares = np.eye(scaled.queues)[shares.argmax(axis=1)]
+        self._offer_shares(jobs, shares / shares.sum(axis=1, keepdims=True))
 
     def offer(self, routing: Routing, margin: float = _GAIN) -> float:
-        """Keep the routing if it is better and keeps the rules. Returns its value, whatever the discrete rules say."""
-        instance, sums = self._instance, routing.sums
-        value, capacities = self.sized(sums, instance.low, instance.high)
-        if instance.step:
+        """Keep the routing if it is better and allowed. Returns its value, also if its routes are not allowed."""
+        scaled, sums = self._scaled, routing.sums
+        value, capacities = self.sized(sums, scaled.low, scaled.high)
+        if scaled.step:
             steps = self._in_steps(sums, capacities) if value < math.inf else None
             value, capacities = (math.inf, capacities) if steps is None else self.sized(sums, steps, steps)
-        if value < self.value * (1 - margin) and self._keeps_rules(routing):
+        if value < self.value * (1 - margin) and self._is_allowed(routing):
             self._best, self.value = (routing, capacities), value
         return value
 
     def sized(self, sums: Floats, low: Floats, high: Floats) -> tuple[float, Floats]:
         """The objective with the best capacities in these ranges, and those capacities."""
-        instance, capacities = self._instance, np.empty(len(low))
-        value, _ = size_queues(sums, low, high, instance.utilization, instance.total, self._least, capacities)
+        scaled, capacities = self._scaled, np.empty(len(low))
+        value, _ = size_queues(sums, low, high, scaled.utilization, scaled.total, self._least, capacities)
         return value, capacities
 
     def descend(self, routing: Routing, node: Floats, scale: float, accuracy: float, rounds: int) -> None:
@@ -91,63 +97,61 @@ class Incumbent:
         if self._routes.whole:
             self.offer(routing.without(1.0))
             return
-        last, softness, point = self.offer(routing), 1e-3, self._first_point(routing.sums, node)
+        last, smoothing, point = self.offer(routing), 1e-3, self._first_point(routing.sums, node)
         if point is None:
             return
         for _ in range(rounds):
             if self._relaxation.budget.expired:
                 return
             _shrink_to(point, routing.sums)
-            better = self._relaxation.solve(point, routing.jobs, scale, softness, accuracy)
+            better = self._relaxation.solve(point, routing.jobs, scale, smoothing, accuracy)
             if better is None:
                 return
             routing, value = better, self.offer(better)
             if not value < last - accuracy or value - self.value > _HOPE * (last - value):
                 return
-            softness, last = max(min(1e-3, (last - value) / scale), 10 * accuracy / scale), value
+            smoothing, last = max(min(1e-3, (last - value) / scale), 10 * accuracy / scale), value
 
     def polish(self, root: Floats, loss: float) -> None:
-        """Descend from the best plan to full precision, and sweep out dust that gains less than the share `loss`."""
+        """Descend from the best plan to full precision, and drop tiny shares that gain less than `loss` of it."""
         if self._best is None or not _has_split(self._best[0]):
             return
         node = root.copy()
-        if self._instance.step:
+        if self._scaled.step:
             node[CAPACITY] = node[CAPACITY + 1] = self._best[1]
-        self._instance.restart(node)
+        self._scaled.restart(node)
         self.descend(self._best[0], node, self.value, 1e-11 * self.value, rounds=40)
         shares = self._best[0].shares
         least = shares.min(where=shares > 0, initial=1.0)
-        for dust in _DUST:
-            if least < dust:
-                self.offer(self._best[0].without(dust), margin=-loss if dust <= 1e-6 else -100 * _GAIN)
+        for tiny in _TINY_SHARES:
+            if least < tiny:
+                self.offer(self._best[0].without(tiny), margin=-loss if tiny <= 1e-6 else -100 * _GAIN)
 
     def _offer_shares(self, jobs: Jobs, shares: Floats) -> None:
-        nothing = np.zeros((self._instance.queues, FEATURES))
+        nothing = np.zeros((self._scaled.queues, FEATURES))
         self.offer(Routing.of(jobs, nothing, nothing, np.arange(len(shares)), shares))
 
-    def _keeps_rules(self, routing: Routing) -> bool:
+    def _is_allowed(self, routing: Routing) -> bool:
         routes = self._routes
         # A relaxation without a solution can end in shares that are NaN, and those count as no work at all.
-        if not np.isfinite(routing.shares).all() or routes.divided(routing.soft, routing.shares):
+        if not np.isfinite(routing.shares).all() or routes.divided(routing.fractional, routing.shares):
             return False
         return not (routes.shared and routes.crowded(routing.jobs, self._relaxation.in_full(routing)))
 
     def _in_steps(self, sums: Floats, capacities: Floats) -> Floats | None:
-        instance = self._instance
-        return whole_steps(
-            sums, capacities, instance.low, instance.high, instance.utilization, instance.total, instance.step
-        )
+        scaled = self._scaled
+        return whole_steps(sums, capacities, scaled.low, scaled.high, scaled.utilization, scaled.total, scaled.step)
 
     def _first_point(self, sums: Floats, node: Floats) -> Floats | None:
         """A copy of the node to descend in. Capacities that come in steps are pinned to the nearest ones."""
         point = node.copy()
-        if self._instance.step and (node[CAPACITY] < node[CAPACITY + 1]).any():
+        if self._scaled.step and (node[CAPACITY] < node[CAPACITY + 1]).any():
             value, capacities = self.sized(sums, node[CAPACITY], node[CAPACITY + 1])
             steps = self._in_steps(sums, capacities) if value < math.inf else None
             if steps is None:
                 return None
             point[CAPACITY] = point[CAPACITY + 1] = steps
-            self._instance.restart(point)
+            self._scaled.restart(point)
         return point
 
 

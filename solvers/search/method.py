@@ -1,4 +1,4 @@
-"""The method "search": a proved optimum for any moments, by branch and bound on a few numbers per queue."""
+"""The method "search": a proved optimum for any moments, by spatial branch and bound on a few numbers per queue."""
 
 import math
 from dataclasses import dataclass, field
@@ -12,8 +12,9 @@ from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
 from queuesplit.solvers.budget import Budget
+from queuesplit.solvers.capacities import no_worse_than
 from queuesplit.solvers.compiling import KernelBudget, uses_kernels
-from queuesplit.solvers.search.instance import Instance
+from queuesplit.solvers.search.scaled_problem import ScaledProblem
 from queuesplit.solvers.search.tree import Tree
 from queuesplit.solvers.settings import Progress, Settings
 
@@ -38,16 +39,17 @@ def obstacle(problem: Problem, settings: Settings) -> None:
 @uses_kernels(lambda: _warm_up())
 def solve(problem: Problem, settings: Settings, start: Plan | None = None) -> SearchSolution:
     budget, scale = KernelBudget(settings.time_limit), problem.loads.scale
-    tree = Tree(Instance(problem), settings.gap, budget, settings.certificate, start)
+    starts = filter(None, (settings.start, start))
+    tree = Tree(ScaledProblem(problem), settings.gap, budget, settings.certificate, starts)
     trace: list[tuple[float, int, float, float]] = []
     loss = min(0.005 * settings.gap, 1e-8)
-    if tree.instance.queues >= MANY_QUEUES:
-        tree.incumbent.polish(tree.instance.root(), loss)
+    if tree.scaled.queues >= MANY_QUEUES:
+        tree.incumbent.polish(tree.scaled.root(), loss)
     _grow(tree, budget, settings, trace)
     stopped = not tree.finished
-    tree.incumbent.polish(tree.instance.root(), loss)
+    tree.incumbent.polish(tree.scaled.root(), loss)
 
-    plan, lower = tree.incumbent.plan(), tree.lower
+    plan, lower = no_worse_than(settings.start, problem, tree.incumbent.plan()), tree.lower
     bound = lower * scale * (1 - 1e-12)
     if plan is not None and (lower > tree.incumbent.value or bound > plan.value) and bound < plan.value * (1 + 1e-8):
         bound = plan.value
@@ -71,7 +73,7 @@ def solve(problem: Problem, settings: Settings, start: Plan | None = None) -> Se
 
 def _grow(tree: Tree, budget: Budget, settings: Settings, trace: list[tuple[float, int, float, float]]) -> None:
     """Grow the tree in batches: small at first for the trace, then as many as fit between two looks at the clock."""
-    scale, batch, reported = tree.instance.problem.loads.scale, 1, 0.0
+    scale, batch, reported = tree.scaled.problem.loads.scale, 1, 0.0
     while True:
         began = budget.seconds
         tree.grow(batch)
@@ -98,6 +100,6 @@ def _reason(problem: Problem, plan: Plan | None, bound: float, stopped: bool, ga
 
 def _warm_up() -> None:
     problem = Problem(Types.exponential([0.5], [1.0]), capacities=[0.5, 0.5])
-    tree = Tree(Instance(problem), 0.1, Budget(math.inf), recorded=False)
+    tree = Tree(ScaledProblem(problem), 0.1, Budget(math.inf), recorded=False)
     tree.grow(1)
-    tree.incumbent.polish(tree.instance.root(), loss=0.0)
+    tree.incumbent.polish(tree.scaled.root(), loss=0.0)

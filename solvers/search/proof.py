@@ -6,20 +6,20 @@ from typing import Any
 
 
 @dataclass(slots=True)
-class Record:
-    """A node's own bound, the prices that prove it, and how it was split. Prices of 0 prove a bound of 0."""
+class ProofNode:
+    """A node's own bound, the multipliers that prove it, and how it was split. Multipliers of 0 prove a bound of 0."""
 
     lower: float = 0.0
-    prices: dict[str, Any] = field(default_factory=dict)
+    multipliers: dict[str, Any] = field(default_factory=dict)
     branch: dict[str, Any] | None = None
-    children: tuple["Record", "Record"] | None = None
+    children: tuple["ProofNode", "ProofNode"] | None = None
 
-    def proves(self, lower: float, prices: dict[str, Any]) -> None:
+    def proves(self, lower: float, multipliers: dict[str, Any]) -> None:
         if lower > self.lower:
-            self.lower, self.prices = lower, prices
+            self.lower, self.multipliers = lower, multipliers
 
-    def split(self, branch: dict[str, Any]) -> tuple["Record", "Record"]:
-        self.branch, self.children = branch, (Record(), Record())
+    def split(self, branch: dict[str, Any]) -> tuple["ProofNode", "ProofNode"]:
+        self.branch, self.children = branch, (ProofNode(), ProofNode())
         return self.children
 
     def flattened(self, target: float = math.inf) -> tuple[dict[str, Any], ...]:
@@ -28,7 +28,7 @@ class Record:
         while stack:
             record = stack.pop()
             if record.branch is None or record.children is None or record.lower >= target:
-                nodes.append({"prices": record.prices})
+                nodes.append({"prices": record.multipliers})
             else:
                 nodes.append(record.branch)
                 stack += reversed(record.children)

@@ -1,43 +1,57 @@
-"""The discrete rules on routes: whole types, types kept apart, and limits on the number of types.
+"""The discrete constraints on routes: whole types, types kept apart, and limits on the number of types.
 
 One branch serves all three: a queue either gets none of a type, or counts it as served.
 """
 
 import math
+from copy import copy
 
 import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers, Mask
-from queuesplit.solvers.search.instance import Instance
-from queuesplit.solvers.search.layout import ALLOWED, CAPACITY, COUNT, ROOM, SERVED, THETA, A, B, C, D, Jobs
+from queuesplit.solvers.search.layout import (
+    ALLOWED,
+    CAPACITY,
+    COUNT,
+    SERVED,
+    THETA,
+    A,
+    B,
+    C,
+    D,
+    Jobs,
+    QueueLimits,
+)
+from queuesplit.solvers.search.scaled_problem import ScaledProblem
 
 _TINY = 1e-60  # keeps the chords of an empty queue finite
 _WEIGHTY = 0.3  # of all a, b or c
 
 
 class Routes:
-    def __init__(self, instance: Instance) -> None:
-        self._instance = instance
-        self.whole = not instance.problem.split
-        self._apart = instance.apart
-        self._counted = np.flatnonzero(np.isfinite(instance.most_types)).tolist()
+    def __init__(self, scaled: ScaledProblem) -> None:
+        self._scaled = scaled
+        self.whole = not scaled.problem.split
+        self._apart = scaled.apart
+        self._counted = np.flatnonzero(np.isfinite(scaled.most_types)).tolist()
         self.shared = bool(self._apart or self._counted)
-        """Whether a rule looks at which types share a queue."""
-        self.weighty = instance.types[:, :D].max(axis=1) > _WEIGHTY
+        """Whether a constraint looks at which types share a queue."""
+        self.weighty = scaled.types[:, :D].max(axis=1) > _WEIGHTY
         """The rows whose routes are settled first, before many boxes would each repeat the branch."""
         for members in self._apart:
             self.weighty[members] = True
-        self._bits = np.left_shift(1, np.arange(instance.queues, dtype=np.int64))
+        self._bits = np.left_shift(1, np.arange(scaled.queues, dtype=np.int64))
 
     def root(self) -> Jobs | None:
-        instance = self._instance
-        masks = np.zeros((len(instance.types) + len(instance.cells), 2), dtype=np.int64)
+        scaled = self._scaled
+        masks = np.zeros((len(scaled.types) + len(scaled.cells), 2), dtype=np.int64)
         masks[:, ALLOWED] = -1
-        limits = np.array([instance.utilization, instance.most_types, instance.previous])
-        jobs = Jobs(instance.types, instance.cells, masks, limits)
-        if not instance.problem.constraints:
+        limits = QueueLimits.array(scaled.queues)
+        limits[:] = list(zip(scaled.utilization, scaled.most_types, scaled.previous, strict=True))
+        jobs = Jobs(scaled.types, scaled.cells, masks, limits)
+        if not scaled.problem.constraints:
             return jobs
-        masks[: len(instance.types), ALLOWED] = instance.allowed @ self._bits
+        masks[: len(scaled.types), ALLOWED] = scaled.allowed @ self._bits
         for j in self._counted:
             self._close_if_full(jobs, j)
         return self._with_cells(jobs)
@@ -47,7 +61,7 @@ class Routes:
         bit = self._bits[queue]
         never = jobs._replace(masks=jobs.masks.copy())
         never.masks[row, ALLOWED] &= ~bit
-        served = jobs._replace(masks=jobs.masks.copy(), limits=jobs.limits.copy())
+        served = jobs._replace(masks=jobs.masks.copy(), limits=copy(jobs.limits))
         if self.whole:
             served.masks[row, ALLOWED] = bit
         for members in self._apart:
@@ -55,7 +69,7 @@ class Routes:
                 served.masks[members[members != row], ALLOWED] &= ~bit
         if queue in self._counted and not jobs.masks[row, SERVED] & bit:
             served.masks[row, SERVED] |= bit
-            served.limits[ROOM, queue] -= jobs.types[row, COUNT]
+            served.limits[queue].room -= jobs.types[row, COUNT]
             self._close_if_full(served, queue)
         return self._with_cells(never), self._with_cells(served)
 
@@ -76,7 +90,7 @@ class Routes:
         return (jobs.masks[: len(jobs.types), column, None] & self._bits) != 0
 
     def crowded(self, jobs: Jobs, routing: Floats) -> tuple[int, int] | None:
-        """A route to branch on where types share a queue against the rules, or None."""
+        """A route to branch on where types share a queue against the constraints, or None."""
         for members in self._apart:
             work = routing[members] * jobs.types[members, B, None]
             overlap = np.sort(work, axis=0)[-2]
@@ -85,21 +99,21 @@ class Routes:
                 return int(members[work[:, queue].argmax()]), queue
         for queue in self._counted:
             share = routing[:, queue]
-            if jobs.types[:, COUNT] @ (share > 0) > self._instance.most_types[queue]:
-                undecided = (share > 0) & self._instance.real & ~self.flags(jobs, SERVED)[:, queue]
+            if jobs.types[:, COUNT] @ (share > 0) > self._scaled.most_types[queue]:
+                undecided = (share > 0) & self._scaled.real & ~self.flags(jobs, SERVED)[:, queue]
                 return int(np.where(undecided, jobs.types[:, B] * 1e-9 + share * (1 - share), -1.0).argmax()), queue
         return None
 
-    def divided(self, soft: Integers, shares: Floats) -> tuple[int, int] | None:
+    def divided(self, fractional: Integers, shares: Floats) -> tuple[int, int] | None:
         """The route to branch on where a type that must stay whole is split, or None."""
-        if not self.whole or not len(soft):
+        if not self.whole or not len(fractional):
             return None
-        astray = np.sort(shares, axis=1)[:, :-1].sum(axis=1) * self._instance.types[soft, B]
+        astray = np.sort(shares, axis=1)[:, :-1].sum(axis=1) * self._scaled.types[fractional, B]
         worst = astray.argmax()
-        return (int(soft[worst]), int(shares[worst].argmax())) if astray[worst] > 0 else None
+        return (int(fractional[worst]), int(shares[worst].argmax())) if astray[worst] > 0 else None
 
     def _close_if_full(self, jobs: Jobs, queue: int) -> None:
-        too_many = (jobs.types[:, COUNT] > jobs.limits[ROOM, queue]) & ~self.flags(jobs, SERVED)[:, queue]
+        too_many = (jobs.types[:, COUNT] > jobs.limits[queue].room) & ~self.flags(jobs, SERVED)[:, queue]
         jobs.masks[: len(jobs.types), ALLOWED][too_many] &= ~self._bits[queue]
 
     def _with_cells(self, jobs: Jobs) -> Jobs | None:

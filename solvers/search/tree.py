@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections.abc import Iterable
 from typing import Any
 
 from queuesplit.models.arrays import Floats
@@ -10,52 +11,61 @@ from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.search.box import tighten
 from queuesplit.solvers.search.discrete import Discrete
 from queuesplit.solvers.search.incumbent import Incumbent
-from queuesplit.solvers.search.instance import Instance
-from queuesplit.solvers.search.layout import SERVICE, SIZE, THETA, D, Jobs
-from queuesplit.solvers.search.proof import Record
+from queuesplit.solvers.search.layout import (
+    SERVICE,
+    SIZE,
+    THETA,
+    D,
+    Jobs,
+)
+from queuesplit.solvers.search.proof import ProofNode
 from queuesplit.solvers.search.relaxation import Relaxation
 from queuesplit.solvers.search.routes import Routes
+from queuesplit.solvers.search.scaled_problem import ScaledProblem
 
-# An open node: the bound that it inherits, a serial number, its box and prices, its routes, its softness, its record.
-Open = tuple[float, int, Floats, Jobs, float, Record | None]
+# An open node: its inherited bound, a serial number, its box and multipliers, its routes, its smoothing, its record.
+Open = tuple[float, int, Floats, Jobs, float, ProofNode | None]
 
 # Past this many bytes of open nodes, the search goes depth first, which needs no more.
 _MEMORY = 500_000_000
 # Without a plan to compare with, a bound this many times the scale hints that a node has no plan at all.
 _SUSPICIOUS = 1e3
+# The parts of the gap: the tree's, which leaves the rest for rounding the plan into the user's units, and one bound's.
+_TREE_GAP, _BOUND_GAP = 0.98, 0.05
+# A child's first smoothing is this many times its parent's relative error, and at least so much.
+_SMOOTHING_PER_ERROR, _LEAST_SMOOTHING = 5, 1e-5
 _NAMES = {THETA: "theta", SIZE: "size", SERVICE: "service"}
 
 
 class Tree:
     def __init__(
-        self, instance: Instance, gap: float, budget: Budget, recorded: bool, start: Plan | None = None
+        self, scaled: ScaledProblem, gap: float, budget: Budget, recorded: bool, starts: Iterable[Plan] = ()
     ) -> None:
-        self.instance, self.routes = instance, Routes(instance)
-        self.relaxation = Relaxation(instance, self.routes, budget)
+        self.scaled, self.routes = scaled, Routes(scaled)
+        self.relaxation = Relaxation(scaled, self.routes, budget)
         self.incumbent = Incumbent(self.relaxation)
-        # The rest of the gap is left for the rounding of the plan into the user's units.
-        self.gap = 0.98 * gap
+        self.gap = _TREE_GAP * gap
         self.nodes = 0
-        self.record = Record() if recorded else None
-        discrete = self.routes.whole or self.routes.shared or instance.step > 0
+        self.record = ProofNode() if recorded else None
+        discrete = self.routes.whole or self.routes.shared or scaled.step > 0
         self._discrete = Discrete(self.relaxation, self.incumbent) if discrete else None
-        self._free, self._service = instance.problem.free, float(instance.totals[D])
-        self._pooled = instance.problem.pooled_value / instance.problem.loads.scale
-        self._ordinary = 10 * instance.queues * self._pooled
+        self._free, self._service = scaled.problem.free, float(scaled.totals[D])
+        self._pooled = scaled.problem.pooled_value / scaled.problem.loads.scale
+        self._ordinary = 10 * scaled.queues * self._pooled
         self._heap: list[Open] = []
         self._stack: list[Open] = []
         self._serial = self._failures = 0
         self._patience = 1.0
         self._closed = self._current = math.inf
 
-        node, jobs = instance.root(), self.routes.root()
-        if jobs is not None and instance.restart(node):
+        node, jobs = scaled.root(), self.routes.root()
+        if jobs is not None and scaled.restart(node):
             self.incumbent.offer_pooling(jobs)
-            if not (instance.problem.free or instance.problem.constraints or self.routes.whole):
+            if not (scaled.problem.free or scaled.problem.constraints or self.routes.whole):
                 self.incumbent.offer_filling(jobs)
-            if start is not None:
+            for start in starts:
                 self.incumbent.offer_plan(jobs, start)
-            node = self.routes.confine(node, jobs) if instance.problem.constraints else node
+            node = self.routes.confine(node, jobs) if scaled.problem.constraints else node
             self._room = _MEMORY // (node.nbytes + 300 + discrete * jobs.masks.nbytes)
             self._heap.append((0.0, 0, node, jobs, 1.0, self.record))
         elif self.record is not None:
@@ -81,46 +91,49 @@ class Tree:
         self._current = math.inf
 
     def _examine(
-        self, inherited: float, _: int, node: Floats, jobs: Jobs, softness: float, record: Record | None
+        self, inherited: float, _: int, node: Floats, jobs: Jobs, smoothing: float, record: ProofNode | None
     ) -> None:
         incumbent, relaxation = self.incumbent, self.relaxation
-        if not tighten(node, jobs.limits, self._service, self._free, relaxation.choice.scratch):
+        if not tighten(node, jobs.limits, self._service, self._free, relaxation.assignment.scratch):
             return self._close(math.inf, record)
         self.nodes += 1
         best = incumbent.value
         # A plan that is barely stable says nothing of the size of the optimum.
         scale = best if best < self._ordinary else min(best, max(self._pooled, inherited))
         cutoff = best * (1 - self.gap) if best < math.inf else _SUSPICIOUS * scale
-        accuracy = 0.05 * self.gap * scale
-        lower, promise, error, (row, queue, at), count = relaxation.bound(node, jobs, cutoff, scale, softness, accuracy)
-        if lower >= cutoff and best == math.inf and relaxation.overloaded(node, jobs):
+        accuracy = _BOUND_GAP * self.gap * scale
+        lower, promise, error, interval, count = relaxation.bound(node, jobs, cutoff, scale, smoothing, accuracy)
+        # Where a queue is exactly full, rounding stops the bound's rise before it reaches every cutoff.
+        if best == math.inf and lower >= _SUSPICIOUS * self._pooled and relaxation.overloaded(node, jobs):
             lower = math.inf
         if record is not None:
-            record.proves(lower, relaxation.prices(node))
+            record.proves(lower, relaxation.multipliers(node))
         if lower >= cutoff:
             if best == math.inf and lower < 1e100:
                 return self._open(lower, node, jobs, 1.0, record)
             return self._close(lower, record)
 
         lower = lower if lower > inherited else inherited
-        exact, softness_below = error < accuracy, 5 * error / scale
+        if math.isnan(error):
+            return self._give_up(lower, node, jobs, smoothing, record)
+        exact, smoothing_below = error < accuracy, _SMOOTHING_PER_ERROR * error / scale
         if self._discrete is not None:
             # A smaller box cannot lift the bound above what the relaxed routing is really worth.
             urgent = exact or best == math.inf or promise < cutoff
             if division := self._discrete.division(relaxation.routing(jobs, count), node, urgent):
-                return self._split(lower, *division, softness_below, record, dive=best == math.inf)
+                return self._split(lower, *division, smoothing_below, record, dive=best == math.inf)
         if exact or (promise < cutoff and self._descent_is_due(error < min(2 * (cutoff - promise), 0.1 * scale))):
             incumbent.descend(relaxation.routing(jobs, count), node, scale, accuracy, rounds=8)
             self._failures = 0 if incumbent.value < cutoff else self._failures + 1
             if lower >= incumbent.value * (1 - self.gap):
                 return self._close(lower, record)
             if error < 0.1 * accuracy:
-                return self._give_up(lower, node, jobs, softness, record)
+                return self._give_up(lower, node, jobs, smoothing, record)
 
-        above = node.copy()
+        above, (row, queue, at) = node.copy(), interval
         node[row + 1, queue] = above[row, queue] = at
         branch = record and {"branch": _NAMES[row], "queue": queue, "at": at}
-        return self._split(lower, branch, ((node, jobs), (above, jobs)), softness_below, record)
+        return self._split(lower, branch, ((node, jobs), (above, jobs)), smoothing_below, record)
 
     def _descent_is_due(self, promising: bool) -> bool:
         """Descents are dear and mostly find the same plan again, so each that fails doubles the wait for the next.
@@ -134,7 +147,7 @@ class Tree:
         return True
 
     def _split(
-        self, lower: float, branch: Any, children: Any, softness: float, record: Record | None, dive: bool = False
+        self, lower: float, branch: Any, children: Any, smoothing: float, record: ProofNode | None, dive: bool = False
     ) -> None:
         """Open the children; one without routes is empty. A dive goes on with the second, to reach plans early."""
         records = (None, None) if record is None else record.split(branch)
@@ -143,27 +156,27 @@ class Tree:
             if jobs is None:
                 self._close(math.inf, records[side])
             else:
-                self._open(lower, node, jobs, max(softness, 1e-5), records[side], dive and side == 1)
+                self._open(lower, node, jobs, max(smoothing, _LEAST_SMOOTHING), records[side], dive and side == 1)
 
     def _open(
-        self, lower: float, node: Floats, jobs: Jobs, softness: float, record: Record | None, dive: bool = False
+        self, lower: float, node: Floats, jobs: Jobs, smoothing: float, record: ProofNode | None, dive: bool = False
     ) -> None:
         self._serial += 1
-        entry = lower, self._serial, node, jobs, softness, record
+        entry = lower, self._serial, node, jobs, smoothing, record
         if dive or len(self._heap) > self._room:
             self._stack.append(entry)
         else:
             heapq.heappush(self._heap, entry)
 
-    def _close(self, lower: float, record: Record | None) -> None:
+    def _close(self, lower: float, record: ProofNode | None) -> None:
         if lower < self._closed:
             self._closed = lower
         if record is not None and lower == math.inf:
             record.lower = lower
 
-    def _give_up(self, lower: float, node: Floats, jobs: Jobs, softness: float, record: Record | None) -> None:
-        """Branching cannot help a box that is already exact. Try once from fresh prices, and else accept its bound."""
-        if softness < 1 and self.instance.restart(node):
+    def _give_up(self, lower: float, node: Floats, jobs: Jobs, smoothing: float, record: ProofNode | None) -> None:
+        """Branching cannot help this box. Try once from fresh multipliers, and else accept its bound."""
+        if smoothing < 1 and self.scaled.restart(node):
             self._open(lower, node, jobs, 1.0, record)
         else:
             self._close(lower, record)

@@ -30,7 +30,7 @@ class Assessment:
     sample: Floats
     """The value at `middle`, as far as the bounds know the side constraints."""
     route: Integers
-    """Where a cut would help most."""
+    """Where a branch would help most."""
 
 
 class Bounds:
@@ -45,14 +45,14 @@ class Bounds:
         self.least_capacity = (limits.low / problem.total_capacity)[:, None]
         self.least_idle = 1 / limits.utilization[:, None] - 1
         self.ranged = bool(self.least_capacity.any() or self.least_idle.any() or (self.capacity < 1).any())
-        self.prices = np.ones_like(self.capacity)
+        self.multipliers = np.ones_like(self.capacity)
 
     def learn(self, sums: Floats) -> None:
-        """Take the prices of work from a good plan. Near it they make the bound tight at any load."""
+        """Take the multipliers of work from a good plan. Near it they make the bound tight at any load."""
         A, B, C, _ = sums[:, :, None]
         if not self.free and (B > 0).any():
-            prices = A * C / (self.divisor * np.where(B > 0, self.capacity - B, 1.0) ** 2)
-            self.prices = np.maximum(prices, 1e-12 * prices.max())
+            multipliers = A * C / (self.divisor * np.where(B > 0, self.capacity - B, 1.0) ** 2)
+            self.multipliers = np.maximum(multipliers, 1e-12 * multipliers.max())
 
     def assess(self, boxes: Boxes, cutoff: Floats) -> Assessment:
         with np.errstate(all="ignore"):
@@ -96,7 +96,7 @@ class Bounds:
     def _with_fixed_capacities(
         self, boxes: Boxes, middle: Floats, least: Floats, most: Floats, sums: Floats
     ) -> tuple[Floats, Floats, Floats, Iterator[tuple[Floats, Floats]]]:
-        """With G = √(AC) and any price w ≥ 0, G² / (αs) ≥ 2G√(w/α) − ws."""
+        """With G = √(AC) and any multiplier w ≥ 0, G² / (αs) ≥ 2G√(w/α) − ws."""
         capacity, slack = self.divisor, self.capacity - sums[1]
         a, b, c, d = boxes.loads[:, :, None]
         (A, _, C, _), (per_A, _, per_C, _) = _chords(least, most, sums)
@@ -107,13 +107,13 @@ class Bounds:
         rise = np.where(parts < G, G * (per_A * a + per_C * c) / 2, own)
 
         def tangents() -> Iterator[tuple[Floats, Floats]]:
-            learnt = self.prices * ((G / np.sqrt(capacity * self.prices)).sum(axis=0) / self.spare) ** 2
+            learnt = self.multipliers * ((G / np.sqrt(capacity * self.multipliers)).sum(axis=0) / self.spare) ** 2
             level = ((G / np.sqrt(capacity)).sum(axis=0) / self.spare) ** 2 + 0 * G
             local = np.where(slack > 0, G * G / (capacity * slack * slack), learnt)
-            for prices in (local, self.prices, learnt, level):
-                gain = 2 * np.sqrt(prices / capacity)
-                value = gain * G - prices * slack + sums[3] / capacity
-                yield value.sum(axis=0), gain * rise + prices * b + d / capacity
+            for multipliers in (local, self.multipliers, learnt, level):
+                gain = 2 * np.sqrt(multipliers / capacity)
+                value = gain * G - multipliers * slack + sums[3] / capacity
+                yield value.sum(axis=0), gain * rise + multipliers * b + d / capacity
 
         room = self.capacity - least[1]
         costs = np.where(sums[1] <= self.most_work, _costs(sums, slack), np.inf)
@@ -123,20 +123,20 @@ class Bounds:
         self, boxes: Boxes, middle: Floats, least: Floats, most: Floats, sums: Floats
     ) -> tuple[Floats, Floats, Floats, Iterator[tuple[Floats, Floats]]]:
         """The tangent is at the best capacities for the chords' values. A queue that may be empty counts as free."""
-        slack, price = self._shared(sums, sums[1])
+        slack, multiplier = self._shared(sums, sums[1])
         costs = np.where(self._fits(slack, sums[1]), _costs(sums, slack), np.inf)
         if np.array_equal(least, most):
-            return self._priced(sums, sums[1], slack, price)[0], costs, slack, iter(())
+            return self._lagrangian(sums, sums[1], slack, multiplier)[0], costs, slack, iter(())
         spare = self.spare + (sums[1] - least[1]).sum(axis=0)
-        floor_slack, floor_price = balanced(least, spare)
-        floor = _dual(least, floor_slack, floor_price, 0.0, spare)[0].sum(axis=0) - floor_price * spare
+        floor_slack, floor_multiplier = balanced(least, spare)
+        floor = _dual(least, floor_slack, floor_multiplier, 0.0, spare)[0].sum(axis=0) - floor_multiplier * spare
 
         used = least[1] > 0
         below, (per_A, _, per_C, per_D) = _chords(least, most, sums)
         below[1] = sums[1]
         A, B, C, D = below = np.where(used & np.isfinite(below), below, 0.0)
-        tangent_slack, price = self._shared(below, sums[1])
-        value, per_work = self._priced(below, sums[1], tangent_slack, price)
+        tangent_slack, multiplier = self._shared(below, sums[1])
+        value, per_work = self._lagrangian(below, sums[1], tangent_slack, multiplier)
         capacity = B + tangent_slack
         waiting, serving = queue_cost(A, C, 0.0, capacity, tangent_slack), D / capacity
         a, b, c, d = boxes.loads[:, :, None]
@@ -154,22 +154,24 @@ class Bounds:
     def _fits(self, slack: Floats, work: Floats) -> Mask:
         return (slack.sum(axis=0) <= self.spare * (1 + 1e-10)) & (work + slack <= self.capacity + 1e-12).all(axis=0)
 
-    def _priced(self, sums: Floats, work: Floats, slack: Floats, price: Floats) -> tuple[Floats, Floats]:
+    def _lagrangian(self, sums: Floats, work: Floats, slack: Floats, multiplier: Floats) -> tuple[Floats, Floats]:
         """The least that the tangents at these slacks allow, and how that grows with each queue's work."""
         least, most = self._slack_range(work)
-        terms, premium = _dual(sums, slack, price, least, np.minimum(most, self.spare))
+        terms, net = _dual(sums, slack, multiplier, least, np.minimum(most, self.spare))
         at_least = np.where(least > self.least_idle * work, -1.0, self.least_idle)
-        per_work = premium * np.where(premium > 0, at_least, np.where(most < self.spare, -1.0, 0.0))
-        return terms.sum(axis=0) - price * self.spare, per_work
+        per_work = net * np.where(net > 0, at_least, np.where(most < self.spare, -1.0, 0.0))
+        return terms.sum(axis=0) - multiplier * self.spare, per_work
 
 
-def _dual(sums: Floats, slack: Floats, price: Floats, least: Floats | float, most: Floats) -> tuple[Floats, Floats]:
-    """Per queue: the least of its cost's tangent plus the price of its slack, and that sum's slope in the slack."""
+def _dual(
+    sums: Floats, slack: Floats, multiplier: Floats, least: Floats | float, most: Floats
+) -> tuple[Floats, Floats]:
+    """Per queue: the least of its cost's tangent plus multiplier × slack, and that sum's slope in the slack."""
     A, B, C, D = sums
     marginal = np.where(B > 0, marginal_cost(A, C, D, B + slack, slack), 0.0)
-    premium = price - marginal
-    terms = _costs(sums, slack) + marginal * slack + premium * np.where(premium > 0, least, most)
-    return np.where(np.isfinite(terms), terms, np.nan), premium
+    net = multiplier - marginal
+    terms = _costs(sums, slack) + marginal * slack + net * np.where(net > 0, least, most)
+    return np.where(np.isfinite(terms), terms, np.nan), net
 
 
 def _costs(sums: Floats, slack: Floats) -> Floats:

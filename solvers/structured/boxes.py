@@ -56,7 +56,7 @@ class Boxes:
         return self.low + width * part.clip(0, 1)[:, None]
 
     def halves(self, route: Integers) -> Self:
-        """Each box cut in two across one route, which is given as free type × k + queue."""
+        """Each box halved across one route, which is given as free type × k + queue."""
         m = len(self)
         both = self[np.tile(np.arange(m), 2)]
         (i, j), box = np.divmod(route, self.low.shape[1]), np.arange(m)
@@ -64,7 +64,7 @@ class Boxes:
         return both.within(both.low, both.high)
 
 
-class Batch:
+class CandidateBatch:
     """Some candidates, as m × n × k masks. Types that follow a leader have its shares, and their load counts as its."""
 
     def __init__(self, problem: Problem, masks: Mask, alike: Integers) -> None:

@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers
-from queuesplit.solvers.structured.boxes import Batch, Boxes
+from queuesplit.solvers.structured.boxes import Boxes, CandidateBatch
 from queuesplit.structure.geometry import collinear
 from queuesplit.structure.sites import ROUNDING
 
@@ -24,7 +24,7 @@ _AT_ONCE = 20_000
 class Line:
     """A candidate whose free types lie on one line and may use the same two queues."""
 
-    batch: Batch
+    batch: CandidateBatch
     owner: int
     types: Integers
     """In order along the line."""
@@ -32,7 +32,7 @@ class Line:
     outer: int
 
     @classmethod
-    def of(cls, batch: Batch, owner: int) -> Self | None:
+    def of(cls, batch: CandidateBatch, owner: int) -> Self | None:
         types = np.flatnonzero(batch.free[owner])
         queues = np.flatnonzero(batch.masks[owner, types].any(axis=0))
         a, b, c, d = batch.loads[:, types]

@@ -11,24 +11,24 @@ from queuesplit.models.errors import InputError, NotApplicable
 from queuesplit.models.plan import evaluate
 from queuesplit.models.problem import Problem
 from queuesplit.solvers.settings import Settings
-from queuesplit.solvers.structured.boxes import Batch
-from queuesplit.solvers.structured.branching import Cutter
-from queuesplit.solvers.structured.incumbent import Ledger, OutOfTime, unpacked
-from queuesplit.solvers.structured.subproblem import Finisher
+from queuesplit.solvers.structured.boxes import CandidateBatch
+from queuesplit.solvers.structured.branching import BranchAndBound
+from queuesplit.solvers.structured.incumbent import Incumbent, OutOfTime, unpacked
+from queuesplit.solvers.structured.subproblem import SubproblemSolver
 from queuesplit.structure.sites import Sites
 
 _MASK_CELLS = 2**20
 """How many routes are handled at once."""
 
 
-class Tournament:
+class Enumeration:
     def __init__(self, problem: Problem, settings: Settings, effort: float = 6e6, corners: int = 8) -> None:
-        """`effort` limits the cutting of boxes, in boxes × routes. Past it, candidates are solved only locally, from
+        """`effort` limits the branching, in boxes × routes. Past it, candidates are solved only locally, from
         their middle and from at most so many `corners`."""
         self.problem, self.settings, self.corners = problem, settings, corners
-        self.ledger = Ledger(problem, settings)
-        self.finisher = Finisher(problem, self.ledger.budget)
-        self.cutter = Cutter(self.ledger, self.finisher, effort)
+        self.incumbent = Incumbent(problem, settings)
+        self.subproblems = SubproblemSolver(problem, self.incumbent.budget)
+        self.branching = BranchAndBound(self.incumbent, self.subproblems, effort)
         self.stopped, self.complete = False, False
         self._alike = _alike(problem)
         self._samples, self._whole = np.zeros(0), np.zeros(0, dtype=bool)
@@ -38,7 +38,7 @@ class Tournament:
         try:
             self._screen(iter(masks), count)
             self._solve_whole()
-            self._cut_boxes()
+            self._branch()
             self._solve_from_corners()
         except OutOfTime:
             self.stopped = True
@@ -51,12 +51,12 @@ class Tournament:
             while batch := self._next_batch(masks):
                 parts.append(self._first_look(self._checked(batch)))
                 done += len(batch)
-                self.ledger.tick("bounding candidates", done, max(done, count))
+                self.incumbent.tick("bounding candidates", done, max(done, count))
             self.complete = True
         finally:
             if parts:
                 packed, bounds, samples, whole = map(np.concatenate, zip(*parts, strict=True))
-                self.ledger.open(packed, bounds)
+                self.incumbent.open(packed, bounds)
                 self._samples, self._whole = samples, whole
 
     def _next_batch(self, masks: Iterator[Mask]) -> list[Mask]:
@@ -64,11 +64,11 @@ class Tournament:
         batch: list[Mask] = []
         while more := list(islice(masks, min(256, self._batch_size - len(batch)))):
             batch += more
-            if self.ledger.budget.expired:
+            if self.incumbent.budget.expired:
                 break
         return batch
 
-    def _checked(self, masks: list[Mask]) -> Batch:
+    def _checked(self, masks: list[Mask]) -> CandidateBatch:
         limits = self.problem.restrictions
         try:
             stacked = np.array(masks, dtype=bool)
@@ -79,9 +79,9 @@ class Tournament:
                 f"A candidate of the theorem is no mask of shape {limits.allowed.shape}. "
                 "Yield arrays of true and false with one row per type and one column per queue."
             )
-        return Batch(self.problem, stacked & limits.allowed, self._alike)
+        return CandidateBatch(self.problem, stacked & limits.allowed, self._alike)
 
-    def _first_look(self, batch: Batch) -> tuple[np.ndarray, ...]:
+    def _first_look(self, batch: CandidateBatch) -> tuple[np.ndarray, ...]:
         limits, whole = self.problem.restrictions, ~batch.free.any(axis=1)
         counting = limits.apart or (limits.most_types < len(self.problem.types)).any()
         if not whole.all() and (counting or not self.problem.split):
@@ -95,7 +95,7 @@ class Tournament:
             boxes.bound[(served.sum(axis=1) > limits.most_types).any(axis=1)] = np.inf
             for members in limits.apart:
                 boxes.bound[(served[:, list(members)].sum(axis=1) > 1).any(axis=1)] = np.inf
-        seen = self.cutter.bounds.assess(boxes, np.full(len(boxes), np.inf))
+        seen = self.branching.bounds.assess(boxes, np.full(len(boxes), np.inf))
         return np.packbits(batch.masks.reshape(len(boxes), -1), axis=1), seen.boxes.bound, seen.sample, whole
 
     def _solve_whole(self) -> None:
@@ -103,21 +103,21 @@ class Tournament:
         for candidate in self._best_first(self._whole):
             routing = self._middle(candidate)
             if self.problem.free and self.problem.restrictions.unsaid:
-                self.ledger.record(candidate, self.finisher.from_start(routing > 0, routing))
+                self.incumbent.record(candidate, self.subproblems.from_start(routing > 0, routing))
                 continue
-            plan = self.finisher.best_for(routing)
-            self.ledger.bounds[candidate] = math.inf if plan is None else plan.value / self.problem.loads.scale
-            if plan is not None and self.ledger.bounds[candidate] < self.ledger.cutoff(candidate):
-                self.ledger.record(candidate, plan)
-                self.finisher.check_capacities(plan)
+            plan = self.subproblems.best_for(routing)
+            self.incumbent.bounds[candidate] = math.inf if plan is None else plan.value / self.problem.loads.scale
+            if plan is not None and self.incumbent.bounds[candidate] < self.incumbent.cutoff(candidate):
+                self.incumbent.record(candidate, plan)
+                self.subproblems.check_capacities(plan)
 
-    def _cut_boxes(self) -> None:
-        """Candidates with split types, which are not convex: cut each into boxes until none can hold a better plan."""
-        order = np.lexsort((self.ledger.bounds, self._samples))
+    def _branch(self) -> None:
+        """Candidates with split types, which are not convex: branch on each until none can hold a better plan."""
+        order = np.lexsort((self.incumbent.bounds, self._samples))
         order = order[~self._whole[order]]
-        while len(order := order[self.ledger.bounds[order] < self.ledger.cutoff(order)]):
+        while len(order := order[self.incumbent.bounds[order] < self.incumbent.cutoff(order)]):
             chosen, order = order[: self._batch_size], order[self._batch_size :]
-            self.cutter.settle(self._batch(chosen), chosen)
+            self.branching.settle(self._batch(chosen), chosen)
 
     def _solve_from_corners(self) -> None:
         """Candidates that the boxes left open, by Ipopt alone."""
@@ -131,20 +131,20 @@ class Tournament:
                 corners = [tuple(map(rng.choice, choices)) for _ in range(self.corners)]
             starts = [batch.routing(0, types, np.eye(self.problem.queues)[list(corner)]) for corner in corners]
             for start in [self._middle(candidate), *starts]:
-                self.ledger.record(candidate, self.finisher.from_start(batch.masks[0], start))
-                self.ledger.tick("solving candidates", int(self.ledger.solved.sum()), None)
+                self.incumbent.record(candidate, self.subproblems.from_start(batch.masks[0], start))
+                self.incumbent.tick("solving candidates", int(self.incumbent.solved.sum()), None)
 
     def _best_first(self, among: Mask) -> Iterator[int]:
-        order = np.flatnonzero(among & (self.ledger.bounds < self.ledger.cutoff(np.arange(len(among)))))
-        for done, candidate in enumerate(order[np.argsort(self.ledger.bounds[order], kind="stable")].tolist()):
-            if self.ledger.bounds[candidate] < self.ledger.cutoff(candidate):
-                self.ledger.tick("solving candidates", done, len(order))
+        order = np.flatnonzero(among & (self.incumbent.bounds < self.incumbent.cutoff(np.arange(len(among)))))
+        for done, candidate in enumerate(order[np.argsort(self.incumbent.bounds[order], kind="stable")].tolist()):
+            if self.incumbent.bounds[candidate] < self.incumbent.cutoff(candidate):
+                self.incumbent.tick("solving candidates", done, len(order))
                 yield candidate
             elif self.settings.prune:
                 return
 
-    def _batch(self, chosen: Integers) -> Batch:
-        return Batch(self.problem, unpacked(self.problem, self.ledger.packed[chosen]), self._alike)
+    def _batch(self, chosen: Integers) -> CandidateBatch:
+        return CandidateBatch(self.problem, unpacked(self.problem, self.incumbent.packed[chosen]), self._alike)
 
     def _middle(self, candidate: int) -> Floats:
         batch = self._batch(np.array([candidate]))
@@ -154,9 +154,9 @@ class Tournament:
     def _offer_middle(self, candidate: int) -> None:
         """A plan that costs no solve, for a run that was stopped."""
         plan = evaluate(self.problem, self._middle(candidate))
-        if plan.feasible and plan.value / self.problem.loads.scale < self.ledger.least:
-            self.ledger.record(candidate, plan)
-            self.finisher.ran["the formula"] = None
+        if plan.feasible and plan.value / self.problem.loads.scale < self.incumbent.least:
+            self.incumbent.record(candidate, plan)
+            self.subproblems.ran["the formula"] = None
 
 
 def _alike(problem: Problem) -> Integers:

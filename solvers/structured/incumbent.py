@@ -13,10 +13,10 @@ from queuesplit.solvers.settings import Progress, Settings
 
 
 class OutOfTime(Exception):
-    """Ends a run from wherever it is. The ledger is valid at every moment."""
+    """Ends a run from wherever it is. The incumbent is valid at every moment."""
 
 
-class Ledger:
+class Incumbent:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings, self.budget = problem, settings, Budget(settings.time_limit)
         self.best: Plan | None = None

@@ -1,19 +1,23 @@
-"""The paper's method: the best of the candidates that the sharpest applicable theorem leaves."""
+"""The method "structured": the best of the candidates that the sharpest applicable theorem leaves, with pruning."""
 
 import math
 
 import numpy as np
 
+from queuesplit.models.constraints.restrictions import Restrictions
 from queuesplit.models.errors import NotApplicable
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import counted
 from queuesplit.solvers.settings import Settings
-from queuesplit.solvers.structured.enumeration import Tournament
+from queuesplit.solvers.structured.enumeration import Enumeration
 from queuesplit.solvers.structured.solution import Candidates, StructuredSolution
+from queuesplit.structure.assumptions import KEEPING_WAITS
 from queuesplit.structure.catalogue import Choice, choose
 from queuesplit.structure.sites import interchangeable
 
+# Which of these a theorem survives, it says itself. Steps are refused below, with their own reason.
+HOLDS = frozenset(KEEPING_WAITS | {"most_types", "apart", "unsaid"})
 MAX_CANDIDATES = 3_000_000
 MAX_ROUTES = 1_000_000_000
 """Candidates × types × queues."""
@@ -36,7 +40,7 @@ def obstacle(problem: Problem, settings: Settings) -> str | None:
             'Use the method "auto".'
         )
     for number, constraint in enumerate(problem.constraints if problem.restrictions.steps else ()):
-        if constraint.kind == "capacity_step":
+        if Restrictions.of(problem, [constraint]).steps:
             return (
                 f"constraint {number}, {constraint}, is in the way: neither Ipopt nor CVXPY's convex solver takes "
                 'integers. Use the method "auto".'
@@ -56,35 +60,41 @@ def _size_obstacle(problem: Problem, choice: Choice) -> str | None:
 
 
 def solve(problem: Problem, settings: Settings) -> StructuredSolution:
-    choice = choose(problem, settings.theorem)
-    tournament = Tournament(problem, settings)
-    tournament.run(choice.theorem.candidates(problem), choice.theorem.count(problem))
-    ledger, finisher, scale = tournament.ledger, tournament.finisher, problem.loads.scale
-    proved = tournament.complete and choice.proved
-    undecided = int((ledger.bounds < ledger.least * (1 - settings.gap)).sum())
+    return best_candidate(problem, settings, choose(problem, settings.theorem), "structured")
+
+
+def best_candidate(problem: Problem, settings: Settings, choice: Choice, method: str) -> StructuredSolution:
+    enumeration = Enumeration(problem, settings)
+    enumeration.run(choice.theorem.candidates(problem), choice.theorem.count(problem))
+    incumbent, subproblems, scale = enumeration.incumbent, enumeration.subproblems, problem.loads.scale
+    least, doubt = float(incumbent.bounds.min(initial=incumbent.least)), _doubt(problem, choice)
+    undecided = int((incumbent.bounds < incumbent.least * (1 - settings.gap)).sum())
+    reason = doubt or (f"{counted(undecided, 'candidate')} could be solved only locally." if undecided else "")
     return StructuredSolution.conclude(
         problem,
-        ledger.best and tidy(ledger.best),
+        incumbent.best and tidy(incumbent.best),
         gap=settings.gap,
-        lower_bound=min(float(ledger.bounds.min(initial=math.inf)), ledger.least) * scale if proved else -math.inf,
-        stopped=tournament.stopped,
-        method="structured",
-        solver=finisher.solver,
-        seconds=finisher.budget.seconds,
-        reason="" if ledger.best is None or tournament.stopped else _why_unproved(choice, undecided),
-        notes=(*_story(choice), *finisher.notes),
+        lower_bound=least * scale if enumeration.complete and not doubt else -math.inf,
+        stopped=enumeration.stopped,
+        method=method,
+        solver=subproblems.solver,
+        seconds=subproblems.budget.seconds,
+        reason="" if incumbent.best is None or enumeration.stopped else reason,
+        notes=(*_story(choice), *subproblems.notes),
         work={
-            "candidates": len(ledger.bounds),
-            "solved": int(ledger.solved.sum()),
-            "pruned": int((~ledger.solved & (ledger.bounds >= ledger.least * (1 - settings.gap))).sum()),
-            "boxes": tournament.cutter.boxes,
+            "candidates": len(incumbent.bounds),
+            "solved": int(incumbent.solved.sum()),
+            "pruned": int((~incumbent.solved & (incumbent.bounds >= incumbent.least * (1 - settings.gap))).sum()),
+            "boxes": enumeration.branching.boxes,
         },
         theorem=choice.name,
         title=choice.title,
         forced=choice.failure is not None,
         passed_over=choice.passed_over,
-        candidates=Candidates(problem, settings.gap, ledger.packed, ledger.values * scale, ledger.bounds * scale),
-        setup_seconds=finisher.setup_seconds,
+        candidates=Candidates(
+            problem, settings.gap, incumbent.packed, incumbent.values * scale, incumbent.bounds * scale
+        ),
+        setup_seconds=subproblems.setup_seconds,
         pruning=settings.prune,
     )
 
@@ -112,9 +122,14 @@ def _story(choice: Choice) -> list[str]:
     return [f"Candidates from {choice.title}.", *reasons]
 
 
-def _why_unproved(choice: Choice, undecided: int) -> str:
+def _doubt(problem: Problem, choice: Choice) -> str:
+    """Why an optimal plan may not be among the candidates."""
     if choice.failure is not None:
         return "The theorem was forced."
     if not choice.proved:
         return "The theorem is not one of the built-in ones, so the answer is only as sure as it is."
-    return f"{counted(undecided, 'candidate')} could be solved only locally." if undecided else ""
+    if problem.restrictions.unsaid and not problem.types.rate.all():
+        return (
+            f"The candidates give a type without jobs one queue, and {problem.restrictions.unsaid[0]} may need another."
+        )
+    return ""

@@ -17,7 +17,7 @@ from queuesplit.models.plan import evaluate
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
 from queuesplit.solvers.settings import Settings
-from queuesplit.solvers.structured.enumeration import Tournament
+from queuesplit.solvers.structured.enumeration import Enumeration
 from queuesplit.solvers.structured.method import tidy
 
 _MOST_CANDIDATES, _MOST_BANDS = 5000, 200
@@ -35,9 +35,9 @@ def solve(problem: Problem, settings: Settings) -> Solution:
         bands -= 1
     band = _bands(problem.types, bands)
     banded = problem.replace(types=_joined(problem.types, band))
-    tournament = Tournament(banded, replace(settings, prune=True), effort=1e5, corners=0)
-    tournament.run(_cuts(banded, orders), _MOST_CANDIDATES)
-    ledger, finisher = tournament.ledger, tournament.finisher
+    enumeration = Enumeration(banded, replace(settings, prune=True), effort=1e5, corners=0)
+    enumeration.run(_cuts(banded, orders), _MOST_CANDIDATES)
+    incumbent, subproblems = enumeration.incumbent, enumeration.subproblems
     coarse = (
         f" The {means:,} means were joined into {len(banded.types)} bands, for at most {cuts + 1} queues."
         if bands < means
@@ -45,17 +45,17 @@ def solve(problem: Problem, settings: Settings) -> Solution:
     )
     return Solution.conclude(
         problem,
-        ledger.best and tidy(evaluate(problem, ledger.best.routing[band])),
+        incumbent.best and tidy(evaluate(problem, incumbent.best.routing[band])),
         gap=settings.gap,
-        stopped=tournament.stopped,
+        stopped=enumeration.stopped,
         method="rule_of_thumb",
-        solver=finisher.solver,
-        seconds=finisher.budget.seconds,
+        solver=subproblems.solver,
+        seconds=subproblems.budget.seconds,
         reason=""
-        if ledger.best or tournament.stopped
+        if incumbent.best or enumeration.stopped
         else "None of the cuts by mean service time that were tried is stable.",
-        notes=(f"The best cut by mean service time.{coarse}", *finisher.notes),
-        work={"candidates": len(ledger.bounds)},
+        notes=(f"The best cut by mean service time.{coarse}", *subproblems.notes),
+        work={"candidates": len(incumbent.bounds)},
     )
 
 

@@ -1,6 +1,6 @@
-"""Sharing the spare capacity among the queues of many plans at once. Arrays are k × m.
+"""Where the bounds take their tangents: balanced slacks for thousands of boxes at once. Arrays are k × m.
 
-Both functions return slacks and a price of capacity. The bounds built on them are tangents, which hold however far
+Both functions return slacks and a multiplier of capacity. The bounds built on them are tangents, which hold however far
 Newton's method got.
 """
 
@@ -21,12 +21,12 @@ def balanced(sums: Floats, spare: Floats) -> tuple[Floats, Floats]:
         slack *= spare / slack.sum(axis=0)
         level, elasticity = _log_marginal(sums, slack)
         weight = slack / elasticity
-        price = (weight * level).sum(axis=0, where=used) / weight.sum(axis=0, where=used)
-        step = np.where(used, level - price, 0.0)
+        multiplier = (weight * level).sum(axis=0, where=used) / weight.sum(axis=0, where=used)
+        step = np.where(used, level - multiplier, 0.0)
         if not (abs(step) > _CLOSE).any():
             break
         slack *= np.where(used, np.exp((step / elasticity).clip(-4, 4)), 0.0)
-    return slack * (spare / slack.sum(axis=0)), np.exp(price)
+    return slack * (spare / slack.sum(axis=0)), np.exp(multiplier)
 
 
 def balanced_within(sums: Floats, spare: Floats, least: Floats, most: Floats) -> tuple[Floats, Floats]:
@@ -38,15 +38,15 @@ def balanced_within(sums: Floats, spare: Floats, least: Floats, most: Floats) ->
         level, elasticity = _log_marginal(sums, slack)
         level, rate = np.where(used, level, np.fmax.reduce(level)), np.where(used, slack / elasticity, 1.0)
         low, high = np.maximum(least, slack / 4), np.minimum(most, slack * 4)
-        # In Newton's model the total slack is piecewise linear in the price, with a kink where a queue meets a limit.
+        # In Newton's model the total slack is piecewise linear in the multiplier, with a kink at each limit.
         kinks = np.sort(np.concatenate([level + (slack - high) / rate, level + (slack - low) / rate]), axis=0)
         totals = (slack + rate * (level - kinks[:, None])).clip(low, high).sum(axis=1)
         part = np.nan_to_num((totals[:-1] - spare) / (totals[:-1] - totals[1:])).clip(0, 1)
-        price = kinks[0] + (part * np.diff(kinks, axis=0)).sum(axis=0)
-        slack, before = (slack + rate * (level - price)).clip(low, high), slack
+        multiplier = kinks[0] + (part * np.diff(kinks, axis=0)).sum(axis=0)
+        slack, before = (slack + rate * (level - multiplier)).clip(low, high), slack
         if not (abs(slack - before) > _CLOSE * slack).any():
             break
-    return slack, np.where(most.sum(axis=0) <= spare, 0.0, np.exp(price))
+    return slack, np.where(most.sum(axis=0) <= spare, 0.0, np.exp(multiplier))
 
 
 def _log_marginal(sums: Floats, slack: Floats) -> tuple[Floats, Floats]:

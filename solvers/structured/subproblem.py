@@ -6,19 +6,17 @@ from functools import cached_property
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from queuesplit.models.allocation import allocate
 from queuesplit.models.arrays import Floats, Mask
 from queuesplit.models.plan import Plan, evaluate
 from queuesplit.models.problem import Problem
 from queuesplit.solvers.budget import Budget
+from queuesplit.solvers.capacities import best_capacities, best_plan
 
 if TYPE_CHECKING:
     from queuesplit.solvers.nlp.local import LocalSolver
 
 
-class Finisher:
+class SubproblemSolver:
     """Loads a solver when it is first needed, builds its model once, and records which solvers ran."""
 
     def __init__(self, problem: Problem, budget: Budget) -> None:
@@ -43,43 +41,22 @@ class Finisher:
 
     def best_for(self, routing: Floats) -> Plan | None:
         """The best plan with this routing of whole types, by equal marginal costs. None if it has no plan."""
-        problem = self.problem
-        if problem.capacities is not None:
-            plan = Plan(problem, routing, problem.capacities)
-        else:
-            sums, low, high = self._capacity_bounds(routing)
-            shares = np.empty(problem.queues)
-            if (low > high * (1 + 1e-12)).any() or allocate(sums, np.minimum(low, high), high, 1.0, shares) == math.inf:
-                return None
-            plan = Plan(problem, routing, shares * problem.total_capacity)
-        return plan if plan.feasible else None
+        plan = best_plan(self.problem, routing)
+        return plan if plan and plan.feasible else None
 
     def check_capacities(self, plan: Plan) -> None:
         """Solve for the plan's capacities in CVXPY too. The plan keeps its own, which have more digits."""
         if not self.problem.free or plan.used.sum() == 1:
             self.ran["the formula"] = None
             return
-        sums, low, high = self._capacity_bounds(plan.routing)
         with self.budget.paused():
-            from queuesplit.solvers.capacities import best_capacities
-        shares = best_capacities(sums, np.minimum(low, high), high)
-        convex = None if shares is None else Plan(self.problem, plan.routing, shares * self.problem.total_capacity)
+            import_module("cvxpy")
+        convex = best_plan(self.problem, plan.routing, by=best_capacities)
         if convex is not None and math.isclose(convex.value, plan.value, rel_tol=1e-6):
             self.ran["CVXPY (Clarabel)"] = None
         else:
             self.ran["equal marginal costs"] = None
             self.notes["CVXPY did not reach the capacities that equal marginal costs give for a candidate."] = None
-
-    def _capacity_bounds(self, routing: Floats) -> tuple[Floats, Floats, Floats]:
-        """The sums, and the least and greatest capacities. With whole types, a wait limit is a least capacity."""
-        problem, limits = self.problem, self.problem.restrictions
-        sums, wait = problem.loads.rows @ routing, limits.queue_wait.copy()
-        for i, limit in limits.type_wait.items():
-            wait[routing[i] > 0] = np.minimum(wait[routing[i] > 0], limit)
-        A, B = sums[:2]
-        for_wait = (B + np.sqrt(B * B + 4 * A * problem.loads.wait_scale / wait)) / 2
-        low = np.max([limits.low / problem.total_capacity, B / limits.utilization, for_wait], axis=0)
-        return sums, low, limits.high / problem.total_capacity
 
     @cached_property
     def _local(self) -> "LocalSolver":

@@ -4,7 +4,7 @@ from support import random_types
 
 import queuesplit as qs
 from queuesplit.models.formula import marginal_cost
-from queuesplit.solvers.capacities import best_capacities
+from queuesplit.solvers.capacities import best_capacities, best_plan, equal_marginal_costs
 
 ROUTING = np.eye(4)[[0, 1, 2, 0, 1, 2]]  # the last queue is empty
 
@@ -34,3 +34,15 @@ def test_bounds_on_capacities_hold():
     capacities = best_capacities(sums, low, high)
     assert capacities[[0, 3]] == pytest.approx([high[0], 0.1]) and capacities.sum() == pytest.approx(1)
     assert best_capacities(sums, low, sums[1]) is None and best_capacities(sums, 6 * low, high) is None
+
+
+@pytest.mark.parametrize("by", [equal_marginal_costs, best_capacities])
+def test_either_routine_keeps_the_problems_limits_or_finds_no_plan(by):
+    bare = qs.Problem(random_types(6, 0, 0.5), queues=4)
+    free = best_plan(bare, ROUTING, by)
+    assert free.value == pytest.approx(qs.evaluate(bare, ROUTING).value, rel=1e-7)
+    wait, utilization = 0.8 * free.wait[0], 0.9 * free.utilization[1]
+    limits = [qs.MaxWait(wait, type=3), qs.MaxUtilization(utilization, queue=1), qs.CapacityRange(3, low=0.01)]
+    held = best_plan(bare.replace(constraints=limits), ROUTING, by)
+    assert (held.wait[0], held.utilization[1], held.capacities[3]) == pytest.approx((wait, utilization, 0.01), rel=1e-5)
+    assert best_plan(bare.replace(constraints=[qs.MaxWait(1e-3 * wait, queue=0)]), ROUTING, by) is None

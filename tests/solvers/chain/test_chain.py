@@ -57,7 +57,7 @@ def test_the_bound_through_a_range_is_below_every_priced_plan_that_cuts_there(ob
     chain, ranges = Chain(rows, 3), Ranges.whole(70, 3)
     bounds = Blocks(rows).paths(ranges, price).through - price * (1 - rows[1].sum())
     for cuts in combinations_with_replacement(range(1, 71), 2):
-        priced = chain._priced(chain._cutting(np.array([0, *cuts, 70])), price)
+        priced = chain._lagrangian(chain._partition(np.array([0, *cuts, 70])), price)
         places = np.searchsorted(ranges.first, cuts, side="right") - 1
         assert cuts[0] == cuts[1] < 70 or bounds[[1, 2], places].max() <= priced + 1e-9 * abs(priced)
 

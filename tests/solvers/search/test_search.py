@@ -6,7 +6,8 @@ import pytest
 from hard_problems import hard_problem
 from hypothesis import given
 from hypothesis import strategies as st
-from support import each_case, problem_of, random_types
+from planted import KINDS, planted
+from support import HARD_CASES, each_case, hard_case, problem_of, random_types
 
 import queuesplit as qs
 from queuesplit.solvers.budget import interrupt
@@ -72,7 +73,7 @@ def test_where_pooling_is_optimal_the_plan_is_exactly_pooled():
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_plans_hold_no_dust_and_no_idle_capacity(seed):
+def test_plans_hold_no_tiny_shares_and_no_idle_capacity(seed):
     problem = hard_problem(seed)
     solution = qs.solve(problem.replace(queues=min(problem.queues, 3)) if problem.free else problem, "search")
     if solution.plan is not None:
@@ -159,3 +160,65 @@ def test_with_many_fixed_queues_the_first_plan_already_sorts_the_types():
     first = qs.solve(problem, time_limit=0)
     # Spreading every type evenly would give 16 times the pooled wait.
     assert first.value < 8 * first.pooled_value
+
+
+@pytest.mark.parametrize("name", [case["name"] for case in HARD_CASES if case["name"].startswith("fault")])
+def test_small_awkward_problems_are_proved_in_few_nodes(name):
+    known, problem = hard_case(name)
+    if problem.restrictions.type_wait:
+        with pytest.raises(qs.NotApplicable):
+            qs.solve(problem, "search")
+        return
+    found = qs.solve(problem, "search", certificate=True)
+    assert found.status == ("infeasible" if known is None else "optimal")
+    assert known is None or (found.lower_bound <= known and found.value == pytest.approx(known, rel=1e-6))
+    assert found.work["nodes"] < 2000 and qs.verify(found.certificate)
+
+
+# The ranges leave capacity over, so that its multiplier is 0; or one is a millionth wide, around an empty queue.
+@pytest.mark.parametrize("seed", [1033, 2405, 2884])
+def test_the_gap_closes_under_awkward_capacity_ranges(seed):
+    problem = planted(seed).problem
+    assert {constraint.kind for constraint in problem.constraints} == {"capacity_range"}
+    assert qs.solve(problem, "search").status == "optimal"
+
+
+def test_a_breakdown_of_the_interior_point_method_costs_no_proof(monkeypatch):
+    broke = []
+
+    def broken(relaxation, *arguments):
+        broke.append(True)
+        return math.nan, math.nan, math.nan, (0, 0, 0.0), 0
+
+    problem = qs.Problem(random_types(4, 1, load=0.99), capacities=[0.5, 0.3, 0.2])
+    optimum = qs.solve(problem, "search").value
+    monkeypatch.setattr(Relaxation, "_by_interior_point", broken)
+    found = qs.solve(problem, "search", gap=1e-3, certificate=True)
+    assert broke and found.status == "optimal" and found.lower_bound <= optimum and qs.verify(found.certificate)
+
+
+@pytest.mark.parametrize("method", ["search", "chain"])
+def test_with_no_time_the_answer_is_as_good_as_the_start(method):
+    types = random_types(12, 4)
+    problem = qs.Problem(qs.Types.exponential(types.rate, types.mean), queues=3)
+    best = qs.solve(problem)
+    assert qs.solve(problem, method, time_limit=0).value > 1.01 * best.value
+    assert qs.solve(problem, method, time_limit=0, start=best).value <= best.value * (1 + 1e-8)
+
+
+def test_the_start_is_the_searchs_first_plan():
+    problem = qs.Problem(random_types(12, 4), capacities=[0.4, 0.3, 0.2, 0.1], constraints=[qs.Forbid(0, 0)])
+    cold = qs.solve(problem, "search")
+    warm = qs.solve(problem, "search", start=cold)
+    assert warm.trace[0, 3] == pytest.approx(cold.value, rel=1e-8) and cold.trace[0, 3] > 1.001 * cold.value
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_start_that_breaks_the_constraints_changes_no_answer(seed):
+    problem = planted(seed, KINDS[:-1]).problem
+    n, k = len(problem.types), problem.queues
+    rng = np.random.default_rng(seed)
+    start = rng.dirichlet(np.ones(k), n) if seed % 2 else np.eye(k)[rng.integers(0, k, n)]
+    found = qs.solve(problem, "search", start=start, certificate=True)
+    assert found.status == "optimal" and qs.verify(found.certificate)
+    assert found.value == pytest.approx(qs.solve(problem, "search").value, rel=2e-6)

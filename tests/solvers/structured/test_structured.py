@@ -221,3 +221,13 @@ def test_the_command_lists_a_named_theorems_candidates(tmp_path):
     result = run("solve", tmp_path / "problem.json", "--theorem", 1, "--no-prune", "--candidates", "--json").json
     assert result["theorem"] == "separating_line" and len(result["candidates"]) == 6
     assert result["candidates"][0]["value"] == pytest.approx(case_named("example3")["value"], rel=1e-6)
+
+
+def test_the_papers_method_solves_every_candidate_for_the_same_answer():
+    problem = qs.Problem(qs.Types([1, 0.1, 0.05], [0.1, 1, 2], scv=[20, 3, 0]), capacities=[0.4, 0.35, 0.25])
+    pruned, printed = (qs.solve(problem, method) for method in ("structured", "paper"))
+    assert (printed.method, printed.theorem, printed.status) == ("paper", "polygons", "optimal")
+    assert printed.value == pytest.approx(pruned.value, rel=1e-6)
+    assert {candidate.state for candidate in printed.candidates} <= {"solved", "infeasible"}
+    assert printed.work["candidates"] > pruned.work["candidates"] > pruned.work["solved"]
+    assert "paper" not in qs.crosscheck(problem.replace(capacities=[1.0]), starts=1).methods

@@ -30,7 +30,7 @@ from queuesplit.solvers.search.layout import (
 )
 
 
-class Instance:
+class ScaledProblem:
     """The rows that the search routes, the limits on its queues, and the way back to the user's plan."""
 
     def __init__(self, problem: Problem) -> None:
@@ -69,14 +69,14 @@ class Instance:
         return node
 
     def restart(self, node: Floats) -> bool:
-        """Give the node the prices that its capacity ranges call for. Returns whether the ranges can be met."""
+        """Give the node the multipliers that its capacity ranges call for. Returns whether the ranges can be met."""
         low, high = node[CAPACITY], node[CAPACITY + 1]
         left = self.total - low.sum()
         if left < -1e-12 or (low > high + 1e-12).any():
             return False
         high[:] = low if left <= 1e-12 else np.maximum(low, high)
         free, spare = low < high, max(self.total - self.totals[B], 1e-12)
-        # Near the prices of one pooled queue. A price of 0 is left out of the dual.
+        # Near the multipliers of one pooled queue. A multiplier of 0 is left out of the dual.
         w = 1 / (spare * spare)
         small = 0.01 * w * spare
         node[MAIN] = np.where(free, w * spare, w) * (high > 0)

@@ -156,7 +156,8 @@ def part(log: Log, jobs: slice | Integers) -> Log:
     """Some jobs of a log, in the order given, with time counted from the first of them."""
     arrival, work = log.arrival[jobs], log.work[jobs]
     by = work if log.size_known else None if log.by is None else log.by[jobs]
-    return replace(log, arrival=arrival - arrival[0] if arrival[0] else arrival, work=work, by=by)
+    first = float(arrival[0])
+    return replace(log, arrival=arrival - first if first else arrival, work=work, by=by, start=log.moment(first))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """One pass over a log's rows: which to keep, and why the others are left out."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from queuesplit.inputs.log import Log
 from queuesplit.inputs.log_columns import LogColumns
 from queuesplit.inputs.parsing.arrivals import Arrivals
 from queuesplit.inputs.parsing.names import CategoryColumn
+from queuesplit.inputs.parsing.notations import Notations
 from queuesplit.inputs.parsing.numbers import NumberColumn
 from queuesplit.inputs.parsing.stray_rows import TOTALS, Tally, cell_text, is_labelled_total, strays
 from queuesplit.models.arrays import Floats, Mask
@@ -33,10 +35,16 @@ class NotNumbers(Exception):
 
 class LogReader:
     def __init__(
-        self, table: RawTable, columns: LogColumns, unit: str | None, categorical: bool | None, options: ReadOptions
+        self,
+        table: RawTable,
+        columns: LogColumns,
+        unit: str | None,
+        gaps: bool,
+        options: ReadOptions,
+        categorical: bool | None,
     ) -> None:
         self.table, self.columns, self.options, self.categorical = table, columns, options, categorical
-        self.arrivals = Arrivals(table, columns.time, unit, options)
+        self.arrivals = Arrivals(table, columns.time, unit, options, gaps)
         self.work = NumberColumn(table, columns.work, options)
         self.by: NumberColumn | CategoryColumn | None = None
         if columns.by is not None and (categorical or columns.by != columns.work):
@@ -47,9 +55,11 @@ class LogReader:
         self._last: tuple[RowBatch, int] | None = None
         self._odd_by = {"missing": 0, "unreadable": 0}
         self._first_text = ""
+        self._notations: defaultdict[int, Notations] = defaultdict(Notations)
+        self._parallel = 0
 
     def read(self, per: str) -> Log:
-        for batch in self.table.batches(self.columns.used):
+        for batch in self.table.batches(sorted({*self.columns.used, *self.columns.processors})):
             self._add(batch)
             self._check_unreadable(finished=False)
         keep = np.concatenate(self._keep or [np.zeros(0, bool)])
@@ -65,10 +75,15 @@ class LogReader:
         work, by, categories = work[keep], None if by is None else by[keep], None
         if isinstance(self.by, CategoryColumn):
             by, categories = self.by.finish(keep)
+        arrival = self.arrivals.finish(keep, per, numbers)
         if self.work.durations:
             work /= SECONDS[per]
             self.table.notes.append(f"Read the durations in {self.work.heading} as {per}s of work.")
-        arrival = self.arrivals.finish(keep, per, numbers)
+        elif (unit := self.table.unit_of(self.columns.work)) not in (None, per):
+            self.table.notes.append(
+                f"The work in {self.work.heading} stays in {unit}s, while capacity is work per {per}: a server that "
+                f"does one job at a time has capacity {SECONDS[per] / SECONDS[str(unit)]:.6g}, not 1."
+            )
         if (arrival[1:] < arrival[:-1]).any():
             order = np.argsort(arrival, kind="stable")
             for values in (arrival, work) if by is None else (arrival, work, by):
@@ -90,6 +105,10 @@ class LogReader:
             time_columns=tuple(header[i] for i in columns.time),
             work_column=header[columns.work],
             by_column=None if columns.by is None else header[columns.by],
+            by_columns=columns.combined if len(columns.combined) > 1 else (),
+            work_unit=per if self.work.durations else self.table.unit_of(columns.work),
+            start=self.arrivals.start,
+            parallel_jobs=self._parallel,
             source=self.table.place,
             left_out=self.tally.counts,
             notes=(*dict.fromkeys(self.table.notes), *self.tally.notes()),
@@ -101,6 +120,9 @@ class LogReader:
         work = self.work.add(batch.columns[columns.work], batch.rows)
         faults[columns.work] = work.faults
         suspect = np.logical_or.reduce([batch.broken, *(mask for fault in faults.values() for mask in fault)])
+        suspect = np.logical_or.reduce(
+            [suspect, *(each.rows for each in batch.left_out if each.unreadable is not None)]
+        )
         keep = np.ones(len(suspect), bool)
 
         def leave(reason: str, rows: Mask, column: int | None = None, unreadable: bool = False) -> None:
@@ -109,11 +131,18 @@ class LogReader:
                 self._unreadable.append(reason)
             keep[rows] = False
 
+        def leave_unreadable(rows: Mask, column: int) -> None:
+            if (rows & keep).any():
+                self._notations[column].add(batch.columns[column], batch.rows, rows & keep, ~rows & keep)
+            leave(f"with an unreadable {self._name(column)}", rows, column, unreadable=True)
+
         for reason, rows in strays(self.table, batch, suspect, columns.used).items():
             leave(reason, rows)
         leave(f"with {self.table.broken_cause}", batch.broken, unreadable=True)
+        for reason, rows, column in batch.left_out:
+            leave(reason, rows) if column is None else leave_unreadable(rows, column)
         for i, fault in faults.items():
-            leave(f"with an unreadable {self._name(i)}", fault.unreadable, i, unreadable=True)
+            leave_unreadable(fault.unreadable, i)
         leave(f"with a negative {self._name(columns.work)}", work.values < 0, columns.work, unreadable=True)
         leave("without work", work.missing | (work.values == 0))
         for i in columns.time:
@@ -122,9 +151,13 @@ class LogReader:
             self.by.add(batch.columns[columns.by])
         elif isinstance(self.by, NumberColumn) and columns.by is not None:
             fault = self._add_numeric_by(self.by, batch, columns.by, keep)
-            leave(f"with an unreadable {self._name(columns.by)}", fault.unreadable, columns.by, unreadable=True)
+            leave_unreadable(fault.unreadable, columns.by)
             leave(f"without {self._name(columns.by)}", fault.missing)
         self._keep.append(keep)
+        counts = (
+            NumberColumn(self.table, i, self.options).add(batch.columns[i], batch.rows) for i in columns.processors
+        )
+        self._parallel += int((np.logical_or.reduce([count.values > 1 for count in counts]) & keep).sum())
         if keep.any():
             self._last = batch, len(keep) - 1 - int(keep[::-1].argmax())
 
@@ -166,6 +199,13 @@ class LogReader:
         undecided = self.categorical is None and not finished and self._first_text
         if not self._unreadable or choice == "skip" or undecided:
             return
+        for column, notations in self._notations.items() if finished else ():
+            if found := notations.first():
+                raise InputError(
+                    f"{self.table.at(found[0])}: {quoted(found[1])} in {self._name(column)} is unreadable, and other "
+                    "cells have the same form, so it is a notation and no slip. Such rows may hold much of the work.\n"
+                    f"Write them as the other rows are, or leave them out with {flag('bad_rows', 'skip')}."
+                )
         bad, rows = sum(counts[reason] for reason in self._unreadable), sum(map(len, self._keep))
         if choice == "stop" or bad > max(_FEW_ROWS, (_FEW_SHARE if finished else 0.5) * rows):
             reason = max(self._unreadable, key=counts.__getitem__)

@@ -1,14 +1,17 @@
 """Reading a log of jobs from a file or a DataFrame."""
 
 from collections.abc import Sequence
+from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 from queuesplit.inputs.formats.options import ReadOptions, flag
-from queuesplit.inputs.formats.sources import open_table, within_memory
+from queuesplit.inputs.formats.sources import open_log, within_memory
 from queuesplit.inputs.formats.table import Purpose
 from queuesplit.inputs.log import Log
 from queuesplit.inputs.log_columns import choose_columns, recogniser
 from queuesplit.inputs.log_rows import LogReader, NotNumbers
+from queuesplit.inputs.parsing.expressions import Expression
 from queuesplit.models import checks
 from queuesplit.models.columns.headings import TIME_UNITS, folded
 from queuesplit.models.errors import InputError
@@ -23,34 +26,57 @@ def read_log(
     source: Any,
     time: str | Sequence[str] | None = None,
     work: str | None = None,
-    by: str | None = None,
+    by: str | Sequence[str] | None = None,
     *,
     time_unit: str | None = None,
     per: str = "second",
     categorical: bool | None = None,
+    where: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    gaps: bool = False,
     **options: Any,
 ) -> Log:
-    """A log from a DataFrame or from a CSV, TSV, xlsx, JSON, JSON Lines or Parquet file, gzipped or not.
+    """A log from a DataFrame, a table in any format, Slurm's sacct, an SWF file or a web server's access log.
 
-    `time` names the column of arrival times, or two columns with a date and a time of day; `time_unit` is the unit
-    of a numeric one. `work` names the column of job sizes; rows without work are left out. `by` names a column that
-    is known on arrival. It is read as numbers if it looks like them, unless `categorical` says which it is.
-    `per` is the unit of the arrival times in the result. `options` settle what the file leaves open: decimal,
-    date_order, time_zone, totals, bad_rows, exact_names, sheet, encoding and delimiter.
+    Args:
+        source: A path, an open file or a DataFrame.
+        time: The column of arrival times, or two columns with a date and a time of day.
+        work: The column of job sizes, or arithmetic such as "end - start". Rows without work are left out.
+        by: What is known on arrival: a column, arithmetic, or several columns, whose combinations are the types.
+        time_unit: The unit of a numeric time column.
+        per: The unit of the arrival times in the result.
+        categorical: Whether `by` holds names. By default it is read as numbers if it looks like them.
+        where: Keeps the rows that meet a condition, such as "state == 'COMPLETED' and cpus <= 8".
+        columns: The headings of a file that has none.
+        gaps: The time column holds the gaps between arrivals.
+        options: What the file leaves open: decimal, date_order, time_zone, totals, bad_rows, exact_names, sheet,
+            encoding and delimiter.
     """
     reading = ReadOptions.of(options)
     per = checks.choice(f"The value of {flag('per')}", TIME_UNITS.get(folded(per), per), PER)
     if time_unit is not None and folded(time_unit) not in TIME_UNITS:
         raise InputError(f"{flag('time_unit')} is {quoted(time_unit)}. Give ns, us, ms, s, minute, hour or day.")
     unit = None if time_unit is None else TIME_UNITS[folded(time_unit)]
-    times = [] if time is None else [str(name) for name in time] if isinstance(time, list | tuple) else [str(time)]
-    work, by = (None if name is None else str(name) for name in (work, by))
-    purpose = Purpose(recogniser(times, work, by), MAX_LOG_ROWS, "log rows", "Use a part of the log.")
+    times, kinds, work = _names(time), _names(by), None if work is None else str(work)
+    condition = None if where is None else Expression.parse("where", str(where))
+    header = [name.strip() for name in (columns.split(",") if isinstance(columns, str) else _names(columns))]
+    known = recogniser(times, work, [*kinds, *(condition.names if condition else [])])
+    purpose = Purpose(known, MAX_LOG_ROWS, "log rows", "Use a part of the log.", columns=header or None)
     with within_memory(source):
-        table = open_table(source, reading, purpose)
-        columns = choose_columns(table, times, work, by)
+        table = open_log(source, reading, purpose)
+        table, chosen = choose_columns(table, times, work, kinds, condition, bool(gaps), reading)
+        reader = partial(LogReader, table, chosen, unit, bool(gaps), reading)
+        if chosen.by in table.computed:
+            categorical = len(chosen.combined) > 1 or bool(categorical)
         try:
-            return LogReader(table, columns, unit, categorical, reading).read(per)
+            log = reader(categorical).read(per)
         except NotNumbers as finding:
             table.notes.extend(finding.args)
-        return LogReader(table, columns, unit, True, reading).read(per)
+            log = None
+        log = reader(True).read(per) if log is None else log
+    given = {"where": condition and condition.text, "columns": header, "gaps": bool(gaps), **asdict(reading)}
+    return replace(log, options=table.settled | {name: value for name, value in given.items() if value})
+
+
+def _names(given: object) -> list[str]:
+    return [] if given is None else [str(name) for name in given] if isinstance(given, list | tuple) else [str(given)]

@@ -13,9 +13,10 @@ from queuesplit.inputs.formats.table import RawTable, RowBatch
 from queuesplit.inputs.parsing.names import name_of
 from queuesplit.inputs.parsing.numbers import NumberColumn
 from queuesplit.inputs.parsing.stray_rows import TOTAL, TOTALS, Tally, cell_text, strays
+from queuesplit.inputs.parsing.units import POWER_OF_TIME, common_units, time_unit_of
 from queuesplit.models.arrays import Floats, Mask
-from queuesplit.models.columns.headings import time_unit
-from queuesplit.models.columns.meanings import Columns
+from queuesplit.models.columns.headings import split_unit, time_unit
+from queuesplit.models.columns.meanings import Columns, role_of
 from queuesplit.models.errors import BadType, InputError
 from queuesplit.models.job_types import Types
 from queuesplit.models.reporting.text import Table, quoted
@@ -82,15 +83,33 @@ class TypeReader:
             else None
         )
         try:
-            arguments, conversions = self.columns.arguments(
-                {role: column[keep] for role, column in values.items()}, self.units
-            )
+            arguments, conversions = self.columns.arguments(*self._in_plain_units(values, keep))
             notes = [*self.columns.account(), *conversions, *self.table.notes, *self.tally.notes()]
             return TypeTable(notes, names=names, **arguments)
         except BadType as error:
             raise InputError(f"{self._at(kept[error.position])}: {error.cause}") from None
         except InputError as error:
             raise InputError(f"{self.table.place}: {error}") from None
+
+    def _in_plain_units(self, values: dict[str, Floats], keep: Mask) -> tuple[dict[str, Floats], dict[str, str]]:
+        """The kept values, with "per 30 min" made "per minute", and their units."""
+        columns, values = self.columns, {role: column[keep] for role, column in values.items()}
+        headings = {role: columns.header[columns.position[role]] for role in values if role in POWER_OF_TIME}
+        # The S in E[S] is no unit.
+        given = {
+            role: self.units.get(role) or (columns.unit(role) if role_of(split_unit(heading)[0]) else "")
+            for role, heading in headings.items()
+        }
+        timed = common_units(given, {role: columns.heading(role) for role in given})
+        for role, unit in timed.items():
+            if unit.times != 1:
+                values[role] *= unit.times ** POWER_OF_TIME[role]
+                self.table.notes.append(f"Read {columns.heading(role)} in units of {unit.times:g} {unit.name}s.")
+        if not timed and time_unit_of(given["rate"], -1):
+            self.table.notes.append(
+                f"Nothing was converted: capacities and waits are in the time unit of {columns.heading('rate')}."
+            )
+        return values, self.units | {role: timed[role].name or "1" if role in timed else "1" for role in given}
 
     def _holds_numbers(self, position: int) -> bool:
         for batch in self.table.batches([position]):

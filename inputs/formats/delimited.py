@@ -18,8 +18,7 @@ from queuesplit.inputs.formats.table import (
     RawTable,
     RowBatch,
     batches_of,
-    find_header,
-    headings,
+    header_of,
     no_rows,
     title_notes,
 )
@@ -41,15 +40,18 @@ def open_delimited(text: TextFile, options: ReadOptions, purpose: Purpose) -> Ra
     declared = _SEP_LINE.match(start)
     delimiter = options.delimiter or (declared[1] if declared else _delimiter(start, purpose))
     rows = _first_rows(start, delimiter)
-    position = find_header(rows, purpose)
-    text.check_length(purpose, sum(map(bool, rows[: position + 1])))
-    header = headings(rows[position], text.place)
-    text.notes.extend(title_notes([[], *rows[1:position]] if declared else rows[:position]))
-    body = _Body(text, delimiter, position + 1, len(header))
+    header, above = header_of(rows, purpose, text.place)
+    text.check_length(purpose, sum(map(bool, rows[:above])))
+    text.notes.extend(title_notes([[], *rows[1:above]] if declared else rows[:above], purpose))
+    body = _Body(text, delimiter, above, len(header))
     return RawTable(text.place, header, body.batches, text.notes, delimiter=delimiter)
 
 
 def _delimiter(start: str, purpose: Purpose) -> str:
+    if purpose.columns:
+        widths = {mark: [len(row) for row in _first_rows(start, mark)] for mark in _DELIMITERS + " "}
+        # A comma that splits the rows as well as a semicolon does is a decimal mark.
+        return max(";\t|, ", key=lambda mark: (widths[mark].count(len(purpose.columns or ())), max(widths[mark]) > 1))
     merits = {mark: max(map(purpose.merit, _first_rows(start, mark))) for mark in _DELIMITERS}
     best = max(merits, key=merits.__getitem__)
     # Any title splits at spaces, so they are the last resort.

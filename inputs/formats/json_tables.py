@@ -12,7 +12,7 @@ import pyarrow.json
 
 from queuesplit.inputs.formats.cells import cells_of
 from queuesplit.inputs.formats.json_text import check_line_depths, check_outline, json_line, list_items
-from queuesplit.inputs.formats.table import BATCH_ROWS, Purpose, RawTable, RowBatch, batches_of, headings
+from queuesplit.inputs.formats.table import BATCH_ROWS, Purpose, RawTable, RowBatch, batches_of, header_of, headings
 from queuesplit.inputs.formats.text_files import TextFile
 from queuesplit.models.errors import InputError
 from queuesplit.models.reporting.text import listing, quoted
@@ -72,7 +72,8 @@ def document_table(data: Any, text: TextFile, purpose: Purpose) -> RawTable:
     """The table in parsed JSON, in any of the shapes that pandas and web services write."""
     place = text.place
     if isinstance(data, list) and data and all(isinstance(item, list) for item in data):
-        return _rows_table(data[0], data[1:], text, purpose)
+        header, above = header_of(data[:1], purpose, place)
+        return _rows_table(header, data[above:], text, purpose)
     if isinstance(data, list):
         return _records_table(lambda: data, text, purpose)
     if not isinstance(data, dict) or not data:

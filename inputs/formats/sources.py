@@ -1,17 +1,19 @@
 """Opening a table of any format. The contents decide, because files are often misnamed."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
-from queuesplit.inputs.formats import json_tables
+from queuesplit.inputs.formats import json_tables, slurm
 from queuesplit.inputs.formats.delimited import open_delimited
 from queuesplit.inputs.formats.frames import open_frame, open_parquet
 from queuesplit.inputs.formats.json_text import document
+from queuesplit.inputs.formats.line_logs import open_line_log
 from queuesplit.inputs.formats.options import ReadOptions
 from queuesplit.inputs.formats.streams import Stream
-from queuesplit.inputs.formats.table import Purpose, RawTable
+from queuesplit.inputs.formats.table import Purpose, RawTable, wrong_width
 from queuesplit.inputs.formats.text_files import TextFile
 from queuesplit.models.errors import InputError
 from queuesplit.models.reporting.text import plain
@@ -26,13 +28,24 @@ _UNREAD = {
 }
 
 
-def open_table(source: Any, options: ReadOptions, purpose: Purpose) -> RawTable:
-    opened = open_source(source, options, purpose)
-    return opened if isinstance(opened, RawTable) else json_tables.document_table(*opened, purpose)
+def open_log(source: Any, options: ReadOptions, purpose: Purpose) -> RawTable:
+    """A table in any format, or a log in a format of its own."""
+    opened = open_source(source, options, purpose, (open_line_log, slurm.open_aligned))
+    table = opened if isinstance(opened, RawTable) else json_tables.document_table(*opened, purpose)
+    if purpose.columns and not set(purpose.columns) <= set(table.header):
+        if len(purpose.columns) != len(table.header):
+            raise wrong_width(table.place, purpose.columns, len(table.header))
+        table = replace(table, header=list(purpose.columns), usual={}, aliases={})
+    return slurm.by_slurm_rules(table) if slurm.is_sacct(table.header) else table
 
 
-def open_source(source: Any, options: ReadOptions, purpose: Purpose) -> RawTable | tuple[Any, TextFile]:
-    """A table, or the parsed contents of a JSON file that may be something else."""
+def open_source(
+    source: Any,
+    options: ReadOptions,
+    purpose: Purpose,
+    formats: Sequence[Callable[[TextFile, Purpose], RawTable | None]] = (),
+) -> RawTable | tuple[Any, TextFile]:
+    """A table, or the parsed contents of a JSON file that may be something else. `formats` come before CSV."""
     if not isinstance(source, str | os.PathLike):
         frame = source.to_pandas() if hasattr(type(source), "to_pandas") else source
         if hasattr(frame, "iloc") and hasattr(frame, "columns"):
@@ -58,6 +71,9 @@ def open_source(source: Any, options: ReadOptions, purpose: Purpose) -> RawTable
             return json_tables.open_list(text, purpose)
         case "document":
             return document(text, purpose), text
+    for open_format in () if options.delimiter else formats:
+        if table := open_format(text, purpose):
+            return table
     return open_delimited(text, options, purpose)
 
 

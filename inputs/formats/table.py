@@ -1,14 +1,18 @@
 """What every format is read into: a header, and rows that come in batches so that a long log fits in memory."""
 
+import datetime as dt
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from queuesplit.inputs.formats.cells import Cells, cells_of, strip, text_of
+from queuesplit.inputs.formats.options import flag
 from queuesplit.models.arrays import Integers, Mask
+from queuesplit.models.columns.headings import split_unit, time_unit
 from queuesplit.models.errors import InputError
 from queuesplit.models.reporting.text import counted
 
@@ -31,6 +35,8 @@ class Purpose:
     remedy: str
     every_key: bool = False
     """Whether a key that only a late JSON record has must be in the header."""
+    columns: Sequence[str] | None = None
+    """The headings of a file that has none."""
 
     def check_rows(self, count: int, place: str) -> None:
         if count > self.limit:
@@ -43,6 +49,15 @@ class Purpose:
         return known, len(cells) > 1 and not any(map(_FIGURE.fullmatch, cells)), len(cells)
 
 
+class LeftOut(NamedTuple):
+    """Rows that are no jobs, or not the ones wanted."""
+
+    reason: str
+    rows: Mask
+    unreadable: int | None = None
+    """The column whose cells could not be read, if that is the reason."""
+
+
 @dataclass(frozen=True)
 class RowBatch:
     rows: Integers
@@ -51,6 +66,7 @@ class RowBatch:
     """By position: the columns asked for, and the others where they cost little."""
     broken: Mask
     """The rows that do not fit the table, whose cells cannot be trusted."""
+    left_out: Sequence[LeftOut] = ()
 
     @classmethod
     def of(cls, first: int, columns: dict[int, Cells]) -> "RowBatch":
@@ -70,14 +86,48 @@ class RawTable:
     broken_cause: str = "more cells than the header"
     delimiter: str | None = None
     has_formulas: bool = False
+    usual: Mapping[str, str] = field(default_factory=dict)
+    """The columns that the format has for "time" and "work"."""
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    """Other names for headings that the format, not the file, gave."""
+    units: Mapping[int, str | None] = field(default_factory=dict)
+    """Units of time that are known apart from the headings."""
+    computed: frozenset[int] = frozenset()
+    """The columns that are not in the file."""
+    durations: frozenset[int] = frozenset()
+    """The columns whose numbers are durations in seconds."""
+    origin: dt.datetime | None = None
+    """The moment from which numeric times count."""
+    settled: dict[str, str] = field(default_factory=dict)
+    """Options that the cells decided, and that a shorter file might leave open."""
+
+    def unit_of(self, position: int) -> str | None:
+        """The unit of time of a column's numbers, if it is known."""
+        return self.units[position] if position in self.units else time_unit(split_unit(self.header[position])[1])
 
     def at(self, row: int) -> str:
         return f"{self.place}, {self.row_noun} {row}"
 
 
-def find_header(rows: Sequence[Sequence[object]], purpose: Purpose) -> int:
-    """The position of the header among the first rows, which may be titles."""
-    return max(range(len(rows)), key=lambda i: purpose.merit(rows[i]))
+def header_of(rows: Sequence[Sequence[object]], purpose: Purpose, place: str) -> tuple[list[str], int]:
+    """The headings, and how many of the first rows lie above the data."""
+    if purpose.columns is None:
+        position = max(range(len(rows)), key=lambda i: purpose.merit(rows[i]))
+        return headings(rows[position], place), position + 1
+    widths = [max((i + 1 for i, cell in enumerate(row) if strip(text_of(cell))), default=0) for row in rows]
+    fitting = [i for i, row in enumerate(rows) if 0 < widths[i] <= len(purpose.columns) <= len(row)]
+    if 2 * len(fitting) < np.count_nonzero(widths) and len(purpose.columns) != (usual := max(widths, key=widths.count)):
+        raise wrong_width(place, purpose.columns, usual)
+    return list(purpose.columns), fitting[0] if fitting else 0
+
+
+def wrong_width(place: str, columns: Sequence[str], width: int) -> InputError:
+    names = f"{flag('columns')} names {len(columns):,}"
+    return InputError(f"{place} has {counted(width, 'column')}, but {names}. Name each column, in order.")
+
+
+def looks_like_data(header: Sequence[str]) -> bool:
+    return any(map(_FIGURE.fullmatch, header))
 
 
 def headings(row: Sequence[object], place: str) -> list[str]:
@@ -86,9 +136,11 @@ def headings(row: Sequence[object], place: str) -> list[str]:
     return [strip(text_of(cell)) for cell in row]
 
 
-def title_notes(above: Sequence[Sequence[object]]) -> list[str]:
-    count = sum(any(strip(text_of(cell)) for cell in row) for row in above)
-    return [f"Skipped {counted(count, 'row')} above the header, which is row {len(above) + 1}."] if count else []
+def title_notes(above: Sequence[Sequence[object]], purpose: Purpose) -> list[str]:
+    """`above` holds the rows above the data, the header among them."""
+    count = sum(any(strip(text_of(cell)) for cell in row) for row in (above if purpose.columns else above[:-1]))
+    below = "the data" if purpose.columns else f"the header, which is row {len(above)}"
+    return [f"Skipped {counted(count, 'row')} above {below}."] if count else []
 
 
 def batches_of(

@@ -1,5 +1,6 @@
 """Excel workbooks: the sheet that holds the table, as saved values."""
 
+import datetime as dt
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -8,6 +9,7 @@ from itertools import islice
 from typing import Any
 
 import openpyxl
+from openpyxl.utils.datetime import to_excel
 from openpyxl.utils.escape import unescape
 
 from queuesplit.inputs.formats.options import ReadOptions, flag
@@ -18,8 +20,7 @@ from queuesplit.inputs.formats.table import (
     RawTable,
     RowBatch,
     batches_of,
-    find_header,
-    headings,
+    header_of,
     no_rows,
     title_notes,
 )
@@ -46,8 +47,7 @@ def open_workbook(stream: Stream, options: ReadOptions, purpose: Purpose) -> Raw
     place = f"{stream.place}, sheet {quoted(title)}" if several else stream.place
     if not merits[title][2]:
         raise no_rows(place)
-    position = find_header(starts[title], purpose)
-    header = headings(starts[title][position], place)
+    header, above = header_of(starts[title], purpose, place)
     notes = (
         [f"Read the sheet {quoted(title)}; {flag('sheet')} chooses another."]
         if several and options.sheet is None
@@ -57,12 +57,12 @@ def open_workbook(stream: Stream, options: ReadOptions, purpose: Purpose) -> Raw
     def batches(wanted: Sequence[int]) -> Iterator[RowBatch]:
         with _opened(stream) as book:
             # A remark beside the table shifts no cell, so it does not spoil its row as it would in CSV.
-            rows = (row[: len(header)] for row in islice(_rows(book[title]), position + 1, None))
-            for batch in batches_of(rows, position + 2, len(header), range(len(header))):
-                purpose.check_rows(int(batch.rows[-1]) - position - 1, place)
+            rows = (row[: len(header)] for row in islice(_rows(book[title]), above, None))
+            for batch in batches_of(rows, above + 1, len(header), range(len(header))):
+                purpose.check_rows(int(batch.rows[-1]) - above, place)
                 yield batch
 
-    return RawTable(place, header, batches, notes + title_notes(starts[title][:position]), has_formulas=True)
+    return RawTable(place, header, batches, notes + title_notes(starts[title][:above], purpose), has_formulas=True)
 
 
 @contextmanager
@@ -110,4 +110,11 @@ def _rows(sheet: Any) -> Iterator[list[object]]:
         if not chunk:
             return
         for row in chunk:
-            yield [unescape(cell) if isinstance(cell, str) and "_x" in cell else cell for cell in row]
+            yield [_value(cell, sheet.parent.epoch) for cell in row]
+
+
+def _value(cell: object, epoch: dt.datetime) -> object:
+    if isinstance(cell, dt.datetime) and cell.year < 1910:
+        # A duration of a day or more, in a format such as h:mm:ss, comes as a date just after the epoch.
+        return dt.timedelta(milliseconds=round(to_excel(cell, epoch) * 86_400_000))
+    return unescape(cell) if isinstance(cell, str) and "_x" in cell else cell

@@ -1,9 +1,11 @@
 """A log's arrival times, from one column or from a date and a time, whether timestamps or numbers."""
 
+import datetime as dt
 import re
 from collections.abc import Sequence
 from contextlib import suppress
 from decimal import Decimal
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
@@ -24,6 +26,10 @@ _NOT_NUMBER = r"(?i)^\d\d?\.\d\d?\.(\d\d|\d{4})\.?$|^\d{4}\.\d\d?\.\d\d?$|\d\pZ?
 _COMPACT_DATE = r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])[0-5]\d([0-5]\d)?)?$"
 _COMPACT_CLOCKS = (r"^([01]\d|2[0-3])[0-5]\d$", r"^([01]\d|2[0-3])[0-5]\d[0-5]\d$")
 _DATE_HEADING = re.compile(r"(?i)(.*[^a-z])?(date|datum|fecha)")
+_SHORT_DATE = r"^\d{6}($|[ T]\d\d?:)"
+GAP_HEADING = re.compile(
+    r"(?i).*(inter.?arrival|time.?(since|between).?(the.?)?(last|prev|arr)).*|(.*[^a-z])?(gaps?|iat|delta)([^a-z].*)?"
+)
 _LONG_NUMBER = r"^(?P<whole>\d{1,18}|[1-8]\d{18})(?:[.,](?P<fraction>\d*))?$"
 # Seconds since 1970 from the year 2001 to 2100, and a spreadsheet's day numbers from 1990 to 2050.
 _EPOCH_SECONDS, _SERIAL_DAYS = (1e9, 4.1e9), (32874, 54789)
@@ -69,8 +75,12 @@ class _Counts:
 
 
 class Arrivals:
-    def __init__(self, table: RawTable, positions: Sequence[int], unit: str | None, options: ReadOptions) -> None:
-        self.table, self.positions, self.options = table, positions, options
+    def __init__(
+        self, table: RawTable, positions: Sequence[int], unit: str | None, options: ReadOptions, gaps: bool = False
+    ) -> None:
+        self.table, self.positions, self.options, self.gaps = table, positions, options, gaps
+        self.start: dt.datetime | None = None
+        """When the first job arrived, if the log has dates. `finish` sets it."""
         self.unit = unit
         """The unit of a numeric column: as given, or as worked out by `finish`."""
         self._columns: dict[int, StampColumn | _Counts] = {}
@@ -86,7 +96,14 @@ class Arrivals:
             column = self._columns[position] = self._reader(position, cells, text)
             if blank := self._waiting[position]:
                 column.add(pa.repeat("", blank), np.zeros(blank, np.int64))
-        return self._columns[position].add(cells, rows)
+        column = self._columns[position]
+        if self.gaps and isinstance(column, _Counts):
+            # The first job has no gap before it.
+            first = len(column.numbers) == 0
+            parsed = column.numbers.add(cells, rows)
+            missing = parsed.missing & (np.arange(len(rows)) >= first)
+            return Faults(missing, parsed.faults.unreadable | (parsed.values < 0))
+        return column.add(cells, rows)
 
     @property
     def numbers(self) -> list[NumberColumn]:
@@ -96,10 +113,17 @@ class Arrivals:
         """The kept rows' times in the file's order, in units of `per` from the earliest."""
         columns = [self._columns[position] for position in self.positions]
         only = columns[0] if len(columns) == 1 else None
+        if isinstance(only, _Counts) and self.gaps:
+            # A row that is left out still takes its time.
+            values = np.cumsum(np.fmax(np.nan_to_num(only.numbers.finish(neighbours), posinf=0), 0))[keep]
+            self.unit = self._unit(only, np.zeros(1))
+            return _rescaled(values - values[0], SECONDS[self.unit], SECONDS[per])
         if isinstance(only, _Counts):
             values = only.finish(neighbours)[keep]
             self.unit = self._unit(only, values)
+            self._check_not_gaps(only, values)
             if self.unit != "day" or not _within(values, _SERIAL_DAYS) or only.origin:
+                self._count_from((values.min() + only.origin) * SECONDS[self.unit])
                 values -= values.min()
                 return _rescaled(values, SECONDS[self.unit], SECONDS[per])
             nanoseconds, local = _from_days(values - _SERIAL_1970), np.ones(len(values), bool)
@@ -108,15 +132,52 @@ class Arrivals:
         zones = [column.zone for column in columns if isinstance(column, StampColumn)]
         if (zone := next(filter(None, [self.options.time_zone, *zones]), None)) and local.any():
             to_utc(nanoseconds, local, zone, self.table)
+        stamps = [column for column in columns if isinstance(column, StampColumn)]
+        if len(columns) > 1 or all(column.dated for column in stamps):
+            self.start = dt.datetime(1970, 1, 1) + dt.timedelta(microseconds=int(nanoseconds.min()) // 1000)
+            if zone or any(column.in_utc for column in stamps):
+                self.start = _in_zone(self.start.replace(tzinfo=dt.UTC), zone)
         nanoseconds -= nanoseconds.min()
         return nanoseconds / (SECONDS[per] * SECOND)
 
+    def _count_from(self, seconds: float) -> None:
+        if self.table.origin and abs(seconds) < _EPOCH_SECONDS[0]:
+            origin = self.table.origin
+            self.start = (origin.astimezone(dt.UTC) + dt.timedelta(seconds=seconds)).astimezone(origin.tzinfo)
+        elif _EPOCH_SECONDS[0] / 2 <= seconds <= _EPOCH_SECONDS[1]:
+            self.start = _in_zone(dt.datetime.fromtimestamp(seconds, dt.UTC), self.options.time_zone)
+
+    def _check_not_gaps(self, column: _Counts, values: Floats) -> None:
+        head, name = values[:10_000], quoted(column.heading)
+        if not (head[1:] < head[:-1]).any() and (head[0] < head[-1] or not GAP_HEADING.fullmatch(column.heading)):
+            return
+        if GAP_HEADING.fullmatch(column.heading):
+            raise InputError(
+                f"{self.table.place}: {name} seems to hold the gaps between arrivals. If so, add --gaps (gaps=True). "
+                "If it holds times, rename it."
+            )
+        unsorted = (head[1:] < head[:-1]).mean() > 0.25
+        if unsorted and len(head) > 30 and not column.origin and np.median(head) < 0.35 * head.max():
+            self.table.notes.append(
+                f"{name} is unsorted and mostly small. If it holds the gaps between arrivals, add --gaps (gaps=True)."
+            )
+
     def _reader(self, position: int, cells: Cells, text: Cells) -> StampColumn | _Counts:
+        heading = self.table.header[position]
+        if self.gaps or position in self.table.units:
+            return _Counts(self.table, position, self.options, text[:0] if self.gaps else text)
+        is_first = position == self.positions[0]
+        may_be_date = (
+            _DATE_HEADING.fullmatch(heading) or "yy" in heading.lower() or (self.options.date_order and is_first)
+        )
+        if may_be_date and self.unit is None and matches(text, _SHORT_DATE).mean() > 0.9:
+            return StampColumn(self.table, position, self.options, short_dates=True)
         is_count = pa.types.is_duration(cells.type) or is_number(cells)
         is_count = is_count or (matches(text, _NUMBER) & ~matches(text, _NOT_NUMBER)).mean() > 0.5
         may_be_compact = self.unit is None and not pa.types.is_duration(cells.type)
         spellings = [_COMPACT_DATE]
-        if position in self.positions[1:] and not time_unit(self.table.header[position]):
+        beside_date = position in self.positions[1:] and not time_unit(heading)
+        if beside_date or re.search("(?i)hhmm", heading) or _are_padded_clocks(text):
             spellings += _COMPACT_CLOCKS
         if is_count and not (may_be_compact and any(matches(text, form).mean() > 0.9 for form in spellings)):
             return _Counts(self.table, position, self.options, text[:0] if pa.types.is_duration(cells.type) else text)
@@ -128,12 +189,19 @@ class Arrivals:
             return "second"
         if self.unit:
             return self.unit
+        if known := self.table.units.get(self.positions[0]):
+            return known
         ends = np.array([values.min(), values.max()]) + column.origin
         epochs = [unit for unit in list(SECONDS)[:4] if _within(ends * SECONDS[unit], _EPOCH_SECONDS)]
         if unit := time_unit(suffix) or time_unit(stem if stem.isalpha() else ""):
             how = f"{unit}s, as its heading says"
         elif epochs:
             unit, how = epochs[0], f"{epochs[0]}s since 1970"
+        elif not _within(ends, _SERIAL_DAYS) and _DATE_HEADING.fullmatch(column.heading) and not self.gaps:
+            raise InputError(
+                f"{self.table.place}: {name} holds numbers such as {ends[0]:.10g}, which are no dates in a known form."
+                f"\nWrite them as 2024-01-31, or give their unit with {flag('time_unit')}."
+            )
         elif not _within(ends, _SERIAL_DAYS):
             unit, how = "second", "seconds"
         elif re.search("date|datum|fecha", stem):
@@ -210,6 +278,17 @@ class Arrivals:
             self.table.notes.append(
                 f"{name} holds only dates, so a day's jobs arrive at once. If you have times, {remedy}."
             )
+
+
+def _are_padded_clocks(text: Cells) -> bool:
+    """Among many counts, some would have 60 or more in the place of the minutes or seconds."""
+    return len(text.unique()) >= 30 and bool(matches(text, _COMPACT_CLOCKS[1]).all() and matches(text, "^0[1-9]").any())
+
+
+def _in_zone(moment: dt.datetime, zone: str | None) -> dt.datetime:
+    with suppress(LookupError, ValueError):
+        return moment.astimezone(ZoneInfo(zone or "UTC"))
+    return moment
 
 
 def _within(values: Floats, ends: tuple[float, float]) -> bool:

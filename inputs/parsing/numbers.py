@@ -1,5 +1,6 @@
 """Numbers as people write them: 1,234.5 and 1.234,5 and 1 234, percentages, money and durations."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
@@ -31,7 +32,14 @@ _MARKS = {"point": (".", ","), "comma": (",", ".")}
 _WHOLE = r"\d+|[1-9]\d{{0,2}}(\{1}\d\d)*(\{1}\d{{3}})+|[1-9]\d{{0,2}}([ '’]\d{{3}})+"
 _GRAMMAR = r"^[-+]?((" + _WHOLE + r")(\{0}\d*)?|\{0}\d+)([eE][-+]?\d+)?$"
 _DECORATED = r'^(?:="|\')?[$€£¥]? ?(?P<number>[-+]?[\d.,\'’ ]*[\d.](?:[eE][-+]?\d+)?) ?(?P<unit>[%$€£¥]|\pL*)"?$'
-_CLOCK = r"^(?:(?P<d>\d+) days?,? )?(?P<h>\d+):(?P<m>[0-5]?\d):(?P<s>[0-5]?\d(?:[.,]\d+)?)$"
+# Days come as 2 days, 2d, 2- (Slurm), 2+ (HTCondor), 2. (.NET), or as a spreadsheet's date in January 1900.
+_DAYS = r"(?:(?:1900-01-)?(?P<d>\d{1,6})(?: days?,? |d ?|[-+. T]))?"
+_CLOCK = rf"^{_DAYS}(?P<h>\d+):(?P<m>[0-5]?\d):(?P<s>[0-5]?\d(?:[.,]\d+)?)$"
+# With two parts, only the heading can tell hours and minutes from minutes and seconds.
+_SHORT_CLOCKS = {
+    r"(?<![a-z:])(m+|mins?|minutes):(s+|secs?|seconds)\b": r"^(?P<m>\d+):(?P<s>[0-5]\d(?:[.,]\d+)?)$",
+    r"(?<![a-z:])(h+|hrs?|hours)\]?:(m+|mins?|minutes)\b(?!:)": r"^(?P<h>\d+):(?P<m>[0-5]\d)$",
+}
 _FACTORS = (
     {"": 1.0, "%": 0.01} | dict.fromkeys("$€£¥", 1.0) | {word: SECONDS[unit] for word, unit in TIME_UNITS.items()}
 )
@@ -56,10 +64,16 @@ class NumberColumn:
         """The decimal marks that some cell proves."""
         self.durations = self.percentages = self.decorated = self.count = 0
         """How many cells were durations (now in seconds), percentages, had any unit, and were numbers of any kind."""
+        self._timed = position in table.durations
+        heading = table.header[position].lower()
+        self._clocks = [_CLOCK, *(clock for form, clock in _SHORT_CLOCKS.items() if re.search(form, heading))]
         self._values = Growing(float)
         self._doubts: list[tuple[Integers, Floats]] = []
         self._examples: dict[str, tuple[int, str]] = {}
         self._has_bare_whole = self._has_final_zero = False
+
+    def __len__(self) -> int:
+        return len(self._values)
 
     def add(self, cells: Cells, rows: Integers) -> Parsed:
         if pa.types.is_duration(cells.type):
@@ -79,6 +93,7 @@ class NumberColumn:
             parsed = self._from_text(raw_text(cells), rows)
         self._values.extend(parsed.values)
         self.count += int(np.isfinite(parsed.values).sum())
+        self.durations = self.count if self._timed else self.durations
         return parsed
 
     def finish(self, neighbours: Sequence["NumberColumn"] = ()) -> Floats:
@@ -147,7 +162,7 @@ class NumberColumn:
         self.decorated += int((read & np.array([word != "" for word in words])[codes]).sum())
         self.percentages += int((read & np.array([word == "%" for word in words])[codes]).sum())
         self.durations += int((read & np.array([word in TIME_UNITS for word in words])[codes]).sum())
-        seconds = _clock_seconds(text)
+        seconds = np.fmax.reduce([_clock_seconds(text, clock) for clock in self._clocks])
         is_clock = ~np.isnan(seconds)
         self.durations += int(is_clock.sum())
         return np.where(is_clock, seconds, point), np.where(is_clock, seconds, comma)
@@ -197,11 +212,11 @@ def _reading(text: Cells, decimal: str, thousands: str) -> Floats:
     return values
 
 
-def _clock_seconds(text: Cells) -> Floats:
-    """Durations such as 1:02:03. With two parts, hours and minutes cannot be told from minutes and seconds."""
-    parts = pc.extract_regex(text, _CLOCK)
+def _clock_seconds(text: Cells, clock: str) -> Floats:
+    """Durations such as 1:02:03."""
+    parts = pc.extract_regex(text, clock)
     seconds = np.zeros(len(text))
-    for name, length in (("d", 86400), ("h", 3600), ("m", 60), ("s", 1)):
-        digits = pc.replace_substring(pc.struct_field(parts, name), ",", ".")
-        seconds += length * _floats(pc.utf8_lpad(digits, 1, "0"))
+    for part in parts.type:
+        digits = pc.replace_substring(pc.struct_field(parts, part.name), ",", ".")
+        seconds += SECONDS[TIME_UNITS.get(part.name, "minute")] * _floats(pc.utf8_lpad(digits, 1, "0"))
     return seconds

@@ -25,9 +25,9 @@ def strays(table: RawTable, batch: RowBatch, suspect: Mask, used: Sequence[int])
     where = np.flatnonzero(suspect)
     if not len(where):
         return {}
-    cells = {i: trimmed(column.take(where)) for i, column in sorted(batch.columns.items())}
+    cells = {i: trimmed(column.take(where)) for i, column in sorted(batch.columns.items()) if i not in table.computed}
     line = _line(list(cells.values()))
-    repeats = [np.asarray(pc.equal(pc.utf8_lower(cells[i]), table.header[i].lower())) for i in used]
+    repeats = [np.asarray(pc.equal(pc.utf8_lower(cells[i]), table.header[i].lower())) for i in used if i in cells]
     kinds = {
         "": matches(line, r"^(?:\x1f*|[\x1f ]*(?:[-=:]{3,}[\x1f ]*)+|```\w*\x1f*)$") & ~batch.broken[where],
         "that repeat the header": np.logical_and.reduce(repeats),

@@ -19,6 +19,7 @@ from queuesplit.models.reporting.text import counted, quoted
 SECOND, DAY = 10**9, 86400 * 10**9
 _NO_DAY = -(10**6)
 _CLOCK = r"^(?P<before>|.*?\D)(?P<h>\d{1,3}):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d|60)(?:[.,:](?P<f>\d+))?)?(?P<after>\D.*|)$"
+_SHORT_DATE = r"^(\d\d)(\d\d)(\d\d)($|[ T])", r"\1/\2/\3\4"
 _CLOCKS_WITHOUT_COLONS = {
     r"^(\d{8})[T_ -]?(\d\d)(\d\d)(\d\d)(\D|$)": r"\1 \2:\3:\4\5",
     r"^(\d{8})[T_ -]?(\d\d)(\d\d)(\D|$)": r"\1 \2:\3\4",
@@ -41,8 +42,10 @@ class _Undecided(NamedTuple):
 
 
 class StampColumn:
-    def __init__(self, table: RawTable, position: int, options: ReadOptions) -> None:
+    def __init__(self, table: RawTable, position: int, options: ReadOptions, short_dates: bool = False) -> None:
+        """With `short_dates`, six digits are a date, and else a time of day."""
         self.table, self.heading, self.options = table, quoted(table.header[position]), options
+        self._short_dates = short_dates
         self.dated: bool | None = None
         """Whether the column holds dates. Most cells of the first batch decide."""
         self._nanoseconds, self._local = Growing(np.int64), Growing(bool)
@@ -84,6 +87,11 @@ class StampColumn:
         return nanoseconds, self._local.take()
 
     @property
+    def in_utc(self) -> bool:
+        """Whether the cells give their offset."""
+        return "UTC" in self._zones
+
+    @property
     def zone(self) -> str | None:
         """The zone of the local times: the option, or a name such as Europe/Paris in the cells."""
         return self.options.time_zone or next((zone for zone in self._zones if "/" in zone), None)
@@ -91,7 +99,8 @@ class StampColumn:
     def _from_text(self, cells: Cells, rows: Integers) -> Faults:
         encoded = raw_text(cells).dictionary_encode()
         text, each = narrow(trimmed(encoded.dictionary)), np.asarray(encoded.indices)
-        around, hours, rest = _split_clock(text)
+        spelt = pc.replace_substring_regex(text, *_SHORT_DATE) if self._short_dates else text
+        around, hours, rest = _split_clock(spelt)
         codes = np.asarray(around.indices)
         settings = [setting(*context.split("\n", 1)) for context in around.dictionary.to_pylist()]
         days = np.array([[_NO_DAY if day is None else day for day in s.days or (0, 0, 0)] for s in settings])
@@ -138,6 +147,8 @@ class StampColumn:
                 f"{self.table.at(row)}: {quoted(text)} in {self.heading} has day and month in another order than "
                 f"{quoted(other_text)} in {self.table.row_noun} {other}. Write all dates alike."
             )
+        if len(left) == 1 and self._refuted:
+            self.table.settled["date_order"] = ORDERS[left[0]]
         if len(left) == 1 or self._doubt is None:
             return left[0]
         days = np.vstack([part.days[np.setdiff1d(part.codes, -1)] for part in self._undecided])

@@ -29,6 +29,7 @@ from .studies.logs.fitting import fit as fit
 from .studies.logs.generator import generate_log as generate_log
 from .studies.logs.replaying import replay as replay
 from .studies.logs.simulation import simulate as simulate
+from .studies.logs.sizing import size_log as size_log
 from .studies.planning.capacity_target import least_capacity as least_capacity
 from .studies.planning.constraint_costs import explain as explain
 from .studies.planning.queue_counts import queue_gains as queue_gains

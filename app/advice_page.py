@@ -1,7 +1,8 @@
-"""Advice as one HTML page that needs no script, font or image from elsewhere."""
+"""Advice as one HTML page for a manager. It needs no script, font or image from elsewhere."""
 
 import base64
 import io
+import re
 from collections.abc import Callable, Sequence
 from html import escape
 from importlib.resources import files
@@ -12,46 +13,55 @@ from typing import Any
 import queuesplit
 from queuesplit.models.reporting.text import Table, html_text, plain
 from queuesplit.plots import logs, style
-from queuesplit.studies.logs import advice_text
-from queuesplit.studies.logs.advice_text import Advice
+from queuesplit.studies.logs import advice_text, verdict_text
+from queuesplit.studies.logs.advice import Advice
 
 _WIDTH = 5.0
 """Inches: narrow enough for the lettering to stay legible on a phone."""
+_QUOTED = re.compile(r'"[^"]*"')
+_CLAUSE = re.compile(r'(?:"[^"]*"|[^.;]|[.;](?!\s))+[.;]?')
 
 
 def advice_page(advice: Advice) -> str:
     log, sections = advice.fit.log, advice_text.sections(advice)
     del sections[advice_text.VERDICT]
-    sections.setdefault(advice_text.NOTES, [])
+    sections[advice_text.NOTES] = [advice_text.summary(advice), *filter(None, map(_without_flags, log.notes))]
     plots = _plots(advice)
     return Template((files("queuesplit") / "advice_page.html").read_text(encoding="utf-8")).substitute(
         source=escape(plain(PurePath(log.source).name or "a log")),
-        verdict=advice.verdict,
-        headline=html_text(advice_text.headline(advice)),
+        evidence=advice.evidence,
+        headline=html_text(verdict_text.headline(advice)),
+        rival=html_text(verdict_text.rival(advice)),
         reason=html_text(advice.reason),
+        caveats=html_text(verdict_text.caveats(advice)),
         sections="\n".join(_section(heading, parts, plots.get(heading, "")) for heading, parts in sections.items()),
         version=escape(queuesplit.__version__),
     )
 
 
+def _without_flags(note: str) -> str:
+    """A note on the reading without its advice on flags, which the page's reader cannot use."""
+    kept = "".join(clause for clause in _CLAUSE.findall(note) if "--" not in _QUOTED.sub("", clause))
+    return re.sub(";$", ".", kept.strip())
+
+
 def _plots(advice: Advice) -> dict[str, str]:
     """The plot that goes under each heading."""
-    rows = len(advice.recommended.shown_types())
     plots = {
-        advice_text.WHOLE: _image(logs.promise, advice, 3.2, "Predicted and replayed change against pooling"),
+        advice_text.CHOICES: _image(logs.choices, advice, 2.4, "The mean of each choice"),
         advice_text.NOTES: _image(logs.arrivals, advice, 3.2, "Arriving work over time, against the capacity"),
     }
-    if advice.verdict == "split":
-        alt = "Each type's mean, pooled and under the plan"
-        plots[advice_text.TYPES] = _image(logs.type_waits, advice, 1.8 + 0.24 * rows, alt)
+    if advice.candidate:
+        alt, rows = "Each type's mean, in one queue and under the split", len(advice.candidate.shown_types())
+        plots[advice_text.TYPES] = _image(logs.type_waits, advice.candidate, 1.8 + 0.24 * rows, alt)
     return plots
 
 
-def _image(draw: Callable[..., Any], advice: Advice, height: float, alt: str) -> str:
+def _image(draw: Callable[..., Any], subject: object, height: float, alt: str) -> str:
     from matplotlib import rc_context
 
     figure, svg = style.figure((_WIDTH, height)), io.BytesIO()
-    draw(advice, figure.subplots())
+    draw(subject, figure.subplots())
     with rc_context({"svg.hashsalt": "queuesplit", "svg.fonttype": "path"}):
         figure.savefig(svg, format="svg", metadata={"Date": None})
     return f'<img alt="{escape(alt)}" src="data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}">'

@@ -52,6 +52,10 @@ def recogniser(time: Sequence[str], work: str | None, others: Sequence[str]) -> 
     return lambda cell: key(cell) in keys or _stem(cell) in keys
 
 
+def has_times(table: RawTable) -> bool:
+    return "time" in table.usual or any({key(heading), _stem(heading)} & _USUAL["time"] for heading in table.header)
+
+
 def choose_columns(
     table: RawTable,
     time: Sequence[str],

@@ -3,17 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from queuesplit.inputs.formats.options import ReadOptions, flag
 from queuesplit.inputs.formats.sources import open_log, within_memory
 from queuesplit.inputs.formats.table import Purpose
 from queuesplit.inputs.log import Log
-from queuesplit.inputs.log_columns import choose_columns, recogniser
+from queuesplit.inputs.log_columns import choose_columns, has_times, recogniser
 from queuesplit.inputs.log_rows import LogReader, NotNumbers
 from queuesplit.inputs.parsing.expressions import Expression
 from queuesplit.models import checks
 from queuesplit.models.columns.headings import TIME_UNITS, folded
+from queuesplit.models.columns.meanings import role_of
 from queuesplit.models.errors import InputError
 from queuesplit.models.limits import MAX_LOG_ROWS
 from queuesplit.models.reporting.text import quoted
@@ -76,6 +78,19 @@ def read_log(
         log = reader(True).read(per) if log is None else log
     given = {"where": condition and condition.text, "columns": header, "gaps": bool(gaps), **asdict(reading)}
     return replace(log, options=table.settled | {name: value for name, value in given.items() if value})
+
+
+def is_log(path: Path, **options: Any) -> bool:
+    """Whether a file has arrival times under a usual heading, and no rates as a table of types has."""
+    purpose = Purpose(recogniser([], None, []), MAX_LOG_ROWS, "log rows", "Use a part of the log.")
+    # A pipe can be read only once.
+    if not path.is_file():
+        return False
+    try:
+        table = open_log(path, ReadOptions.of(options), purpose)
+    except InputError:
+        return False
+    return has_times(table) and "rate" not in map(role_of, table.header)
 
 
 def _names(given: object) -> list[str]:

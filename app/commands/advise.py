@@ -1,12 +1,12 @@
 """`queuesplit advise`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from queuesplit.commands.log_flags import GroupFlags, LogFile
+from queuesplit.commands.log_flags import GroupFlags, LogFile, Servers
 from queuesplit.commands.output import Json, Plot, check_outputs, output_flag, show, warn
 from queuesplit.commands.problem_flags import Method, QueueFlags, SolverFlags
 from queuesplit.commands.progress import progress
@@ -16,6 +16,7 @@ from queuesplit.models.errors import InputError
 from queuesplit.models.reporting.text import plain
 from queuesplit.models.solution import Solution
 from queuesplit.plots import style
+from queuesplit.solvers.budget import interruptible
 from queuesplit.solvers.methods import METHODS, solve
 
 
@@ -37,9 +38,13 @@ def command(
     grouping: GroupFlags,
     shape: _Queues,
     solver: SolverFlags,
+    servers: Servers = None,
     method: Method = "auto",
     output: Annotated[
         Path | None, output_flag("--output", "-o", metavar="F", help="Save the recommended plan as JSON, for `replay`.")
+    ] = None,
+    candidate: Annotated[
+        Path | None, output_flag(metavar="F", help="Save the split that won on unseen jobs, even if not confirmed.")
     ] = None,
     report: Annotated[Path | None, output_flag(metavar="F", help="Write one self-contained HTML page.")] = None,
     certificate: Annotated[
@@ -50,36 +55,48 @@ def command(
 ) -> None:
     """Split or pool? Fit a log, solve, replay, and recommend what holds on unseen jobs.
 
-    A split is chosen on the earlier half of the log, and recommended only if it beats pooling on the later half.
-    There are at most 2 queues unless you say otherwise.
+    A split is recommended only if it beats pooling on later jobs than it was made from. One queue with priorities
+    is shown beside it. There are at most 2 queues unless you say otherwise.
 
     Example: `queuesplit advise log.csv --time arrived --work seconds --by kind --load 0.8`
     """
     from queuesplit.studies.logs.advice import advise
+    from queuesplit.studies.logs.servers import checked_servers
     from queuesplit.studies.logs.shapes import checked_log, pooled_types
 
     checks.choice("The method", method, METHODS)
-    check_outputs((output, (".json",)), (report, ()), (certificate, ()), (plot, style.SUFFIXES), inputs=[source.log])
+    plans = ((path, (".json",)) for path in (output, candidate))
+    check_outputs(*plans, (report, ()), (certificate, ()), (plot, style.SUFFIXES), inputs=[source.log])
+    if checked_servers(servers) and shape.load is shape.total_capacity is shape.capacities is None:
+        shape = replace(shape, total_capacity=servers)
     with progress("reading the log") as tell:
         log = checked_log(source.read(categorical=grouping.categorical))
         asked = shape.problem(pooled_types(log), **({} if shape.capacities else {"queues": 2}))
-        advice = advise(
-            log,
-            asked.queue_names,
-            asked.capacities,
-            asked.total_capacity,
-            objective=asked.objective,
-            split=asked.split,
-            **grouping.options(),
-            method=method,
-            **solver.options(),
-            progress=tell,
-        )
-        proof = certificate and solve(advice.solution.problem, **solver.options(), certificate=True, progress=tell)
+        with interruptible():
+            advice = advise(
+                log,
+                asked.queue_names,
+                asked.capacities,
+                asked.total_capacity,
+                servers=servers,
+                objective=asked.objective,
+                split=asked.split,
+                **grouping.options(),
+                method=method,
+                **solver.options(),
+                progress=tell,
+            )
+            proof = certificate and solve(advice.solution.problem, **solver.options(), certificate=True, progress=tell)
     # Files come first, since a closed pipe ends the command; a file that fails must not cost the report either.
     try:
-        if output:
+        if output and advice.judgement.finished:
             advice.plan.save(output)
+        elif output:
+            warn(f"{plain(output)} was not written: the trials were stopped early.")
+        if candidate and advice.candidate:
+            advice.candidate.policy.save(candidate)
+        elif candidate:
+            warn(f"{plain(candidate)} was not written: no split won on unseen jobs.")
         if report:
             from queuesplit.advice_page import advice_page
 

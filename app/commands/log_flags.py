@@ -1,7 +1,7 @@
 """The flags that say how a log is read and cut into types."""
 
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,23 +13,37 @@ from queuesplit.models.reporting.text import quoted
 
 if TYPE_CHECKING:
     from queuesplit.inputs.log import Log
-    from queuesplit.studies.logs.policy import LogReading
 
 
 def log_flag(*, metavar: str, help: str, panel: str = "The log") -> Any:
     return typer.Option(metavar=metavar, help=help, rich_help_panel=panel, show_default=False)
 
 
+Servers = Annotated[
+    int | None,
+    log_flag(metavar="N", help="The total capacity is N equal servers, and a job takes one.", panel="Servers"),
+]
+
+
 @dataclass(frozen=True, kw_only=True)
-class LogFile:
-    log: Annotated[Path, typer.Argument(metavar="LOG", help="A file with one row per job.")]
+class LogFlags:
     time: Annotated[
         str | None, log_flag(metavar="COL[,COL]", help="When each job arrived: one column, or a date and a time.")
     ] = None
-    work: Annotated[str | None, log_flag(metavar="COL", help="Each job's size, in the unit of capacity.")] = None
-    by: Annotated[
-        str | None, log_flag(metavar="COL", help="What is known of a job on arrival; the work column if its size is.")
+    work: Annotated[
+        str | None, log_flag(metavar="COL", help='Each job\'s size: a column, or arithmetic such as "end - start".')
     ] = None
+    by: Annotated[
+        str | None,
+        log_flag(metavar="COL[,COL]", help="What is known of a job on arrival; the work column if its size is."),
+    ] = None
+    where: Annotated[
+        str | None, log_flag(metavar="TEST", help="Keep these rows: \"state == 'COMPLETED' and cpus <= 8\".")
+    ] = None
+    columns: Annotated[str | None, log_flag(metavar="A,B", help="The headings of a file that has none.")] = None
+    gaps: Annotated[
+        bool, typer.Option("--gaps", help="The time column holds gaps between arrivals.", rich_help_panel="The log")
+    ] = False
     time_unit: Annotated[
         str | None, log_flag(metavar="UNIT", help="Of a numeric time column: ns, us, ms, s, minute, hour or day.")
     ] = None
@@ -39,18 +53,21 @@ class LogFile:
     ] = None
     reading: LogReadFlags
 
-    def read(self, saved: "LogReading | None" = None, categorical: bool | None = None) -> "Log":
-        """The log. `saved` holds the columns of a plan, which the flags override."""
+    def options(self) -> dict[str, Any]:
+        """The keyword arguments for `read_log` that were given."""
+        given = {name: value for name, value in vars(self).items() if name != "reading" and value not in (None, False)}
+        return given | self.reading.options()
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogFile:
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="A file with one row per job.")]
+    flags: LogFlags
+
+    def read(self, categorical: bool | None = None) -> "Log":
         from queuesplit.inputs.logs import read_log
 
-        flags = {key: getattr(self, key) for key in ("time", "work", "by", "time_unit", "per")}
-        stored = {} if saved is None else asdict(saved)
-        if self.time is not None:
-            stored.pop("time_unit", None)
-        given: dict[str, Any] = {
-            key: value for source in (stored, flags) for key, value in source.items() if value is not None
-        }
-        return read_log(self.log, **given, categorical=categorical, **self.reading.options())
+        return read_log(self.log, **self.flags.options(), categorical=categorical)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,6 +6,7 @@ from .comparison import study_starts as study_starts
 from .curves import gains as gains
 from .curves import sweep as sweep
 from .logs import arrivals as arrivals
+from .logs import choices as choices
 from .logs import promise as promise
 from .logs import type_waits as type_waits
 from .plane import moment_plane as moment_plane

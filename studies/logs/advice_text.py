@@ -1,212 +1,152 @@
-"""Advice in words: the verdict, then the plan, then the evidence."""
+"""Advice in words: the verdict, then the choices, the split and the evidence."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
 
-from queuesplit.models.limits import FORMAT
+from queuesplit.inputs.groups import OTHER, Bands, Categories
 from queuesplit.models.reporting.report import percent
-from queuesplit.models.reporting.text import Report, Table, counted, figure
-from queuesplit.models.solution import Solution, finite
-from queuesplit.studies.logs import wording
-from queuesplit.studies.logs.fitting import Fit
-from queuesplit.studies.logs.intervals import LEAST_BLOCKS
-from queuesplit.studies.logs.policy import Policy
+from queuesplit.models.reporting.text import Table, counted, listing, plain, quoted
+from queuesplit.studies.logs import verdict_text, wording
+from queuesplit.studies.logs.findings import Findings
 from queuesplit.studies.logs.replaying import Replay
-from queuesplit.studies.logs.trial import LEAST_JOBS, Holdout
-from queuesplit.studies.logs.wait_figures import HEADER
 
 VERDICT = "Verdict"
-PLAN = "The recommended plan"
-UNSEEN = "Judged on unseen jobs"
-WHOLE = "Predicted against replayed"
+CHOICES = "The choices side by side"
+PLAN = "The recommended split"
+PROMISING = "The promising split"
+AGAINST = "What stands against it"
+SETTLE = "What would settle it"
 TYPES = "Who gains and who pays"
-MODEL = "The model's optimum"
+PRIORITY = "One queue with priorities"
+FOLDS = "Trial by trial"
+MODEL = "Theory against this log"
 NOTES = "The log"
 
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Advice(Report):
-    """A verdict and its grounds. Only `unseen` holds figures from data that the plans were not made from."""
-
-    fit: Fit
-    """The types of the whole log."""
-    solution: Solution
-    """The model's optimum for those types."""
-    model: Replay | None
-    """That optimum on the whole log; None if the model has no plan."""
-    recommended: Replay
-    """The recommended plan on the whole log: the very split that passed the trial, or else one pooled queue."""
-    unseen: Holdout
-
-    @property
-    def verdict(self) -> Literal["split", "pool"]:
-        return "split" if self.plan.used > 1 else "pool"
-
-    @property
-    def plan(self) -> Policy:
-        """The recommended plan with its routing rule. Give it to `replay`, or `save` it."""
-        return self.recommended.policy
-
-    @property
-    def reason(self) -> str:
-        return reason(self)
-
-    def to_dict(self) -> dict[str, Any]:
-        best, model, solution = self.recommended, self.model, self.solution
-        return {
-            "format": FORMAT,
-            "verdict": self.verdict,
-            "reason": self.reason,
-            "objective": self.plan.objective,
-            "per": best.per,
-            "jobs": best.overall.jobs,
-            "types": len(self.fit.types),
-            "total_capacity": solution.problem.total_capacity,
-            "gap_scv": self.fit.gap_scv,
-            "pooled": {"predicted": solution.pooled_value, "replayed": best.pooled.mean},
-            "model": {
-                "predicted": finite(solution.value),
-                "replayed": model and model.mean,
-                "status": solution.status,
-                "capacities": model and model.policy.capacities.tolist(),
-                "plan": model and model.policy.to_dict(),
-            },
-            "recommended": {
-                "predicted": finite(best.predicted),
-                "replayed": best.mean,
-                "capacities": self.plan.capacities.tolist(),
-                **{key: value for key, value in best.to_dict().items() if key in _DETAILS},
-                "plan": self.plan.to_dict(),
-            },
-            "unseen": self.unseen.to_dict(),
-            "left_out": dict(self.fit.log.left_out),
-            "notes": notes(self),
-        }
-
-    def parts(self) -> Sequence[str | Table]:
-        return [part for parts in sections(self).values() for part in parts]
-
-    def __repr__(self) -> str:
-        return f"<Advice: {self.verdict}, replayed {self.recommended.mean:.6g}>"
+Parts = list[str | Table]
 
 
-_DETAILS = ("median", "p95", "p99", "types", "queues")
-
-
-def sections(advice: Advice) -> dict[str, list[str | Table]]:
+def sections(found: Findings) -> dict[str, Parts]:
     """The report's parts under their headings."""
-    remarks = notes(advice)
-    parts: dict[str, list[str | Table]] = {
-        VERDICT: [f"{headline(advice)} {reason(advice)}"],
-        PLAN: [_origin(advice.unseen), *advice.plan.parts()] if advice.verdict == "split" else [],
-        UNSEEN: _unseen(advice),
-        WHOLE: _whole(advice),
-        TYPES: advice.recommended.type_parts(),
-        MODEL: _model(advice),
-        NOTES: ["\n".join(remarks)] if remarks else [],
+    split = found.candidate
+    lead = [
+        line(found) for line in (verdict_text.headline, verdict_text.rival, verdict_text.reason, verdict_text.caveats)
+    ]
+    objections = list(verdict_text.objections(found, split)) if split and found.verdict == "pool" else []
+    parts: dict[str, Parts] = {
+        VERDICT: ["\n".join(lead)],
+        CHOICES: _choices(found),
+        PLAN if found.verdict == "split" else PROMISING: _split(found, split) if split else [],
+        AGAINST: ["\n".join(fault for fault, _ in objections)] if objections else [],
+        SETTLE: ["\n".join(dict.fromkeys(remedy for _, remedy in objections))] if objections else [],
+        TYPES: split.type_parts() if split else [],
+        PRIORITY: _priority(found),
+        FOLDS: _folds(found),
+        MODEL: _model(found),
+        NOTES: ["\n".join([summary(found), *notes(found)])],
     }
     return {heading: section for heading, section in parts.items() if section}
 
 
-def headline(advice: Advice) -> str:
-    if advice.verdict == "split":
-        return f"Split into {counted(advice.plan.used, 'queue')}."
-    return f"Pool all jobs in one queue of capacity {wording.capacity(advice.plan.capacities[0])}."
+def summary(found: Findings) -> str:
+    log, problem = found.fit.log, found.solution.problem
+    span = wording.period(log, 0, log.span) if log.start else f"in {wording.duration(log.span, log.per)}"
+    return (
+        f"The log has {counted(len(log), 'job')} {span}, in {counted(len(found.fit.types), 'type')}. They use "
+        f"{percent(1 - problem.loads.spare)} of the capacity of {wording.capacity(problem.total_capacity)}. "
+        f"{wording.work_unit(log)}"
+    )
 
 
-def reason(advice: Advice) -> str:
-    trial = advice.unseen
-    if trial.outcome == "too_short":
-        return (
-            f"The log is too short to test a split: it needs an earlier and a later half, each of {LEAST_JOBS} jobs "
-            "or more that do not all arrive at once."
-        )
-    if trial.outcome == "overloaded":
-        return (
-            f"The later half of the log brings {percent(trial.load)} of the work that the capacity can serve. "
-            "No split can be judged there, and none mends that: add capacity."
-        )
-    if trial.saving is None:
-        return "No split was found that beats pooling even on the earlier half of the log, where splits are chosen."
-    result = f"the {wording.objective(advice.plan.objective)} is {wording.against_pooling(trial.saving)}"
-    tried = f"A split was chosen on the earlier half of the log. On the later half {result}."
-    return {
-        "passed": f"On the later half of the log, which played no part in choosing the plan, {result}.",
-        "lost": tried,
-        "unsure": f"{tried} That could be chance; a longer log may settle it.",
-        "queue_overloaded": f"{tried} But one of its queues gets more work there than it can serve.",
-        "lost_overall": f"{tried} But it loses over the whole log, where backlogs carry over.",
-    }[trial.outcome]
-
-
-def notes(advice: Advice) -> list[str]:
-    solution, remarks = advice.solution, []
+def notes(found: Findings) -> list[str]:
+    """For the person who ran the command: they name flags and the model's terms."""
+    solution, remarks = found.solution, []
     if solution.plan is None:
         remarks.append(f"The model has no plan for the whole log. {solution.reason}")
     elif solution.status != "optimal":
         remarks.append(f'The model\'s plan is not proved optimal: its status is "{solution.status}". {solution.reason}')
-    if advice.unseen.load >= 1 and advice.unseen.outcome != "overloaded":
-        remarks.append(f"The later half overloads the capacity: its load is {percent(advice.unseen.load)}.")
-    if advice.fit.log.by is None:
+    if found.fit.log.by is None:
         remarks.append("Nothing tells the jobs apart. Name the column that is known on arrival with --by.")
-    return list(dict.fromkeys(remark.strip() for remark in (*remarks, *advice.fit.notes, *advice.recommended.notes)))
+    if found.evidence == "promising":
+        remarks.append("--candidate FILE saves the promising split, for `replay`.")
+    return list(dict.fromkeys(remark.strip() for remark in (*remarks, *found.fit.notes, *found.recommended.notes)))
 
 
-def _origin(trial: Holdout) -> str:
-    how = "tuned on a replay of" if trial.tuned else "the model's optimum for"
-    return f"The recommended plan is {how} the earlier {trial.earlier_jobs:,} jobs:"
-
-
-def unseen_means(advice: Advice) -> dict[str, float]:
-    """The plans that were replayed on the later half, by their labels."""
-    trial, mark = advice.unseen, " (recommended)"
-    means = {"one pooled queue" + mark * (advice.verdict == "pool"): trial.pooled}
-    passed = advice.verdict == "split"
-    means["model's plan" + mark * (passed and not trial.tuned)] = trial.model
-    means["tuned plan" + mark * passed] = trial.replayed if trial.tuned else math.nan
-    return {label: mean for label, mean in means.items() if not math.isnan(mean)}
-
-
-def _unseen(advice: Advice) -> list[str | Table]:
-    trial, means = advice.unseen, unseen_means(advice)
-    if not means:
-        return []
-    rows = [[label, figure(mean), _change(mean, trial.pooled)] for label, mean in means.items()]
-    rows[0][2] = ""
-    lead = (
-        f"Unseen jobs: plans made from the earlier {trial.earlier_jobs:,}, replayed on the later {trial.later_jobs:,}."
-    )
-    if trial.blocks >= LEAST_BLOCKS:
-        lead += f" The interval rests on {trial.blocks} blocks that no backlog joins."
-    return [lead, Table([f"in {advice.recommended.per}s", "replayed mean", "against pooling"], rows)]
-
-
-def _whole(advice: Advice) -> list[str | Table]:
-    best, model, solution = advice.recommended, advice.model, advice.solution
-    lead = f"The whole log: {counted(best.overall.jobs, 'job')} in {counted(len(advice.fit.types), 'type')}, "
-    lead += f"at a load of {percent(1 - solution.problem.loads.spare)}."
-    rows = [["one pooled queue", figure(solution.pooled_value), *best.pooled.cells()]]
-    if model is not None and model.policy.used > 1:
-        rows.append(["model's optimum", figure(solution.value), *model.overall.cells()])
+def _choices(found: Findings) -> Parts:
+    trial, best, split, per = found.unseen, found.recommended, found.candidate, found.recommended.per
+    choices = [("one queue, in order of arrival", trial.pooled, best.pooled)]
+    if split:
+        unseen = trial.replayed if found.judgement.split is trial.candidate else math.nan
+        choices.append((f"split into {split.policy.used} queues", unseen, split.overall))
+    choices.append(("one queue with priorities", found.priority.unseen, found.priority.overall))
+    rows = [
+        [name, *(wording.duration(time, per) for time in (unseen, whole.mean, whole.median, whole.p95, whole.p99))]
+        for name, unseen, whole in choices
+    ]
+    lead = f"The {wording.objective(best.policy.objective)} when the log's own jobs are put through each choice."
+    if not math.isnan(trial.pooled):
         lead += (
-            f" The model's optimum for all these jobs promises {_change(solution.value, solution.pooled_value)} "
-            f"than pooling, and replaying them gives {_change(model.mean, best.pooled.mean)}."
-        ).replace("the same than", "the same as")
-    elif model is not None:
-        lead += " The model's optimum for all these jobs is one queue."
-    if advice.verdict == "split":
-        rows.append(["recommended", wording.value(best.predicted), *best.overall.cells()])
-    return [lead, Table([f"in {best.per}s", "predicted", "replayed mean", *HEADER[1:]], rows)]
+            f" The later half, {trial.later_jobs:,} jobs, played no part in making them, so it is the fairer"
+            " test. The last three columns are for the whole log."
+        )
+    return [lead, Table(["", "later half", "whole log", "half within", "95% within", "99% within"], rows)]
 
 
-def _model(advice: Advice) -> list[str | Table]:
-    model = advice.model
-    if model is None or model.policy.used == 1:
+def _split(found: Findings, split: Replay) -> Parts:
+    policy, log = split.policy, found.fit.log
+    loads = ", ".join(
+        f"{plain(name)} {percent(load)}" for name, load in zip(policy.queue_names, split.utilization, strict=True)
+    )
+    parts = [f"The split that was tried on unseen jobs. Its loads over the whole log: {loads}.", *policy.parts()]
+    if isinstance(policy.grouping, Categories) and OTHER in policy.grouping.positions:
+        rare = [plain(name) for name in log.categories or () if name not in policy.grouping.positions]
+        parts += [f"In this log, {OTHER} stands for: {', '.join(rare)}."] if rare else []
+    return parts
+
+
+def _priority(found: Findings) -> Parts:
+    priority, per = found.priority, found.recommended.per
+    if len(names := priority.order.names) == 1:
         return []
-    lead = "For reference, the model's optimum for the whole log. No unseen jobs are left to test it:"
-    return [lead, *model.policy.parts()[:1], *([] if advice.verdict == "split" else model.type_parts()[:1])]
+    order = f"The order is: {listing([quoted(name) for name in names], 20)}."
+    if isinstance(priority.order.grouping, Bands) and tuple(names) == priority.order.grouping.names:
+        order = f"Jobs go in rising order of {quoted(found.fit.log.by_column)}, in {len(names):,} bands."
+    return [
+        f"With priorities, all the capacity stays in one queue and no job is interrupted. {order} The last, "
+        f"{quoted(names[-1])}, then has a {wording.objective(found.plan.objective)} of "
+        f"{wording.duration(priority.last.mean, per)}."
+    ]
+
+
+def _folds(found: Findings) -> Parts:
+    log = found.fit.log
+    rows = [
+        [
+            wording.when(log, fold.start),
+            f"{fold.later_jobs:,}",
+            percent(fold.load),
+            *(wording.duration(mean, log.per) for mean in (fold.pooled, fold.replayed)),
+            _change(fold.replayed, fold.pooled) if fold.candidate else "no split found",
+        ]
+        for fold in found.folds
+    ]
+    lead = "In each trial a split is chosen on earlier jobs alone, and then meets the next ones."
+    return [lead, Table(["from", "jobs", "load", "one queue", "split", "change"], rows)] if rows else []
+
+
+def _model(found: Findings) -> Parts:
+    best, model, (promised, pooled) = found.recommended, found.model, found.promise
+    lead = "Queueing theory assumes that jobs arrive at random, at a steady rate."
+    rows = {"one queue": (pooled, best.pooled.mean)}
+    if model is not None and model.policy.used > 1:
+        rows["theory's best split"] = promised, model.mean
+        promise = _change(promised, pooled) if math.isfinite(promised) else "no gain"
+        lead += (
+            f" Against one queue, its best split promises {promise}, and the log's own jobs give "
+            f"{_change(model.mean, best.pooled.mean)}. That split was made from all these jobs, which flatters it."
+        )
+    elif model is not None:
+        lead += " It finds no split that beats one queue."
+    cells = [[name, *(wording.duration(mean, best.per) for mean in means)] for name, means in rows.items()]
+    return [lead, Table(["", "in theory", "on this log"], cells)]
 
 
 def _change(value: float, pooled: float) -> str:

@@ -18,6 +18,7 @@ from queuesplit.models.reporting.report import percent, short_name
 from queuesplit.models.reporting.text import Report, Table, counted, figure, listing, quoted
 from queuesplit.models.solution import finite
 from queuesplit.solvers.settings import Progress
+from queuesplit.studies.logs import wording
 from queuesplit.studies.logs.group_choice import THIN, GroupChoice, GroupingScore, score_parts
 from queuesplit.studies.logs.shapes import checked_log, shape_of, totals_of
 
@@ -65,7 +66,7 @@ class Fit(Report):
         by = f" by {quoted(log.by_column)}" if log.by_column else ""
         lead = (
             f"{counted(len(types), 'type')}{by} from {counted(len(log), 'job')} in {figure(log.span)} {log.per}s. "
-            f"They bring work {figure(types.work)} per {log.per}."
+            f"They bring work {figure(types.work)} per {log.per}. {wording.work_unit(log)}"
         )
         return [
             lead + (f" The first {_ROWS}:" if len(types) > _ROWS else ""),

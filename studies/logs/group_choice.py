@@ -15,6 +15,7 @@ from queuesplit.models.errors import InputError
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import Table, quoted
+from queuesplit.solvers.budget import interrupted
 from queuesplit.solvers.methods import solve
 from queuesplit.solvers.settings import Progress
 from queuesplit.studies.logs.policy import Policy
@@ -129,6 +130,8 @@ def _cross_validate(
             for pair in halves
             for known, held in (pair, pair[::-1])
         ]
+        if interrupted():
+            break
         scores.append(GroupingScore(groups, least, float(np.median(values))))
     return scores
 

@@ -33,14 +33,14 @@ class Interval:
         return {"value": finite(self.value), "low": finite(self.low), "high": finite(self.high)}
 
 
-def block_starts(*runs: SamplePath) -> Integers:
+def block_starts(*runs: SamplePath, blocks: int = _BLOCKS) -> Integers:
     """The first job of each block, for runs of the same jobs. Blocks are equally long unless a backlog joins them.
 
     A block starts with a job that finds its queue empty in the first run, and only after each queue of each run
     has cleared the backlog that it had where the block was due to start.
     """
     count = len(runs[0].waits)
-    due = np.unique(np.arange(1, _BLOCKS) * count // _BLOCKS)
+    due = np.unique(np.arange(1, blocks) * count // blocks)
     cleared = due.copy()
     for run in runs:
         for queue in range(len(run.capacities)):
@@ -52,7 +52,7 @@ def block_starts(*runs: SamplePath) -> Integers:
     fresh = np.append(np.flatnonzero(runs[0].waits == 0), count)
     starts = [0]
     for start in fresh[np.searchsorted(fresh, cleared)].tolist():
-        if min(start - starts[-1], count - start) >= max(1, count // (2 * _BLOCKS)):
+        if min(start - starts[-1], count - start) >= max(1, count // (2 * blocks)):
             starts.append(start)
     return np.array(starts)
 
@@ -81,6 +81,16 @@ def ratio(top: Floats, bottom: Floats) -> Interval:
 
 def saving(before: SamplePath, after: SamplePath, objective: str) -> tuple[Interval, int]:
     """The share of the time in `before` that `after` saves on the same jobs, and the number of blocks."""
-    starts = block_starts(before, after)
-    left = ratio(*(np.add.reduceat(run.times(objective), starts) for run in (after, before)))
-    return Interval(1 - left.value, 1 - left.high, 1 - left.low), len(starts)
+    sums = block_sums(before, after, objective)
+    return saving_of(sums), sums.shape[1]
+
+
+def block_sums(before: SamplePath, after: SamplePath, objective: str, blocks: int = _BLOCKS) -> Floats:
+    """A row for each of the two, with each block's total time."""
+    starts = block_starts(before, after, blocks=blocks)
+    return np.array([np.add.reduceat(run.times(objective), starts) for run in (before, after)])
+
+
+def saving_of(sums: Floats) -> Interval:
+    left = ratio(sums[1], sums[0])
+    return Interval(1 - left.value, 1 - left.high, 1 - left.low)

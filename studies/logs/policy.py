@@ -1,8 +1,8 @@
 """A plan that can meet new jobs: the rule that gives each job its type, and each type its queue."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -12,13 +12,14 @@ from queuesplit.inputs import cuts
 from queuesplit.inputs.groups import OTHER, POOLED, Bands, Categories, Grouping
 from queuesplit.inputs.log import Log
 from queuesplit.inputs.stored import write_json
-from queuesplit.models.arrays import Floats
+from queuesplit.models.arrays import Floats, Integers
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.plan import Plan
 from queuesplit.models.reporting.report import percent, short_name
-from queuesplit.models.reporting.text import Report, Table, counted, listing, quoted
+from queuesplit.models.reporting.text import Report, Table, counted, listing, plain, quoted
 from queuesplit.studies.logs import wording
 from queuesplit.studies.logs.runs import SamplePath, draw_queues
+from queuesplit.studies.logs.servers import apportion
 
 UNSEEN = "(unseen)"
 _MOST_BANDS, _SHOWN_BANDS = 16, 8
@@ -30,13 +31,21 @@ class LogReading:
 
     time: Sequence[str] | None = None
     work: str | None = None
-    by: str | None = None
+    by: str | Sequence[str] | None = None
     time_unit: str | None = None
     per: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """The further arguments, such as `where`."""
 
     @classmethod
     def of(cls, log: Log) -> Self:
-        return cls(list(log.time_columns) or None, log.work_column or None, log.by_column, log.time_unit, log.per)
+        time, by = list(log.time_columns) or None, list(log.by_columns) or log.by_column
+        return cls(time, log.work_column or None, by, log.time_unit, log.per, log.options)
+
+    def to_dict(self) -> dict[str, Any]:
+        data = asdict(self)
+        options = data.pop("options")
+        return data | options
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,6 +60,8 @@ class Policy(Report):
     columns: LogReading
     unseen: int
     """The queue for a category that no type takes."""
+    servers: Integers | None = None
+    """How many equal servers share each queue's capacity. None is one each, of any speed."""
 
     @classmethod
     def of(cls, plan: Plan, grouping: Grouping, log: Log, compact: bool = True) -> Self:
@@ -78,10 +89,23 @@ class Policy(Report):
     def used(self) -> int:
         return int(self.routing.any(axis=0).sum())
 
+    @property
+    def total_servers(self) -> int | None:
+        return None if self.servers is None else int(self.servers.sum())
+
+    def on_servers(self, servers: int | None) -> Self:
+        """The same total capacity as so many equal servers, shared as nearly as can be. None changes nothing."""
+        if servers is None:
+            return self
+        counts = apportion(self.capacities, servers)
+        return replace(self, servers=counts, capacities=counts * (self.capacities.sum() / servers))
+
+    def scaled(self, total_capacity: float) -> Self:
+        return replace(self, capacities=self.capacities * (total_capacity / self.capacities.sum()))
+
     def run(self, log: Log, seed: int) -> SamplePath:
-        return SamplePath.of(
-            log, draw_queues(self.rows, self.grouping.codes(log), np.random.default_rng(seed)), self.capacities
-        )
+        queue = draw_queues(self.rows, self.grouping.codes(log), np.random.default_rng(seed))
+        return SamplePath.of(log, queue, self.capacities, self.servers)
 
     def condensed(self, log: Log) -> Self:
         """The same rule with few bands, if it has many: those that it needs, and some more to report waits by."""
@@ -105,11 +129,12 @@ class Policy(Report):
             rule = {"categories": [list(group) for group in grouping.members], "unseen": self.unseen}
         return {
             "format": FORMAT,
-            "columns": asdict(self.columns),
+            "columns": self.columns.to_dict(),
             **rule,
             "names": list(grouping.names),
             "routing": self.routing.tolist(),
             "capacities": self.capacities.tolist(),
+            **({} if self.servers is None else {"servers": self.servers.tolist()}),
             "queue_names": list(self.queue_names),
             "objective": self.objective,
         }
@@ -128,30 +153,44 @@ class Policy(Report):
 
     def parts(self) -> Sequence[str | Table]:
         total, by = self.capacities.sum(), self.columns.by
+        by = by if by is None or isinstance(by, str) else " / ".join(by)
+        members = [self.members(j) for j in range(len(self.capacities))]
+        briefly = [listing([short_name(label, 32) for label in labels], most=4) or "nothing" for labels in members]
         rows = [
-            [short_name(name), wording.capacity(capacity), percent(capacity / total), self._takes(j)]
-            for j, (name, capacity) in enumerate(zip(self.queue_names, self.capacities.tolist(), strict=True))
+            [short_name(name), wording.capacity(capacity), percent(capacity / total), takes]
+            for name, capacity, takes in zip(self.queue_names, self.capacities.tolist(), briefly, strict=True)
         ]
-        takes = f"takes, by {short_name(by)}" if by and len(self.grouping) > 1 else "takes"
-        table = Table(["queue", "capacity", "share", takes], rows, "<>><")
-        if isinstance(self.grouping, Bands):
-            return [table]
-        other = self.grouping.positions.get(OTHER)
-        where = f"goes to {self.route(-1)}" if other is None else f"counts as {OTHER} ({self.route(other)})"
-        return [table, f"A {quoted(by) if by else 'category'} that the plan does not list {where}."]
+        header = [
+            "queue",
+            "capacity",
+            "share",
+            f"takes, by {short_name(by)}" if by and len(self.grouping) > 1 else "takes",
+        ]
+        if self.servers is not None:
+            for row, cell in zip([header, *rows], ["servers", *map("{:,}".format, self.servers)], strict=True):
+                row.insert(1, cell)
+        lines = [
+            f"In full, {name} takes: {', '.join(labels)}."
+            for name, labels, brief in zip(self.queue_names, members, briefly, strict=True)
+            if labels and brief != ", ".join(labels)
+        ]
+        if not isinstance(self.grouping, Bands):
+            other = self.grouping.positions.get(OTHER)
+            where = f"goes to {self.route(-1)}" if other is None else f"counts as {OTHER} ({self.route(other)})"
+            lines.append(f"A {quoted(by) if by else 'category'} that the plan does not list {where}.")
+        return [Table(header, rows, f"<{'>' * (len(header) - 2)}<"), *["\n".join(lines)] * bool(lines)]
 
     def __repr__(self) -> str:
         return f"<Policy: {counted(len(self.grouping), 'type')}, {counted(len(self.capacities), 'queue')}>"
 
-    def _takes(self, queue: int) -> str:
+    def members(self, queue: int) -> list[str]:
+        """The categories or ranges that a queue takes, with its share of any that are split."""
         shares, grouping = self.routing[:, queue], self.grouping
         if isinstance(grouping, Bands):
             changes = np.flatnonzero(np.diff(shares))
             shares, labels = shares[np.r_[0, changes + 1]], Bands(grouping.edges[changes]).names
         else:
             shares, labels = np.repeat(shares, list(map(len, grouping.members))), tuple(grouping.positions)
-        taken = [
-            short_name(labels[i], 32) + ("" if shares[i] == 1 else f" ({percent(shares[i])})")
-            for i in np.flatnonzero(shares)
+        return [
+            plain(labels[i]) + ("" if shares[i] == 1 else f" ({percent(shares[i])})") for i in np.flatnonzero(shares)
         ]
-        return listing(taken, most=4) or "nothing"

@@ -1,6 +1,7 @@
 """A plan against a log: what each job would have waited, beside one pooled queue and beside the formula."""
 
 import math
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,15 +18,16 @@ from queuesplit.models.limits import FORMAT
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.report import percent, short_name
-from queuesplit.models.reporting.text import Report, Table, counted, figure, listing, quoted
+from queuesplit.models.reporting.text import Report, Table, counted, listing, quoted
 from queuesplit.models.solution import finite
 from queuesplit.studies.logs import wording
 from queuesplit.studies.logs.intervals import Interval, saving
 from queuesplit.studies.logs.policy import UNSEEN, Policy
 from queuesplit.studies.logs.runs import SamplePath, draw_queues
 from queuesplit.studies.logs.saved_plans import SavedPlan
-from queuesplit.studies.logs.shapes import checked_log
-from queuesplit.studies.logs.wait_figures import HEADER, Waits, waits_by
+from queuesplit.studies.logs.servers import checked_servers, server_value
+from queuesplit.studies.logs.shapes import checked_log, queue_sums
+from queuesplit.studies.logs.wait_figures import PLAIN_HEADER, Waits, waits_by
 
 _ROWS = 20
 
@@ -73,25 +75,27 @@ class Replay(Report):
                 for name, waits in self.types.items()
             ],
             "queues": [{"name": name, "capacity": size, "utilization": used} for name, size, used in queues],
+            "servers": None if policy.servers is None else policy.servers.tolist(),
             "notes": list(self.notes),
         }
 
     def parts(self) -> Sequence[str | Table]:
         lead = (
             f"Replayed {counted(self.overall.jobs, 'job')}: {wording.objective(self.policy.objective)} "
-            f"{figure(self.mean)} {self.per}s"
+            f"{wording.duration(self.mean, self.per)}"
         )
         if self.policy.used > 1:
             lead += f", {wording.against_pooling(self.saving)}"
-        parts = [lead + ".", self.overall_table(), *self.policy.parts(), *self.type_parts()]
+        lead += ".\n" + wording.assumption(self.policy.capacities, self.policy.servers, self.per)
+        parts = [lead, self.overall_table(), *self.policy.parts(), *self.type_parts()]
         return [*parts, "\n".join(self.notes)] if self.notes else parts
 
     def overall_table(self) -> Table:
         rows = [
-            ["one pooled queue", wording.value(self.pooled_predicted), *self.pooled.cells()],
-            ["this plan", wording.value(self.predicted), *self.overall.cells()],
+            ["one pooled queue", wording.duration(self.pooled_predicted, self.per), *self.pooled.cells(self.per)],
+            ["this plan", wording.duration(self.predicted, self.per), *self.overall.cells(self.per)],
         ]
-        return Table([f"in {self.per}s", "predicted", *HEADER], rows)
+        return Table(["", "predicted", *PLAIN_HEADER], rows)
 
     def shown_types(self) -> list[str]:
         """The types with jobs, in order; of many, those whose jobs gain or lose most in all."""
@@ -114,15 +118,15 @@ class Replay(Report):
                 short_name(name),
                 self.policy.route(position[name]),
                 f"{self.types[name].jobs:,}",
-                figure(self.pooled_types[name].mean),
-                *self.types[name].cells(),
+                wording.duration(self.pooled_types[name].mean, self.per),
+                *self.types[name].cells(self.per),
             ]
             for name in shown
         ]
         parts: list[str | Table] = [self._who_waits_longer()]
         if len(shown) < (seen := sum(waits.jobs > 0 for waits in self.types.values())):
             parts.append(f"The {len(shown)} of {seen:,} types that the plan affects most:")
-        return [*parts, Table(["type", "goes to", "jobs", "pooled mean", *HEADER], rows, "<<>>>>>>")]
+        return [*parts, Table(["type", "goes to", "jobs", "mean if pooled", *PLAIN_HEADER], rows, "<<>>>>>>")]
 
     def __repr__(self) -> str:
         return f"<Replay: {counted(self.overall.jobs, 'job')}, mean {self.mean:.10g}>"
@@ -139,28 +143,45 @@ class Replay(Report):
         return (
             f"Who {verb}s longer: {listing([quoted(name, 30) for name in losers], 3)}. That is "
             f"{percent(jobs / self.overall.jobs)} of the jobs, whose mean rises "
-            f"from {figure(before)} to {figure(after)}."
+            f"from {wording.duration(before, self.per)} to {wording.duration(after, self.per)}."
         )
 
 
-def replay(log: Log, plan: object, *, edges: ArrayLike | None = None, seed: int = 0) -> Replay:
+def replay(
+    log: Log | str | os.PathLike[str],
+    plan: object,
+    *,
+    edges: ArrayLike | None = None,
+    seed: int = 0,
+    servers: int | None = None,
+    total_capacity: float | None = None,
+) -> Replay:
     """Put a log's jobs through a plan, first come first served in each queue, starting empty.
 
     Args:
-        log: From `read_log`.
+        log: From `read_log`; or a path, which is read as the log that the plan was made for.
         plan: An `Advice` or its `.plan`; a `Solution` or `Plan` for types from `fit`; or the path of a saved one.
         edges: For a plan whose types are bands in rising order, but are not named as `fit` names them.
         seed: Seeds the routing of types that the plan splits.
+        servers: The total capacity is so many equal servers, of which each queue gets a whole number.
+        total_capacity: Scales the plan's capacities to this sum.
     """
-    log, seed = checked_log(log), checks.whole("seed", seed, least=0)
-    if not isinstance(plan, Policy) or edges is not None:
-        plan = (plan if isinstance(plan, SavedPlan) else SavedPlan.of(plan)).policy(log, edges)
-    policy = _for_log(log, plan)
+    seed, servers = checks.whole("seed", seed, least=0), checked_servers(servers)
+    if not isinstance(plan, Policy) or edges is not None or not isinstance(log, Log):
+        saved = plan if isinstance(plan, SavedPlan) else SavedPlan.of(plan)
+        log = saved.read(log, None if edges is None else False) if isinstance(log, str | os.PathLike) else log
+        plan = saved.policy(checked_log(log), edges)
+    log = checked_log(log)
+    policy = _for_log(log, plan).on_servers(None if servers == plan.total_servers else servers)
+    if total_capacity is not None:
+        policy = policy.scaled(checks.number("total_capacity", total_capacity))
     codes, objective = policy.grouping.codes(log), policy.objective
     totals = Totals.of(log.work, codes, len(policy.rows))
     _check_capacities(policy, totals)
-    run = SamplePath.of(log, draw_queues(policy.rows, codes, np.random.default_rng(seed)), policy.capacities)
-    pooled = SamplePath.pooled(log, float(policy.capacities.sum()))
+    run = SamplePath.of(
+        log, draw_queues(policy.rows, codes, np.random.default_rng(seed)), policy.capacities, policy.servers
+    )
+    pooled = SamplePath.pooled(log, float(policy.capacities.sum()), policy.total_servers)
     names = [*policy.grouping.names, *([UNSEEN] if totals.jobs[-1] else [])]
     types, pooled_types = (
         dict(zip(names, waits_by(each.times(objective), codes, len(names)), strict=True)) for each in (run, pooled)
@@ -188,6 +209,10 @@ def prediction(policy: Policy, totals: Totals, span: float) -> tuple[float, floa
     types = totals.types(span)
     if types.work >= policy.capacities.sum() * (1 - 1e-9):
         return math.inf, math.inf
+    if policy.servers is not None:
+        sums, sojourn = queue_sums(types, policy.rows), policy.objective == "sojourn"
+        pooled: Any = (each.sum(axis=-1, keepdims=True) for each in (sums, policy.capacities, policy.servers))
+        return server_value(sojourn, sums, policy.capacities, policy.servers), server_value(sojourn, *pooled)
     problem = Problem(types, capacities=policy.capacities, objective=policy.objective)
     return Plan(problem, policy.rows, policy.capacities).value, problem.pooled_value
 
@@ -199,7 +224,9 @@ def _for_log(log: Log, policy: Policy) -> Policy:
             f"The plan's unit of time is {quoted(policy.columns.per)}, but the log was read per {log.per}. "
             "Read it with the plan's unit (--per)."
         )
-    return replace(policy, columns=replace(policy.columns, by=log.by_column or policy.columns.by))
+    return replace(
+        policy, columns=replace(policy.columns, by=list(log.by_columns) or log.by_column or policy.columns.by)
+    )
 
 
 def _check_capacities(policy: Policy, totals: Totals) -> None:
@@ -215,6 +242,7 @@ def _notes(policy: Policy, run: SamplePath, totals: Totals, seed: int) -> Iterat
         yield f"Categories that the plan does not list brought {counted(unseen, 'job')}, sent to {policy.route(-1)}."
     if (np.count_nonzero(policy.routing, axis=1) > 1).any():
         yield f"The jobs of a split type were routed at random, with seed {seed}."
+    yield from wording.unmodelled(run.log)
     utilization = run.utilization
     for j in np.flatnonzero(utilization >= 1):
         yield (

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from queuesplit.inputs.formats.json_text import read_document
+from queuesplit.inputs.formats.options import ReadOptions
 from queuesplit.inputs.groups import ALL_JOBS, OTHER, POOLED, Bands, Categories, Grouping, categories
 from queuesplit.inputs.log import Log
 from queuesplit.models import checks
-from queuesplit.models.arrays import Floats
+from queuesplit.models.arrays import Floats, Integers
 from queuesplit.models.errors import InputError
 from queuesplit.models.limits import MAX_QUEUES
 from queuesplit.models.plan import Plan
@@ -20,6 +21,7 @@ from queuesplit.models.problem import OBJECTIVES
 from queuesplit.models.reporting.text import listing, plain, quoted
 from queuesplit.models.solution import Solution
 from queuesplit.studies.logs.policy import LogReading, Policy
+from queuesplit.studies.logs.servers import MAX_SERVERS
 
 _REMEDY = "Give a plan that `advise -o` or `solve -o` saved."
 _KEYS = ("format", "columns", "edges", "categories", "unseen", "names", "routing", "capacities", "queue_names")
@@ -46,11 +48,13 @@ class SavedPlan:
             data = source.to_dict()
         checks.readable_format(place, data)
         if isinstance(data, Mapping) and isinstance(data.get("recommended"), Mapping):
-            data = data["recommended"].get("plan")
+            data = data["recommended"]
+        if isinstance(data, Mapping) and "routing" not in data:
+            data = data.get("plan")
         if not isinstance(data, Mapping) or any(data.get(key) is None for key in ("routing", "capacities")):
             raise InputError(f"{place} holds no routing with capacities. {_REMEDY}")
         if "columns" in data:
-            checks.known_keys(place, data, (*_KEYS, "objective"))
+            checks.known_keys(place, data, (*_KEYS, "servers", "objective"))
         return cls(place, data, _columns(place, data.get("columns", {})))
 
     @property
@@ -75,7 +79,29 @@ class SavedPlan:
                 "Give one row of the routing per type, and one edge fewer than types."
             )
         objective = checks.choice("The objective", self.data.get("objective", "wait"), OBJECTIVES)
-        return Policy(grouping, routing, capacities, tuple(names), objective, self.columns, unseen)
+        return Policy(grouping, routing, capacities, tuple(names), objective, self.columns, unseen, self._servers())
+
+    def read(self, source: Any, categorical: bool | None = None, **given: Any) -> Log:
+        """A log, read as the plan's own was, but for the arguments of `read_log` that are given."""
+        from queuesplit.inputs.logs import read_log
+
+        stored = self.columns.to_dict()
+        if given.get("time") not in (None, ",".join(self.columns.time or ())):
+            stored |= {"time_unit": None, "gaps": None}
+        arguments = {key: value for each in (stored, given) for key, value in each.items() if value is not None}
+        return read_log(source, **arguments, categorical=self.categorical if categorical is None else categorical)
+
+    def _servers(self) -> Integers | None:
+        if self.data.get("servers") is None:
+            return None
+        counts, capacities = self._numbers("servers", 1), self._numbers("capacities", 1)
+        fits = counts.shape == capacities.shape and ((counts > 0) == (capacities > 0)).all()
+        if not fits or (counts % 1).any() or counts.sum() > MAX_SERVERS:
+            raise InputError(
+                f'{self.place}: "servers" needs a whole number for each queue, {MAX_SERVERS:,} at most in all, and 0 '
+                "only where the capacity is 0. Correct it."
+            )
+        return counts.astype(np.int64)
 
     def _grouping(self, log: Log, routing: Floats, edges: ArrayLike | None) -> tuple[Grouping, Floats]:
         """The types, and the routing in their order."""
@@ -133,8 +159,14 @@ def _is_names(value: object) -> bool:
 
 
 def _columns(place: str, data: object) -> LogReading:
-    given = checks.known_keys(f'"columns" in {place}', data, [field.name for field in fields(LogReading)])
+    named = [field.name for field in fields(LogReading)][:-1]
+    further = ["where", "columns", "gaps", *(field.name for field in fields(ReadOptions))]
+    given = dict(checks.known_keys(f'"columns" in {place}', data, named + further))
     for key, value in given.items():
-        if not (value is None or isinstance(value, str) or (key == "time" and _is_names(value))):
-            raise InputError(f'{place}: "{key}" in "columns" is {quoted(value)}. Give a name.')
-    return LogReading(**given)
+        is_switch = key in ("gaps", "exact_names")
+        kinds = bool if is_switch else str | int if key == "sheet" else str
+        if not (value is None or isinstance(value, kinds) or (key in ("time", "by", "columns") and _is_names(value))):
+            remedy = "Give true or false." if is_switch else "Give a name."
+            raise InputError(f'{place}: "{key}" in "columns" is {quoted(value)}. {remedy}')
+    options = {key: given.pop(key) for key in further if key in given}
+    return LogReading(**given, options=options)

@@ -1,47 +1,27 @@
-"""The test behind a verdict: choose one split on the earlier half of a log, and judge it on the later half.
-
-`choose` is handed the earlier half alone, so nothing of the later half can reach the types, the plan or the tuning.
-"""
+"""The trial of the plan that may be recommended: it is chosen on a log's earlier half, and judged on the later."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
-from queuesplit.inputs.groups import Totals, part
+from queuesplit.inputs.groups import part
 from queuesplit.inputs.log import Log
-from queuesplit.models.problem import Problem
-from queuesplit.models.solution import Solution, finite
+from queuesplit.models.solution import finite
+from queuesplit.solvers.budget import interrupted
 from queuesplit.solvers.settings import Progress
-from queuesplit.studies.logs.group_choice import GroupChoice
 from queuesplit.studies.logs.intervals import Interval, saving
+from queuesplit.studies.logs.planner import Planner, Proposal
 from queuesplit.studies.logs.policy import Policy
-from queuesplit.studies.logs.runs import SamplePath
-from queuesplit.studies.logs.shapes import posed
-from queuesplit.studies.logs.tuning import tune
 
 LEAST_JOBS = 100
 """In each half."""
 
-# The model has no plan for a half that overloads the capacity, so it plans for this load at most.
-_HIGHEST_LOAD = 0.98
-
 Outcome = Literal[
-    "passed", "too_short", "no_candidate", "overloaded", "queue_overloaded", "lost", "unsure", "lost_overall"
-]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Planner:
-    """Everything that turns a log into a plan."""
-
-    shape: Problem
-    choice: GroupChoice
-    solve: Callable[[Problem], Solution]
-    seed: int
-    report: Callable[[Progress], None]
+    "passed", "too_short", "no_candidate", "overloaded", "queue_overloaded", "lost", "unsure", "lost_overall",
+    "interrupted",
+]  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +46,10 @@ class Holdout:
     """Under the candidate."""
     saving: Interval | None = None
     blocks: int = 0
+    utilization: tuple[float, ...] = ()
+    """The load of each of the candidate's queues."""
+    priority: float = math.nan
+    """In one queue with priorities."""
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -79,47 +63,30 @@ class Holdout:
         }
 
 
+def boundary(log: Log, job: int) -> int:
+    """The first job that arrives with this one, for such jobs stay in one part."""
+    return int(np.searchsorted(log.arrival, log.arrival[job]))
+
+
 def hold_trial(log: Log, planner: Planner) -> Holdout:
-    # Jobs that arrive together stay in one half.
-    middle = int(np.searchsorted(log.arrival, log.arrival[len(log) // 2]))
+    middle = boundary(log, len(log) // 2)
     start = float(log.arrival[middle])
     trial = Holdout(outcome="too_short", earlier_jobs=middle, later_jobs=len(log) - middle, start=start)
     if middle < LEAST_JOBS or log.arrival[middle - 1] == log.arrival[0] or start == log.arrival[-1]:
         return trial
-    model, candidate = choose(part(log, slice(middle)), planner)
+    earlier = part(log, slice(middle))
+    proposal = None if interrupted() else planner.propose(earlier)
+    if proposal is None or interrupted():
+        return replace(trial, outcome="interrupted")
     planner.report(Progress("judging on the later half"))
-    return _judge(trial, part(log, slice(middle, None)), model, candidate, planner)
+    later, order = part(log, slice(middle, None)), planner.order(earlier, proposal.grouping)
+    trial = replace(trial, priority=planner.by_priority(later, order).mean(planner.shape.objective))
+    return _judge(trial, later, proposal, planner)
 
 
-def choose(log: Log, planner: Planner) -> tuple[Policy | None, Policy | None]:
-    """The model's plan for this log, and the split to put on trial, if one beats pooling here.
-
-    Tuning fits noise too, so the model's plan stands unless it loses to pooling or the tuned plan clearly beats it.
-    """
-    shape, seed, objective = planner.shape, planner.seed, planner.shape.objective
-    work = min(float(log.work.sum()) / log.span, _HIGHEST_LOAD * shape.total_capacity)
-    shape = posed(shape, Totals.of(log.work, np.zeros(len(log), dtype=np.int32), 1), work)
-    grouping = planner.choice.make(log, shape, seed, planner.report)[0]
-    codes = grouping.codes(log)
-    totals = Totals.of(log.work, codes, len(grouping))
-    problem = posed(shape, totals, work)
-    planner.report(Progress("solving for the earlier half"))
-    plan = planner.solve(problem).plan
-    planner.report(Progress("tuning on the earlier half"))
-    tuned_plan = tune(log, codes, totals, problem, plan) if min(len(grouping), shape.queues) > 1 else None
-    model, tuned = (Policy.of(each, grouping, log).condensed(log) if each else None for each in (plan, tuned_plan))
-
-    pooled = SamplePath.pooled(log, shape.total_capacity).mean(objective)
-    splits = ((policy, policy.run(log, seed)) for policy in (model, tuned) if policy and policy.used > 1)
-    winners = [(policy, run) for policy, run in splits if run.mean(objective) < pooled]
-    if len(winners) == 2 and saving(winners[0][1], winners[1][1], objective)[0].low > 0:
-        return model, tuned
-    return model, winners[0][0] if winners else None
-
-
-def _judge(trial: Holdout, later: Log, model: Policy | None, candidate: Policy | None, planner: Planner) -> Holdout:
-    objective = planner.shape.objective
-    pooled = SamplePath.pooled(later, planner.shape.total_capacity)
+def _judge(trial: Holdout, later: Log, proposal: Proposal, planner: Planner) -> Holdout:
+    (_, model, candidate), objective = proposal, planner.shape.objective
+    pooled = planner.pooled(later)
     trial = replace(
         trial,
         outcome="no_candidate",
@@ -139,6 +106,7 @@ def _judge(trial: Holdout, later: Log, model: Policy | None, candidate: Policy |
         replayed=run.mean(objective),
         saving=saved,
         blocks=blocks,
+        utilization=tuple(run.utilization.tolist()),
     )
 
 

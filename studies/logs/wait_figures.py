@@ -9,8 +9,10 @@ from queuesplit.inputs.groups import Codes
 from queuesplit.models.arrays import Floats
 from queuesplit.models.reporting.text import figure
 from queuesplit.models.solution import finite
+from queuesplit.studies.logs.wording import duration
 
 HEADER = ("mean", "median", "95th", "99th")
+PLAIN_HEADER = ("mean", "half within", "95% within", "99% within")
 _LEVELS = (0.5, 0.95, 0.99)
 
 
@@ -28,8 +30,11 @@ class Waits:
     def of(cls, times: Floats) -> Self:
         return cls(len(times), float(times.mean()), *np.quantile(times, _LEVELS).tolist())
 
-    def cells(self) -> list[str]:
-        return [figure(value) for value in (self.mean, self.median, self.p95, self.p99)]
+    def cells(self, per: str | None = None) -> list[str]:
+        """With `per`, the unit of the figures, each is written in the unit that suits it."""
+        return [
+            duration(value, per) if per else figure(value) for value in (self.mean, self.median, self.p95, self.p99)
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         return {key: value if key == "jobs" else finite(value) for key, value in vars(self).items()}

@@ -1,0 +1,75 @@
+"""The rule that turns trials on unseen jobs into a verdict. docs/background/advice.md gives its reasons."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from queuesplit.inputs.log import Log
+from queuesplit.solvers.budget import interrupted
+from queuesplit.studies.logs.folds import Fold, overall_saving, roll
+from queuesplit.studies.logs.intervals import Interval
+from queuesplit.studies.logs.planner import Planner
+from queuesplit.studies.logs.policy import Policy
+from queuesplit.studies.logs.runs import SamplePath
+from queuesplit.studies.logs.trial import Holdout, hold_trial
+
+Evidence = Literal["confirmed", "promising", "none"]
+
+
+# The headroom that a split needs if the later half confirms it, and if only the folds together do.
+_HEADROOM = {"passed": 1.5, "unsure": 3.0}
+
+
+@dataclass(frozen=True)
+class Headroom:
+    """A queue's spare capacity over the whole log, in standard errors of its work.
+
+    A queue of few large jobs may just have been lucky, in every trial alike.
+    """
+
+    queue: int
+    errors: float
+    enough: bool
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Judgement:
+    holdout: Holdout
+    folds: tuple[Fold, ...]
+    saving: Interval
+    """Of all folds together."""
+    evidence: Evidence = "none"
+    split: Policy | None = None
+    """The split that is confirmed or promising."""
+    headroom: Headroom | None = None
+    """Of the queue that has least."""
+    finished: bool = True
+    """False after Ctrl-C."""
+
+
+def judge(log: Log, planner: Planner) -> Judgement:
+    holdout = hold_trial(log, planner)
+    folds = tuple(roll(log, planner, holdout))
+    found = Judgement(holdout=holdout, folds=folds, saving=overall_saving(folds), finished=not interrupted())
+    if holdout.candidate is None or not holdout.replayed < holdout.pooled:
+        winners = [fold.candidate for fold in folds if fold.won]
+        return replace(found, evidence="promising", split=winners[-1]) if found.saving.value > 0 else found
+    run, objective = holdout.candidate.run(log, planner.seed), planner.shape.objective
+    # Each trial began with empty queues. A backlog that spans several can still turn the result.
+    wins_overall = run.mean(objective) < planner.pooled(log).mean(objective)
+    if holdout.outcome == "passed" and not wins_overall:
+        holdout = replace(holdout, outcome="lost_overall")
+    headroom = _least_headroom(run, _HEADROOM.get(holdout.outcome, _HEADROOM["passed"]))
+    by_half = holdout.outcome == "passed" and not found.saving.value <= 0
+    by_folds = holdout.outcome == "unsure" and wins_overall and found.saving.low > 0
+    evidence: Evidence = "confirmed" if found.finished and headroom.enough and (by_half or by_folds) else "promising"
+    return replace(found, holdout=holdout, evidence=evidence, split=holdout.candidate, headroom=headroom)
+
+
+def _least_headroom(run: SamplePath, needed: float) -> Headroom:
+    """The variance of a Poisson stream's total work is the sum of the squares."""
+    work, squares = (np.bincount(run.queue, run.log.work**power, len(run.capacities)) for power in (1, 2))
+    used = np.flatnonzero(work)
+    errors = (run.capacities * run.log.span - work)[used] / np.sqrt(squares[used])
+    return Headroom(int(used[errors.argmin()]), float(errors.min()), bool(errors.min() > needed))

@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+from commands import run
 from support import ROOT
 
 SOLVE = ["solve", ROOT / "app/data/subway_types.csv", "--queues", 1, "--load", 0.8, "--method", "rule_of_thumb"]
@@ -16,13 +17,14 @@ main(sys.argv[2:])
 """
 
 
-def limited(folder, size, *arguments, stdout=subprocess.PIPE):
+def limited(folder, size, *arguments, stdout=subprocess.PIPE, notes=""):
     command = [sys.executable, "-B", "-c", LIMITED, *map(str, [size, *arguments])]
     environment = os.environ | {"TMPDIR": str(folder)}
     done = subprocess.run(command, cwd=folder, env=environment, stdout=stdout, stderr=subprocess.PIPE, text=True)
-    assert done.returncode == 2 and len(done.stderr.splitlines()) == 1, done.stderr
-    assert "Free some space" in done.stderr
-    return done.stderr
+    *before, failure = done.stderr.splitlines()
+    assert (done.returncode, before) == (2, notes.splitlines()), done.stderr
+    assert "Free some space" in failure
+    return failure
 
 
 @pytest.mark.parametrize(
@@ -41,5 +43,6 @@ def test_a_failed_write_keeps_the_old_file_and_leaves_nothing_else(tmp_path, nam
 
 @pytest.mark.parametrize("arguments", [["--help"], SOLVE, [*SOLVE, "--json"]], ids=["help", "report", "json"])
 def test_standard_output_on_a_full_disk_is_one_message(tmp_path, arguments):
+    """With --json the notes go to standard error, as on any disk. The failure adds one line to them."""
     with (tmp_path / "out").open("w") as out:
-        limited(tmp_path, 10, *arguments, stdout=out)
+        limited(tmp_path, 10, *arguments, stdout=out, notes=run(*arguments).err if "--json" in arguments else "")

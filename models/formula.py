@@ -66,3 +66,14 @@ class Loads:
     def spare(self) -> float:
         """The share of the capacity that the work leaves over."""
         return 1.0 - float(self.rows[1].sum())
+
+
+def priority_value(loads: Loads) -> float:
+    """Cobham's formula: the objective of one pooled queue with priorities, in the user's units.
+
+    No job is interrupted, and the type with most weight per work goes first, which is the best order (the cμ rule).
+    """
+    _, b, c, d = loads.rows[:, loads.rows[1] > 0]
+    order = np.argsort(-c / b, kind="stable")
+    left = 1 - np.r_[0, np.cumsum(b[order])]
+    return float(loads.scale * ((c[order] / (left[:-1] * left[1:])).sum() + d.sum()))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from queuesplit.models.formula import priority_value
 from queuesplit.models.reporting.text import Table, counted, figure, listing, plain
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ _SAME = 1e-9
 def solution_parts(solution: Solution) -> list[str | Table]:
     parts: list[str | Table] = [headline(solution)]
     if solution.plan is not None:
-        parts += plan_tables(solution.plan)
+        parts += [*plan_tables(solution.plan), *_against_priorities(solution.plan)]
     work = "".join(f", {number:,} {what}" for what, number in solution.work.items())
     ran = f"Method {solution.method}, by {solution.solver}: {duration(solution.seconds)}{work}."
     return [*parts, "\n".join([*solution.notes, ran])]
@@ -112,6 +113,20 @@ def _against_pooling(plan: Plan) -> str:
     rules = " without the constraints" if change > 0 and plan.problem.constraints else ""
     side = "above" if change > 0 else "below"
     return f"{value}, {percent(abs(change))} {side} one pooled queue{rules} ({figure(pooled)})"
+
+
+def _against_priorities(plan: Plan) -> list[str]:
+    problem, value = plan.problem, priority_value(plan.problem.loads)
+    if len(problem.types) == 1 or not math.isfinite(plan.value):
+        return []
+    change = value / plan.value - 1
+    side = f"{percent(abs(change))} {'above' if change > 0 else 'below'}" if abs(change) > _SAME else "the same as"
+    order = "shortest mean" if (problem.types.cost == 1).all() else "highest cost per mean"
+    rules = " and no constraints" if problem.constraints else ""
+    return [
+        f"One pooled queue with priority for the {order}{rules} has {objective_name(problem)} {figure(value)}, "
+        f"{side} this plan (Cobham's formula)."
+    ]
 
 
 def _claim(solution: Solution) -> str:

@@ -60,7 +60,8 @@ class LeastCapacity(Report):
             f"A total capacity of {figure(self.capacity, 6)} meets {goal}: {against} {pooled} needs "
             f"({figure(self.pooled_capacity, 6)}). {'Proved least.' if self.status == 'optimal' else proof}\n"
             f"The load is then {percent(problem.types.work / self.capacity)}, "
-            f"and the {objective_name(problem)} {figure(plan.value)}.",
+            f"and the {objective_name(problem)} {figure(plan.value)}.\n"
+            "The figures and any proof are for Poisson arrivals. Bursts can need far more: give `size` the log.",
             *plan_tables(plan),
         ]
 

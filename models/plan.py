@@ -15,6 +15,7 @@ from queuesplit.models.constraints.base import TOLERANCE, Constraint
 from queuesplit.models.errors import InputError
 from queuesplit.models.formula import least_slack, queue_cost, queue_wait
 from queuesplit.models.problem import Problem
+from queuesplit.models.reporting.report import plan_parts
 from queuesplit.models.reporting.text import Report, Table, quoted
 
 _ROUTED = 1e-6  # how far a row of the routing may be from summing to 1
@@ -36,6 +37,11 @@ class Plan(Report):
         A, B, C, D = self._sums[:, self.used]
         shares = self._shares[self.used]
         return float(self.problem.loads.scale * queue_cost(A, C, D, shares, shares - B).sum())
+
+    @property
+    def pooled_value(self) -> float:
+        """The objective of one queue with all the capacity, or NaN where the formula does not say."""
+        return self.problem.pooled_value
 
     @property
     def used(self) -> Mask:
@@ -96,8 +102,6 @@ class Plan(Report):
         return math.isfinite(self.value) and whole and bool(fits) and not self.broken
 
     def parts(self) -> Sequence[str | Table]:
-        from queuesplit.models.reporting.report import plan_parts
-
         return plan_parts(self)
 
     def __repr__(self) -> str:

@@ -94,7 +94,7 @@ class Problem:
     @cached_property
     def restrictions(self) -> Restrictions:
         """The side constraints in the forms that the exact methods understand. Read it; do not change it."""
-        return checked_restrictions(self)
+        return checked_restrictions(self, self.constraints)
 
     @cached_property
     def reduced(self) -> ReducedTypes:

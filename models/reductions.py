@@ -3,17 +3,19 @@
 Each has `accepts`, `apply` and `invert`, as in CVXPY. The methods route the rows of `ReducedTypes`, not the types.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import Protocol, Self
 
 import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers, Mask
+from queuesplit.models.constraints.restrictions import Restrictions
+from queuesplit.models.views import ProblemView
 
-if TYPE_CHECKING:
-    from queuesplit.models.problem import Problem
+
+class _Restricted(ProblemView, Protocol):
+    @property
+    def restrictions(self) -> Restrictions: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,7 @@ class TypeRows:
     """For each row, the first row that `together` ties it to."""
 
     @classmethod
-    def of(cls, problem: Problem) -> Self:
+    def of(cls, problem: _Restricted) -> Self:
         limits, count = problem.restrictions, (problem.types.rate > 0).astype(float)
         return cls(np.arange(len(count)), problem.loads.rows, count, limits.allowed, limits.groups())
 
@@ -92,7 +94,7 @@ class DropIdle:
 class ReducedTypes:
     """A problem's types after every reduction that accepts them, and the way back."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: _Restricted) -> None:
         self.rows = TypeRows.of(problem)
         self.row_of: Integers = self.rows.first
         """Each type's row, or -1 if neither it nor a type tied to it has jobs."""

@@ -10,6 +10,7 @@ from queuesplit.models.certificate import Certificate
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
+from queuesplit.models.reporting.report import duration, solution_parts
 from queuesplit.models.reporting.text import Report, Table
 
 Status = Literal["optimal", "local", "limit", "infeasible", "not_found"]
@@ -41,6 +42,12 @@ class Solution(Report):
     """What the method counted, such as nodes, candidates or starts."""
     certificate: Certificate | None = None
     """The proof of `lower_bound`, if one was asked for and the search gave it."""
+    edited: bool = False
+    """Whether the value, the bounds and the plan's figures are those of an edited model, and not of `problem`."""
+    upper_bound: float = math.inf
+    """For a model that maximises, in place of `lower_bound`: no plan has a higher value."""
+    blocks: Mapping[str, Plan] = field(default_factory=dict)
+    """For a model that holds results of `build_model` as blocks, the plan of each. `plan` is then the first."""
 
     @classmethod
     def conclude(
@@ -83,15 +90,18 @@ class Solution(Report):
 
     @property
     def gap(self) -> float:
-        """How far the value may be above the optimum, as a fraction of the value."""
-        if not math.isfinite(self.value - self.lower_bound):
+        """How far the value may be from the optimum, as a fraction of the value."""
+        distance = min(self.value - self.lower_bound, self.upper_bound - self.value)
+        if not (math.isfinite(self.value) and math.isfinite(distance)):
             return math.inf
-        return max(0.0, (self.value - self.lower_bound) / (abs(self.value) or 1.0))
+        return max(0.0, distance / (abs(self.value) or 1.0))
 
     @property
     def pooled_value(self) -> float:
-        """The objective of one queue with all the capacity."""
-        return self.problem.pooled_value
+        """The objective of one queue with all the capacity, or NaN for a model in which that is not known."""
+        if self.blocks or (self.edited and self.plan is None):
+            return math.nan
+        return (self.plan or self.problem).pooled_value
 
     def interrupted(self, time_limit: float | None = None) -> bool:
         """Whether Ctrl-C stopped the run. The argument is ignored."""
@@ -106,7 +116,6 @@ class Solution(Report):
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON values, with None for what is infinite."""
-        plan = self.plan
         return {
             "format": FORMAT,
             **{key: finite(getattr(self, key)) for key in ("value", "lower_bound", "gap", "pooled_value")},
@@ -114,19 +123,25 @@ class Solution(Report):
             "objective": self.problem.objective,
             "names": list(self.problem.types.names),
             "queue_names": list(self.problem.queue_names),
-            **{key: plan and getattr(plan, key).tolist() for key in ("routing", "capacities", "utilization", "wait")},
+            **_figures(self.plan),
             "reason": self.reason or None,
             "notes": list(self.notes),
             "work": dict(self.work),
+            **({"upper_bound": self.upper_bound} if math.isfinite(self.upper_bound) else {}),
+            **({"blocks": {name: _figures(plan) for name, plan in self.blocks.items()}} if self.blocks else {}),
         }
 
     def parts(self) -> Sequence[str | Table]:
-        from queuesplit.models.reporting.report import solution_parts
-
-        return solution_parts(self)
+        work = "".join(f", {number:,} {what}" for what, number in self.work.items())
+        ran = f"Method {self.method}, by {self.solver}: {duration(self.seconds)}{work}."
+        return solution_parts(self, "\n".join([*self.notes, ran]))
 
     def __repr__(self) -> str:
         return f"<Solution: {self.status}, value {self.value:.10g}, by {self.method}>"
+
+
+def _figures(plan: Plan | None) -> dict[str, Any]:
+    return {key: plan and getattr(plan, key).tolist() for key in ("routing", "capacities", "utilization", "wait")}
 
 
 def finite(value: float) -> float | None:

@@ -97,7 +97,7 @@ class Attempt:
 
     def _known(self) -> Problem | None:
         """The problem with every built-in constraint that its model implies; None if those contradict."""
-        if (self.model is None and not self.problem.restrictions.unsaid) or (local := self._local()) is None:
+        if (self.model is None and not self.problem.restrictions.opaque) or (local := self._local()) is None:
             return self.problem
         try:
             return self.problem.replace(
@@ -164,7 +164,7 @@ class Attempt:
             if reason := local.obstacle(self.problem, integers=True):
                 self._notes.append(f"No local solver ran: {reason}")
             else:
-                self.local = BestPlan(self.problem, self.model, lambda: self._left)
+                self.local = BestPlan(self.problem, self.model, lambda: self._left, self.settings)
         return self.local
 
     def _offer_each(self, plans: Iterable[Plan]) -> None:
@@ -210,7 +210,7 @@ class Attempt:
         work = dict(sum((Counter(found.work) for found in self._searches), Counter()))
         notes, stopped = list(self._notes), self._stopped or not self._left
         if local is not None and (local.starts or not ran):
-            ran, work, notes = [*ran, local.solver.name], work | local.work, notes + list(local.solver.notes)
+            ran, work, notes = [*ran, local.solver.name], work | local.work, notes + list(local.notes)
         if self.plan is not None and not self._settled and not stopped:
             self.reason = _NO_PROOF
         proof = first if first is not None and self._settled and first.lower_bound == self.bound else None

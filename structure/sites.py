@@ -123,7 +123,7 @@ def interchangeable(problem: Problem, queues: Iterable[int]) -> list[list[int]]:
     fields = limits.low, limits.high, limits.utilization, limits.most_types, limits.queue_wait, routes
     classes: dict[object, list[int]] = {}
     for j in queues:
-        classes.setdefault(j if limits.unsaid else tuple(field[j].tobytes() for field in fields), []).append(j)
+        classes.setdefault(j if limits.opaque else tuple(field[j].tobytes() for field in fields), []).append(j)
     return list(classes.values())
 
 

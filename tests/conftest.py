@@ -1,4 +1,5 @@
 import os
+import signal
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -15,6 +16,14 @@ settings.load_profile("seeded")
 def pytest_runtest_setup(item):
     if item.get_closest_marker("ipopt") and not os.environ.get("CI") and not find_spec("cyipopt"):
         pytest.skip("needs Ipopt; see docs/guides/install.md")
+
+
+@pytest.fixture
+def ctrl_c():
+    """A test runner in the background starts with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
 
 
 @pytest.fixture

@@ -53,7 +53,7 @@ def ipopt(model: Any, **options: Any) -> Run:
     callbacks, engine = _Traced(presolved, program.held()), engines.engine()
     with np.errstate(all="ignore"):
         if engine.name == engines.SLSQP.name:
-            ending = engine.run(callbacks, 0.1, lambda z: True)
+            ending = engine.run(callbacks, 0.1, lambda z: True, {})
             z, success = ending.z, ending.converged
         else:
             z, success = _with_defaults(callbacks, options)

@@ -6,18 +6,15 @@ import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from queuesplit.models import checks
+from queuesplit.models.constraints.restrictions import Restrictions
 from queuesplit.models.errors import InputError
 from queuesplit.models.reporting.text import quoted
-
-if TYPE_CHECKING:
-    from queuesplit.models.constraints.restrictions import Restrictions
-    from queuesplit.models.plan import Plan
-    from queuesplit.models.problem import Problem
+from queuesplit.models.views import PlanView, ProblemView
 
 TOLERANCE = 1e-8
 """The largest `excess` that still counts as holding."""
@@ -38,17 +35,17 @@ class Constraint:
         if cls.__dict__.get("kind"):
             _KINDS[cls.kind] = cls
 
-    def rows(self, model: Any, problem: Problem) -> Iterable[Any]:
+    def rows(self, model: Any, problem: ProblemView) -> Iterable[Any]:
         """Relations over the components of `build_model(problem)`."""
         raise NotImplementedError(f"{type(self).__name__} must define rows(model, problem).")
 
-    def excess(self, plan: Plan) -> float:
+    def excess(self, plan: PlanView) -> float:
         """By what fraction the plan breaks the constraint: 0 where it binds, below 0 where there is room."""
-        from queuesplit.models.formulation.build import row_excess
+        from queuesplit.models.formulation.side_rows import row_excess
 
         return row_excess(self, plan)
 
-    def restrict(self, restrictions: Restrictions, problem: Problem) -> bool:
+    def restrict(self, restrictions: Restrictions, problem: ProblemView) -> bool:
         """Narrow `restrictions` to what the constraint implies. Return True if that says all of it."""
         return False
 
@@ -103,7 +100,7 @@ class Function(Constraint):
 
     function: Callable[[Any], Any]
 
-    def rows(self, model: Any, problem: Problem) -> Iterable[Any]:
+    def rows(self, model: Any, problem: ProblemView) -> Iterable[Any]:
         result = self.function(model)
         # Pyomo reads (low, expression, high) as one row.
         ranged = isinstance(result, tuple) and len(result) == 3 and isinstance(result[0], Real | None)

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import TYPE_CHECKING, Self
+from typing import Protocol, Self
 
 import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.errors import InputError
 from queuesplit.models.reporting.text import quoted
+from queuesplit.models.views import ProblemView
 
-if TYPE_CHECKING:
-    from collections.abc import Iterable
 
-    from queuesplit.models.constraints.base import Constraint
-    from queuesplit.models.problem import Problem
+class Restricting(Protocol):
+    """A constraint, as far as this module knows it."""
+
+    def restrict(self, restrictions: Restrictions, problem: ProblemView) -> bool: ...
 
 
 @dataclass(eq=False)
@@ -44,11 +46,11 @@ class Restrictions:
     """Sets of types with jobs, of which no two share a queue."""
     steps: list[float] = field(default_factory=list)
     """Every capacity is a multiple of each of these."""
-    unsaid: list[Constraint] = field(default_factory=list)
+    opaque: list[Restricting] = field(default_factory=list)
     """The constraints that the other fields do not say in full."""
 
     @classmethod
-    def of(cls, problem: Problem, constraints: Iterable[Constraint]) -> Self:
+    def of(cls, problem: ProblemView, constraints: Iterable[Restricting]) -> Self:
         n, k = len(problem.types), problem.queues
         fixed = problem.capacities
         self = cls(
@@ -61,10 +63,10 @@ class Restrictions:
         )
         for constraint in constraints:
             if not constraint.restrict(self, problem):
-                self.unsaid.append(constraint)
+                self.opaque.append(constraint)
         return self
 
-    def outside(self, held: frozenset[str], problem: Problem) -> Constraint | None:
+    def outside(self, held: frozenset[str], problem: ProblemView) -> Restricting | None:
         """The first constraint that narrows a field other than those named in `held`, or None."""
         if not problem.constraints:
             return None
@@ -86,7 +88,7 @@ class Restrictions:
             common = large * Fraction(large / small).limit_denominator(10**6).denominator
         return common
 
-    def narrowed(self, problem: Problem) -> bool:
+    def narrowed(self, problem: ProblemView) -> bool:
         """Whether capacities are fixed, or anything but waiting is limited."""
         limited = (self.low > 0) | (self.high < problem.total_capacity) | (self.utilization < 1)
         counted = self.most_types < len(self.allowed)
@@ -104,7 +106,7 @@ class Restrictions:
             leader[np.isin(leader, tied)] = tied.min()
         return leader
 
-    def contradiction(self, problem: Problem) -> str | None:
+    def contradiction(self, problem: ProblemView) -> str | None:
         """A plain reason why nothing satisfies these restrictions, seen without solving."""
         leader, name = self.groups(), problem.types.name
         shared = self.allowed.copy()
@@ -133,20 +135,20 @@ class Restrictions:
         return None
 
 
-def checked_restrictions(problem: Problem) -> Restrictions:
+def checked_restrictions(problem: ProblemView, constraints: Iterable[Restricting]) -> Restrictions:
     """The problem's restrictions, or an error that names a malformed constraint or those that contradict."""
-    numbered = list(enumerate(problem.constraints))
+    numbered = list(enumerate(constraints))
     restrictions = Restrictions.of(problem, ())
     for number, constraint in numbered:
         try:
             if not constraint.restrict(restrictions, problem):
-                restrictions.unsaid.append(constraint)
+                restrictions.opaque.append(constraint)
         except InputError as error:
             raise InputError(f"Constraint {number}, {constraint}: {error}") from None
     if not numbered or restrictions.contradiction(problem) is None:
         return restrictions
 
-    def clash(chosen: list[tuple[int, Constraint]]) -> str | None:
+    def clash(chosen: list[tuple[int, Restricting]]) -> str | None:
         return Restrictions.of(problem, (constraint for _, constraint in chosen)).contradiction(problem)
 
     for entry in list(numbered):

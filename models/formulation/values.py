@@ -10,49 +10,33 @@ from pyomo.core.expr import NegationExpression, SumExpression, identify_variable
 from pyomo.repn import generate_standard_repn
 
 from queuesplit.models.arrays import Floats
-from queuesplit.models.plan import Plan
-from queuesplit.models.problem import Problem
-
-PLAN_VARIABLES = ("routing", "capacity", "work", "spare_share", "moment_share", "weight_share", "service_share")
-"""The variables that a plan determines. Any other is a helper, added by a side constraint or by the user."""
+from queuesplit.models.formulation.core import units
+from queuesplit.models.formulation.parts import built, plan_variables
+from queuesplit.models.views import PlanView
 
 
-def proportional_plan(problem: Problem) -> Plan:
-    """Every type is spread in proportion to the capacities, which are equal if free. It is always stable."""
-    total, k = problem.total_capacity, problem.queues
-    capacities = np.full(k, total / k) if problem.capacities is None else problem.capacities
-    return Plan(problem, np.tile(capacities / total, (len(problem.types), 1)), capacities)
-
-
-def plan_values(plan: Plan) -> dict[str, Floats]:
-    """The values of the model's variables at the plan, flat and in the order of their indices."""
-    problem, loads = plan.problem, plan.problem.loads
-    A, B, C, D = loads.rows @ plan.routing
-    values = {
-        "routing": plan.routing.ravel(),
-        "capacity": plan.capacities,
-        "work": B * problem.total_capacity,
-        "spare_share": np.maximum(plan.capacities / problem.total_capacity - B, 0.0) / loads.spare,
-        "moment_share": A,
-        "weight_share": C,
+def plan_values(plan: PlanView, model: Any = None) -> dict[str, Floats]:
+    """The model's variables at the plan, flat and in the order of their indices. By default the model is as built."""
+    types, routing = plan.problem.types, plan.routing
+    work, weights = types.rate * types.mean @ routing, types.rate * types.cost
+    sums = {
+        "spare": np.maximum(plan.capacities - work, 0.0),
+        "moment": types.rate * types.second_moment @ routing,
+        "weight": weights @ routing,
+        "service": weights * types.mean @ routing,
     }
-    return values | ({"service_share": D / loads.rows[3].sum()} if problem.sojourn else {})
+    values = {"routing": routing.ravel(), "capacity": plan.capacities, "work": work}
+    for kind, unit in units(plan.problem).items():
+        values[f"{kind}_share"] = sums[kind] / (unit if model is None else built(model, f"{kind}_unit").value)
+    return values
 
 
-def load_plan(model: Any, plan: Plan) -> None:
+def load_plan(model: Any, plan: PlanView) -> None:
     """Set the model's variables to the plan. Fixed variables keep their values."""
-    for name, values in plan_values(plan).items():
+    for name, values in plan_values(plan, model).items():
         for variable, value in zip(model.component(name).values(), values.tolist(), strict=True):
             if not variable.fixed:
                 variable.set_value(value, skip_validation=True)
-
-
-def read_plan(model: Any) -> Plan:
-    """The plan that the model's variables hold."""
-    routing, capacities = (
-        np.array([v.value for v in part.values()], float) for part in (model.routing, model.capacity)
-    )
-    return Plan(model.fingerprint.problem, routing.reshape(-1, len(capacities)), capacities)
 
 
 def excess(row: Any) -> float:
@@ -84,7 +68,7 @@ def fit_helpers(model: Any, rows: Sequence[Any]) -> None:
 
     Rows that are not linear in the helpers have no say.
     """
-    own = [part for part in map(model.component, PLAN_VARIABLES) if part is not None]
+    own = plan_variables(model)
     if sum(map(len, model.component_objects(pyo.Var))) == sum(map(len, own)):
         return
     held = [variable for part in own for variable in part.values() if not variable.fixed]

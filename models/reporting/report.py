@@ -1,20 +1,13 @@
 """A solution or a plan in words: the answer first, then the queues, then who goes where."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from queuesplit.models.arrays import Mask
 from queuesplit.models.formula import priority_value
 from queuesplit.models.reporting.text import Table, counted, figure, listing, plain
-
-if TYPE_CHECKING:
-    from queuesplit.models.arrays import Mask
-    from queuesplit.models.plan import Plan
-    from queuesplit.models.problem import Problem
-    from queuesplit.models.solution import Solution
+from queuesplit.models.views import PlanView, ProblemView, SolutionView
 
 # Up to this many types each get a row; more are summed up per queue.
 _TYPE_ROWS = 20
@@ -22,16 +15,18 @@ _NAME_WIDTH = 40
 _SAME = 1e-9
 
 
-def solution_parts(solution: Solution) -> list[str | Table]:
+def solution_parts(solution: SolutionView, ran: str) -> list[str | Table]:
+    """`ran` is the last paragraph, which says what ran."""
     parts: list[str | Table] = [headline(solution)]
-    if solution.plan is not None:
+    for name, plan in solution.blocks.items():
+        lead, *tables = plan_parts(plan)
+        parts += [f"Block {plain(name)}. {lead}", *tables]
+    if solution.plan is not None and not solution.blocks:
         parts += [*plan_tables(solution.plan), *_against_priorities(solution.plan)]
-    work = "".join(f", {number:,} {what}" for what, number in solution.work.items())
-    ran = f"Method {solution.method}, by {solution.solver}: {duration(solution.seconds)}{work}."
-    return [*parts, "\n".join([*solution.notes, ran])]
+    return [*parts, ran]
 
 
-def plan_parts(plan: Plan) -> list[str | Table]:
+def plan_parts(plan: PlanView) -> list[str | Table]:
     if math.isinf(plan.value):
         unstable = [plan.problem.queue_names[j] for j in np.flatnonzero(np.isinf(plan.wait))]
         lead = f"Unstable: the work is not below the capacity in {listing(unstable)}, so waits grow without end."
@@ -40,30 +35,30 @@ def plan_parts(plan: Plan) -> list[str | Table]:
     lines = [lead]
     if plan.broken:
         lines.append(f"The plan breaks {listing(plan.broken)}.")
-    if not plan.problem.split and _split_types(plan).any():
+    if not (plan.problem.split or plan.feasible) and _split_types(plan).any():
         lines.append("The plan splits a type, which the problem does not allow.")
     return ["\n".join(lines), *plan_tables(plan)]
 
 
-def headline(solution: Solution) -> str:
+def headline(solution: SolutionView) -> str:
     """Split or pool, the gain over pooling, and what is proved."""
     plan = solution.plan
     if math.isinf(solution.value):
         return _without_plan(solution)
-    if plan is None or not math.isclose(solution.value, plan.value, rel_tol=1e-6):
+    if plan is None or solution.blocks or not math.isclose(solution.value, plan.value, rel_tol=1e-6):
         lead = f"The edited model's own objective is {figure(solution.value)}. {_claim(solution)}"
-        return lead if plan is None else f"{lead}\nBy the problem's formula its plan has {_against_pooling(plan)}."
+        return lead if plan is None or solution.blocks else f"{lead}\nIts plan has {_against_pooling(plan)}."
     return f"{_advice(plan)}: {_against_pooling(plan)}. {_claim(solution)}"
 
 
-def plan_tables(plan: Plan) -> list[str | Table]:
+def plan_tables(plan: PlanView) -> list[str | Table]:
     """Capacity, utilisation and wait per queue, and who goes where."""
     if plan.used.sum() == 1 and len(plan.problem.types) > 1:
         return [_queue_table(plan)]
     return [_queue_table(plan), *([_type_table(plan)] if len(plan.routing) <= _TYPE_ROWS else _many_types(plan))]
 
 
-def objective_name(problem: Problem) -> str:
+def objective_name(problem: ProblemView) -> str:
     """What the value measures, such as "mean wait"."""
     if (problem.types.cost == 1).all():
         return "mean sojourn time" if problem.sojourn else "mean wait"
@@ -92,9 +87,9 @@ def short_name(name: str, width: int = _NAME_WIDTH) -> str:
     return text if len(text) <= width else f"{text[: width // 2]}…{text[width // 2 + 1 - width :]}"
 
 
-def _advice(plan: Plan) -> str:
+def _advice(plan: PlanView) -> str:
     problem, used = plan.problem, int(plan.used.sum())
-    change = plan.value / problem.pooled_value - 1
+    change = plan.value / plan.pooled_value - 1
     if used == 1 and change <= _SAME:
         return "Pool all jobs in one queue"
     queues = counted(used, "queue") if used == problem.queues else f"{used} of the {problem.queues} queues"
@@ -103,8 +98,8 @@ def _advice(plan: Plan) -> str:
     return f"Split into {counted(used, 'queue')}" if used > 1 else f"Use {queues}"
 
 
-def _against_pooling(plan: Plan) -> str:
-    pooled = plan.problem.pooled_value
+def _against_pooling(plan: PlanView) -> str:
+    pooled = plan.pooled_value
     value, change = f"{objective_name(plan.problem)} {figure(plan.value)}", plan.value / pooled - 1
     if not math.isfinite(change):
         return value
@@ -115,9 +110,9 @@ def _against_pooling(plan: Plan) -> str:
     return f"{value}, {percent(abs(change))} {side} one pooled queue{rules} ({figure(pooled)})"
 
 
-def _against_priorities(plan: Plan) -> list[str]:
+def _against_priorities(plan: PlanView) -> list[str]:
     problem, value = plan.problem, priority_value(plan.problem.loads)
-    if len(problem.types) == 1 or not math.isfinite(plan.value):
+    if len(problem.types) == 1 or not math.isfinite(plan.value + plan.pooled_value):
         return []
     change = value / plan.value - 1
     side = f"{percent(abs(change))} {'above' if change > 0 else 'below'}" if abs(change) > _SAME else "the same as"
@@ -129,20 +124,26 @@ def _against_priorities(plan: Plan) -> list[str]:
     ]
 
 
-def _claim(solution: Solution) -> str:
+def _claim(solution: SolutionView) -> str:
     if solution.status == "optimal":
         loose = f" to within {percent(solution.gap)}" if solution.gap > 1e-5 else ""
+        if solution.edited:
+            return f"Proved optimal for the model as edited{loose}."
         scope = " under the constraints" if solution.problem.constraints else ""
         fixed = " for these capacities" if not solution.problem.free and not scope else ""
         return f"Proved optimal{scope}{fixed}{loose}."
     claim = "Stopped early, with no proof" if solution.status == "limit" else "Not proved optimal"
-    if solution.lower_bound > 0 and math.isfinite(solution.gap):
+    if math.isfinite(solution.upper_bound):
+        claim += f": no plan is above {figure(solution.upper_bound)}, a gap of {percent(solution.gap)}"
+    elif (solution.lower_bound > 0 or solution.edited) and math.isfinite(solution.gap):
         claim += f": no plan is below {figure(solution.lower_bound)}, a gap of {percent(solution.gap)}"
     return f"{claim}.\n{solution.reason}" if solution.reason else f"{claim}."
 
 
-def _without_plan(solution: Solution) -> str:
+def _without_plan(solution: SolutionView) -> str:
     lead = {"infeasible": "No plan exists (proved).", "limit": "No plan yet."}.get(solution.status, "No plan.")
+    if solution.edited:
+        return f"{lead} {solution.reason}"
     problem = solution.problem
     rules = ", without the constraints," if problem.constraints else ""
     pooled = f"One pooled queue{rules} has {objective_name(problem)} {figure(problem.pooled_value)}."
@@ -153,7 +154,7 @@ def _without_plan(solution: Solution) -> str:
     return f"{lead} {solution.reason}\n{pooled}"
 
 
-def _queue_table(plan: Plan) -> Table:
+def _queue_table(plan: PlanView) -> Table:
     problem, rate, utilization = plan.problem, plan.rate, plan.utilization
     served = plan.served.sum(axis=0)
     rows = [
@@ -172,7 +173,7 @@ def _queue_table(plan: Plan) -> Table:
     return Table(["queue", "capacity", "share", "utilisation", "mean wait", "jobs", "types"], rows)
 
 
-def _type_table(plan: Plan) -> Table:
+def _type_table(plan: PlanView) -> Table:
     problem, types = plan.problem, plan.problem.types
     columns = {"mean wait": plan.type_wait}
     if problem.sojourn:
@@ -188,7 +189,7 @@ def _type_table(plan: Plan) -> Table:
     return Table(["type", "goes to", *columns], rows, "<<" + ">" * len(columns))
 
 
-def _many_types(plan: Plan) -> list[str | Table]:
+def _many_types(plan: PlanView) -> list[str | Table]:
     types, served, rows = plan.problem.types, plan.served, []
     for j in np.flatnonzero(plan.used):
         members = np.flatnonzero(served[:, j])
@@ -204,13 +205,15 @@ def _many_types(plan: Plan) -> list[str | Table]:
     return [*parts, "\n".join(lines)] if lines else parts
 
 
-def _split_types(plan: Plan) -> Mask:
+def _split_types(plan: PlanView) -> Mask:
     return plan.served.sum(axis=1) > 1
 
 
-def _route(plan: Plan, i: int) -> str:
+def _route(plan: PlanView, i: int) -> str:
     row, names = plan.routing[i], plan.problem.queue_names
     queues = np.flatnonzero(row)
-    if len(queues) == 1:
+    if len(queues) == 0:
+        return "no queue"
+    if len(queues) == 1 and abs(row[queues[0]] - 1) < 1e-6:
         return short_name(names[queues[0]])
     return listing([f"{percent(row[j])} to {short_name(names[j])}" for j in queues], most=4)

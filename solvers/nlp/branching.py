@@ -11,13 +11,14 @@ import numpy as np
 
 from queuesplit.models.arrays import Floats
 from queuesplit.solvers.budget import Budget
-from queuesplit.solvers.nlp.bridge import breach
+from queuesplit.solvers.nlp.engines import STOPPED
 from queuesplit.solvers.nlp.local import NEAR, STAY, LocalSolver, Outcome
 from queuesplit.solvers.nlp.program import Program
 
 # Nodes per start, beyond the two per integer variable that a dive can take.
 _SPARE_NODES = 20
 _WHOLE = 1e-7
+_NONE_BETTER = "No better plan with whole numbers was found."
 
 
 def descend(
@@ -34,7 +35,7 @@ def descend(
     program, budget = solver.program, Budget(seconds)
     if not program.integer.any():
         return solver.descend(start, low, high, seconds, barrier=barrier)
-    best = Outcome(None, math.inf, False, 0, 0.0, "No better plan with whole numbers was found.")
+    best = Outcome(None, math.inf, False, 0, 0.0, STOPPED)
     iterations, stack = 0, [(start, low, high, barrier)]
     # The start's own integers come first: they may be those of a proved optimum.
     if (whole := _rounded(program, start, low, high)[0]) is not None:
@@ -45,6 +46,8 @@ def descend(
         x, least, most, barrier = stack.pop()
         node = solver.descend(x, least, most, budget.left, barrier=barrier)
         iterations += node.iterations
+        if best.plan is None and not best.converged:
+            best = replace(node, plan=None, value=math.inf, message=_NONE_BETTER if node.converged else node.message)
         if node.plan is None or node.point is None or node.value + 1e-9 * abs(node.value) >= min(cutoff, best.value):
             continue
         if (least == most)[program.integer].all():
@@ -80,7 +83,7 @@ def _rounded(program: Program, x: Floats, low: Floats, high: Floats) -> tuple[Fl
     implied = np.isin(np.arange(len(x)), c)
     target = np.clip(np.where(implied, np.ceil(least - _WHOLE), x.round()), np.ceil(low), np.floor(high))
     whole = np.where(program.integer, target, x)
-    broken = breach(program, whole) > _WHOLE
+    broken = program.breach(whole) > _WHOLE
     broken[0] = False
     suspects = np.zeros(len(x), dtype=bool)
     for at_row, at_column in (program.linear_places, program.slope_places):

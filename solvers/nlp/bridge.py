@@ -2,16 +2,19 @@
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from queuesplit.models.arrays import Floats
+from queuesplit.models.errors import InputError
 from queuesplit.solvers.nlp import engines
 from queuesplit.solvers.nlp.callbacks import Callbacks
+from queuesplit.solvers.nlp.dependent_rows import dependent_rows
 from queuesplit.solvers.nlp.presolve import Presolved
 from queuesplit.solvers.nlp.program import Program
 
@@ -55,6 +58,7 @@ def minimize(
     barrier: float = 0.1,
     objective_size: float | None = None,
     watch: Callable[[Floats], bool] | None = None,
+    options: Mapping[str, Any] | None = None,
 ) -> Point:
     """Solve the program locally. The start and the bounds are by default the model's.
 
@@ -62,6 +66,7 @@ def minimize(
         barrier: The first barrier parameter, shared out over the free variables, as a fraction of `objective_size`.
             The smaller it is, the nearer to its start the solver stays.
         watch: Called with each iterate, which it must copy to keep. False stops the solver.
+        options: From `engines.checked_options`.
     """
     presolved = Presolved(program, program.low if low is None else low, program.high if high is None else high)
     start = program.held() if start is None else start
@@ -69,10 +74,14 @@ def minimize(
     if presolved.broken is not None:
         what = program.row_name(presolved.broken) if presolved.broken else "A variable's range"
         return Point(start, False, 0, f"{what} cannot hold.", presolved, none)
-    callbacks = Callbacks(presolved, start, objective_size or program.row_sizes[0])
+    try:
+        smooth = _regularised(presolved, start)
+    except InputError as error:
+        return Point(np.clip(start, presolved.low, presolved.high), False, 0, str(error), presolved, none)
+    callbacks = Callbacks(presolved, start, objective_size or program.row_sizes[0], smooth)
     x = callbacks.point(callbacks.start)
     if len(callbacks.constant_rows):
-        breaches = breach(program, x)[callbacks.constant_rows]
+        breaches = program.breach(x)[callbacks.constant_rows]
         if breaches.max() > 1e-9:
             message = f"{program.row_name(callbacks.constant_rows[breaches.argmax()])} cannot hold."
             return Point(x, False, 0, message, presolved, none)
@@ -81,19 +90,28 @@ def minimize(
     engine = engines.engine()
     with _ONE_AT_A_TIME, _thread_pools().limit(limits=1), np.errstate(all="ignore"):
         ending = engine.run(
-            callbacks, barrier / len(callbacks.columns), lambda z: not watch or watch(callbacks.point(z))
+            callbacks, barrier / len(callbacks.columns), lambda z: not watch or watch(callbacks.point(z)), options or {}
         )
     x = np.clip(callbacks.point(ending.z), presolved.low, presolved.high)
     multipliers = callbacks.multipliers(ending.multipliers)
     return Point(x, ending.converged, ending.iterations, ending.message, presolved, multipliers)
 
 
-def breach(program: Program, x: Floats) -> Floats:
-    """Per row, how far the point is outside its bounds, in units of the row's size; inf where it is not defined."""
-    values = program.values(x)
-    with np.errstate(invalid="ignore"):
-        outside = np.maximum(program.row_low - values, values - program.row_high) / program.row_sizes
-    return np.where(np.isfinite(values), outside, math.inf)
+def _regularised(presolved: Presolved, start: Floats) -> Program:
+    """Drop dependent equations, and return a program whose derivatives the held variables do not spoil."""
+    program, low, high = presolved.program, presolved.low, presolved.high
+    if program.regular:
+        return program
+    free, reach = low < high, np.minimum(high - low, program.sizes)
+    # A point near the start, off its bounds and in general position.
+    steps = np.random.default_rng(0).uniform(1e-3, 1e-2, len(start)) * reach
+    probe = np.clip(start, low, high)
+    probe += np.where(probe + steps < high, steps, -steps)
+    derivatives = program.slopes(probe), program.curvatures(probe, np.ones(len(program.row_low)))
+    if not all(math.isfinite(sum(part)) for part in derivatives):
+        program = program.holding(probe, ~free)
+    presolved.kept[dependent_rows(program, probe, presolved.kept, free)] = False
+    return program
 
 
 @cache

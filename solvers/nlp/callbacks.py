@@ -5,13 +5,16 @@ from scipy.sparse import csr_array
 
 from queuesplit.models.arrays import Floats, Integers
 from queuesplit.solvers.nlp.presolve import Presolved
+from queuesplit.solvers.nlp.program import Program
 
 
 class Callbacks:
     """The scaled, presolved program, with the method names that `cyipopt.Problem` asks for."""
 
-    def __init__(self, presolved: Presolved, start: Floats, objective_size: float) -> None:
-        self.program = program = presolved.program
+    def __init__(
+        self, presolved: Presolved, start: Floats, objective_size: float, program: Program | None = None
+    ) -> None:
+        self.program = program = program or presolved.program
         self._x = np.clip(start, presolved.low, presolved.high)
         free = presolved.low < presolved.high
         (linear_rows, linear_columns), (slope_rows, slope_columns) = program.linear_places, program.slope_places

@@ -9,7 +9,7 @@ The generated text holds only numbers and names made here, never text from the m
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -95,6 +95,8 @@ class Code:
 @dataclass(frozen=True)
 class _Node:
     operands: tuple[Form, ...]
+    rules: Sequence[str]
+    """The function of one operand, with its derivatives. A product has none."""
     value: Term
     slopes: tuple[Term, ...]
     curvature: Term
@@ -102,6 +104,13 @@ class _Node:
     gradients: tuple[dict[int, Term], ...]
     """Those of the operands."""
     gradient: dict[int, Term]
+
+
+def _number(part: Any) -> float:
+    """The value of a part without variables. Pyomo's general walk is slow for the many products of parameters."""
+    if type(part) is pyomo_expr.NPV_ProductExpression:
+        return _number(part.args[0]) * _number(part.args[1])
+    return float(part() if callable(part) else part)
 
 
 class Graph:
@@ -118,6 +127,21 @@ class Graph:
         form: Form = defaultdict(float)
         self._add(form, expression, 1.0)
         return {key: coefficient for key, coefficient in form.items() if coefficient}
+
+    def copied(self, form: Form, source: "Graph", held: Mapping[int, float]) -> Form:
+        """A form of another graph, with the held variables taken out: what then is constant needs no derivative."""
+        result: Form = defaultdict(float)
+        for key, weight in form.items():
+            part: Form = {None: held[key]} if key is not None and key in held else {key: 1.0}
+            if key is not None and key < 0:
+                if key not in self._named:
+                    node = source._nodes[~key]
+                    operands = [self.copied(operand, source, held) for operand in node.operands]
+                    self._named[key] = self._apply(node.rules, *operands) if node.rules else self._times(*operands)
+                part = self._named[key]
+            for other, coefficient in part.items():
+                result[other] += weight * coefficient
+        return {key: coefficient for key, coefficient in result.items() if coefficient}
 
     def value(self, form: Form) -> Term:
         return self.code.total(self.code.product(weight, self._term(key)) for key, weight in form.items())
@@ -158,15 +182,13 @@ class Graph:
         return 1.0 if key is None else f"x{key}" if key >= 0 else self._nodes[~key].value
 
     def _add(self, form: Form, part: Any, weight: float) -> None:
-        if not hasattr(part, "is_potentially_variable"):
-            form[None] += weight * float(part)
-        elif not part.is_potentially_variable():
-            form[None] += weight * float(part())
+        if isinstance(part, pyomo_expr.MonomialTermExpression):
+            factor, variable = part.args
+            form[self._column(variable)] += weight * _number(factor)
+        elif not (hasattr(part, "is_potentially_variable") and part.is_potentially_variable()):
+            form[None] += weight * _number(part)
         elif part.is_variable_type():
             form[self._column(part)] += weight
-        elif isinstance(part, pyomo_expr.MonomialTermExpression):
-            factor, variable = part.args
-            form[self._column(variable)] += weight * float(factor() if callable(factor) else factor)
         elif isinstance(part, pyomo_expr.SumExpression):
             for term in part.args:
                 self._add(form, term, weight)
@@ -196,7 +218,7 @@ class Graph:
             if number.keys() <= {None}:
                 return {key: number.get(None, 0.0) * coefficient for key, coefficient in other.items()}
         first, second = self.value(left), self.value(right)
-        return self._node((left, right), self.code.product(first, second), (second, first), 1.0)
+        return self._node((left, right), (), self.code.product(first, second), (second, first), 1.0)
 
     def _power(self, base: Form, exponent: Form) -> Form:
         if not exponent.keys() <= {None}:
@@ -214,12 +236,14 @@ class Graph:
                 return {None: 1 / number}
             return {None: self.code.function({}, [self.code.assign(rules[0], number)])()[0]}
         value, slope, curvature = (self.code.assign(rule, self.value(operand)) for rule in rules)
-        return self._node((operand,), value, (slope,), curvature)
+        return self._node((operand,), rules, value, (slope,), curvature)
 
-    def _node(self, operands: tuple[Form, ...], value: Term, slopes: tuple[Term, ...], curvature: Term) -> Form:
+    def _node(
+        self, operands: tuple[Form, ...], rules: Sequence[str], value: Term, slopes: tuple[Term, ...], curvature: Term
+    ) -> Form:
         gradients = tuple(map(self.gradient, operands))
         gradient = self._combine(zip(slopes, gradients, strict=True))
-        self._nodes.append(_Node(operands, value, slopes, curvature, gradients, gradient))
+        self._nodes.append(_Node(operands, rules, value, slopes, curvature, gradients, gradient))
         return {-len(self._nodes): 1.0}
 
     def _combine(self, weighted: Iterable[tuple[Term, dict[int, Term]]]) -> dict[int, Term]:

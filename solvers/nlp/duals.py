@@ -4,23 +4,29 @@ import math
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from queuesplit.models.arrays import Floats
+from queuesplit.models.errors import NotApplicable
+from queuesplit.models.formulation.fingerprint import edits_of
 from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.nlp.bridge import Point, minimize
 from queuesplit.solvers.nlp.local import LocalSolver
 
+_SUFFIXES = ("dual", "rc", "ipopt_zL_out", "ipopt_zU_out")
+
 
 def duals_at(model: Any, seconds: float = math.inf) -> Point | None:
     """The local optimum at the model's values, with its integers and its empty queues held; None if there is none."""
-    solver = LocalSolver(model.fingerprint.problem, model, edited=True, relax=True)
+    solver = LocalSolver(edits_of(model).problem, model, edited=True, relax=True)
     program, (low, high) = solver.program, solver.bounds()
     x = program.held()
     low[program.integer] = high[program.integer] = x[program.integer].round()
     # An empty queue stays so: the objective has no derivative where a queue opens.
-    plan = solver.plan_at(x)
-    high[solver.routes][(~plan.used & (plan.routing == 0)).ravel()] = 0.0
-    high[solver.capacities][plan.capacities == 0] = 0.0
+    for block in solver.blocks:
+        plan = block.plan_at(x)
+        high[block.routes][(~plan.used & (plan.routing == 0)).ravel()] = 0.0
+        high[block.capacities][plan.capacities == 0] = 0.0
     value, budget = float(program.values(x)[0]), Budget(seconds)
     for barrier in (1e-7, 1e-9):
         point = minimize(
@@ -51,8 +57,30 @@ def _meets_kkt(point: Point, low: Floats, high: Floats, objective_size: float) -
     )
 
 
-def load_duals(model: Any, suffix: Any) -> None:
-    """Fill Pyomo's `dual` suffix. It stays empty where the plan has no duals."""
-    suffix.clear()
-    if (point := duals_at(model)) is not None:
-        suffix.update(zip(point.presolved.program.rows, point.duals.tolist(), strict=True))
+def load_duals(model: Any, found: bool) -> None:
+    """Fill the suffixes that ask for duals, in the model and its blocks. They are emptied where there are none."""
+    suffixes = [s for s in model.component_objects(pyo.Suffix) if s.local_name in _SUFFIXES and s.import_enabled()]
+    for suffix in suffixes:
+        suffix.clear()
+    if not (suffixes and found) or (point := _duals_if_smooth(model)) is None:
+        return
+    program, costs = point.presolved.program, point.reduced_costs
+    pushes = program.sign * costs
+    duals = pyo.ComponentMap((row, 0.0) for row in model.component_data_objects(pyo.Constraint, active=True))
+    duals.update(zip(program.rows, point.duals.tolist(), strict=True))
+    of_bounds = {
+        "rc": costs,
+        "ipopt_zL_out": np.where(pushes > 0, costs, 0.0),
+        "ipopt_zU_out": np.where(pushes < 0, costs, 0.0),
+    }
+    for suffix in suffixes:
+        name, inside = suffix.local_name, {id(block) for block in suffix.parent_block().block_data_objects()}
+        pairs = duals.items() if name == "dual" else zip(program.variables, of_bounds[name].tolist(), strict=True)
+        suffix.update((part, dual) for part, dual in pairs if id(part.parent_block()) in inside and math.isfinite(dual))
+
+
+def _duals_if_smooth(model: Any) -> Point | None:
+    try:
+        return duals_at(model)
+    except NotApplicable:  # SCIP has solved what Ipopt cannot take.
+        return None

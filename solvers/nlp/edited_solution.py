@@ -1,15 +1,11 @@
-"""The solution of a model whose edits void the problem's formula and bounds."""
+"""The solution of an edited model, read from the model itself."""
 
 import math
-from contextlib import suppress
 from typing import Any, TypeVar
 
-import numpy as np
-
-from queuesplit.models.errors import InputError
 from queuesplit.models.formulation.fingerprint import Edits
-from queuesplit.models.plan import Plan
-from queuesplit.models.problem import Problem
+from queuesplit.models.formulation.plans import edited_plan, read_plan, within_total
+from queuesplit.models.formulation.refusals import the_objective
 from queuesplit.models.solution import Solution, Status
 
 S = TypeVar("S", bound=Solution)
@@ -17,43 +13,35 @@ S = TypeVar("S", bound=Solution)
 
 def edited_solution(
     kind: type[S],
-    problem: Problem,
-    plan: Plan | None,
-    value: float,
+    model: Any,
     edits: Edits,
+    found: bool,
+    gap: float,
     *,
-    lower_bound: float = -math.inf,
-    stopped: bool,
-    failure: str = "",
+    bound: float = -math.inf,
+    stopped: bool = False,
     **fields: Any,
 ) -> S:
-    """`value` is the model's own objective. `failure` is the solver's message, if it did not end well."""
-    if plan is None:
-        reason = failure if lower_bound == math.inf else f"No plan was found, and none is ruled out. {failure}".strip()
-        return kind.conclude(
-            problem, None, gap=0, lower_bound=lower_bound, stopped=stopped, reason="" if stopped else reason, **fields
-        )
-    plan = _rehomed(plan)
-    reason = f"The model was edited ({edits.summary}), so no bound on the problem holds for it."
-    if failure and not stopped:
-        reason += f" The solver did not converge: {failure}"
-    status: Status = "limit" if stopped else "local"
-    fields["stopped_by"] = "time" if stopped else None
-    return kind(
-        problem=plan.problem, plan=plan, value=value, lower_bound=-math.inf, status=status, reason=reason, **fields
-    )
+    """What `Solution.conclude` is to a problem.
 
-
-def _rehomed(plan: Plan) -> Plan:
-    """The plan in the nearest problem that it belongs to, so that its report compares it with the right pool."""
-    problem, total = plan.problem, float(plan.capacities.sum())
-    changes: dict[str, Any] = {}
-    if problem.capacities is not None and not np.array_equal(problem.capacities, plan.capacities):
-        changes["capacities"] = plan.capacities
-    elif problem.free and total > problem.total_capacity * (1 + 1e-9):
-        changes["total_capacity"] = total
-    if plan.broken:
-        changes["constraints"] = [rule for rule in problem.constraints if rule not in plan.broken]
-    with suppress(InputError):
-        problem = problem.replace(**changes) if changes else problem
-    return Plan(problem, plan.routing, plan.capacities)
+    Args:
+        found: Whether the model holds a point that has been checked against its rows.
+        bound: A proved lower bound on the objective, negated if the model maximises; inf if there is no plan.
+    """
+    fields |= {"edited": bool(edits.changed)}
+    if found and not edits.changed:
+        plan = within_total(read_plan(model, edits.problem))
+        return kind.conclude(edits.problem, plan, gap=gap, lower_bound=bound, stopped=stopped, **fields)
+    if not found:
+        if bound < math.inf and not the_objective(model).is_minimizing():
+            fields["upper_bound"], bound = -bound, -math.inf
+        return kind.conclude(edits.problem, None, gap=gap, lower_bound=bound, stopped=stopped, **fields)
+    plans = {block.name: edited_plan(block, its) for block, its in edits.by_block(model)}
+    plan, objective = next(iter(plans.values())), the_objective(model)
+    value, sign = float(objective()), int(objective.sense)
+    bound = min(bound, sign * value) if bound <= sign * value + 1e-7 * abs(value) else -math.inf
+    status: Status = "optimal" if sign * value - bound <= gap * abs(value) else "limit" if stopped else "local"
+    fields |= {"lower_bound": bound} if sign > 0 else {"lower_bound": -math.inf, "upper_bound": -bound}
+    fields |= {"stopped_by": "time" if status == "limit" else None, "blocks": plans if edits.blocks else {}}
+    fields |= {"reason": ""} if status == "optimal" else {}
+    return kind(problem=plan.problem, plan=plan, value=value, status=status, **fields)

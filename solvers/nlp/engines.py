@@ -1,19 +1,26 @@
 """The local solvers: Ipopt, and SciPy's SLSQP where Ipopt is not installed."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers
+from queuesplit.models.errors import InputError, NotApplicable
+from queuesplit.models.reporting.text import quoted
 from queuesplit.solvers.budget import ctrl_c_raises
 from queuesplit.solvers.nlp.callbacks import Callbacks
 
 Watch = Callable[[Floats], bool]
 """Called with each iterate. False stops the solver."""
+
+STOPPED = "Stopped on request."
+_STOP_REQUESTED, _INVALID_OPTION = 5, -12
 
 # Every option here exists in Ipopt 3.11, which Debian and Colab ship.
 IPOPT_OPTIONS: dict[str, Any] = {
@@ -53,7 +60,7 @@ class Ending:
 @dataclass(frozen=True)
 class Engine:
     name: str
-    run: Callable[[Callbacks, float, Watch], Ending]
+    run: Callable[[Callbacks, float, Watch, Mapping[str, Any]], Ending]
     """Takes the first barrier parameter too: the smaller, the nearer to its start the solver stays."""
     most_variables: float = np.inf
     notes: tuple[str, ...] = ()
@@ -68,6 +75,31 @@ def engine() -> Engine:
         absent = isinstance(error, ModuleNotFoundError) and error.name == "cyipopt"
         return SLSQP if absent else replace(SLSQP, notes=(_cannot_load(error),))
     return Engine(f"Ipopt {'.'.join(map(str, cyipopt.IPOPT_VERSION))}", _ipopt)
+
+
+def checked_options(options: Mapping[str, Any], log: bool = False) -> dict[str, Any]:
+    """The user's options as Ipopt takes them, with those for its log."""
+    checked: dict[str, Any] = {"print_level": 5} if log else {}
+    if not options:
+        return checked
+    if engine().run is _slsqp:
+        raise NotApplicable(f"options are for Ipopt. Leave them out, or get Ipopt. {engine().notes[0]}")
+    import cyipopt
+
+    trial = cyipopt.Problem(1, 0, SimpleNamespace(objective=float, gradient=float))
+    for option, value in options.items():
+        value = value.item() if isinstance(value, np.generic) else value
+        for form in (value, float(value)) if type(value) is int else (value,):
+            with suppress(TypeError, ValueError, AttributeError, OverflowError):
+                trial.add_option(option, form)
+                checked[option] = form
+                break
+        else:
+            raise InputError(
+                f"Ipopt has no option {quoted(option)} that can be {quoted(value)}. Check both in Ipopt's list of "
+                'options. Those of SCIP need the method "scip".'
+            )
+    return checked
 
 
 def _cannot_load(error: Exception) -> str:
@@ -116,7 +148,7 @@ class _Watched:
 
 
 @ctrl_c_raises(False)
-def _ipopt(callbacks: Callbacks, barrier: float, watch: Watch) -> Ending:
+def _ipopt(callbacks: Callbacks, barrier: float, watch: Watch, options: Mapping[str, Any]) -> Ending:
     import cyipopt
 
     watched = _Watched(callbacks, watch)
@@ -124,17 +156,20 @@ def _ipopt(callbacks: Callbacks, barrier: float, watch: Watch) -> Ending:
     solver = cyipopt.Problem(len(callbacks.columns), len(callbacks.rows), watched, *bounds)
     pushes = dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), min(barrier, 0.01))
     try:
-        for option, value in (IPOPT_OPTIONS | pushes | {"mu_init": barrier}).items():
+        for option, value in (IPOPT_OPTIONS | pushes | {"mu_init": barrier, **options}).items():
             solver.add_option(option, value)
         z, info = solver.solve(callbacks.start)
     finally:
         solver.close()
     if watched.error is not None:
         raise watched.error
-    return Ending(z, info["mult_g"], info["status"] in (0, 1), watched.iterations, info["status_msg"].decode())
+    if info["status"] == _INVALID_OPTION:
+        raise InputError(f"This build of Ipopt cannot run with the options {quoted(dict(options), 200)}. Drop them.")
+    message = STOPPED if info["status"] == _STOP_REQUESTED else info["status_msg"].decode()
+    return Ending(z, info["mult_g"], info["status"] in (0, 1), watched.iterations, message)
 
 
-def _slsqp(callbacks: Callbacks, barrier: float, watch: Watch) -> Ending:
+def _slsqp(callbacks: Callbacks, barrier: float, watch: Watch, options: Mapping[str, Any]) -> Ending:
     from scipy.optimize import Bounds, minimize
 
     equal = callbacks.row_low == callbacks.row_high
@@ -170,23 +205,28 @@ def _slsqp(callbacks: Callbacks, barrier: float, watch: Watch) -> Ending:
                 bounds=bounds,
                 constraints=[side(*entry) for entry in sides if entry[1].any()],
                 callback=look,
-                options={"ftol": 1e-13, "maxiter": 500},
+                options={"ftol": 1e-13, "maxiter": 500, "disp": bool(options), "iprint": 2},
             )
         z, converged, message = result.x, bool(result.success), str(result.message)
     except TimeoutError:
-        z, converged, message = seen[-1], False, "Stopped on request."
+        z, converged, message = seen[-1], False, STOPPED
     return Ending(z, _fitted_multipliers(callbacks, z), converged, len(seen) - 1, message)
 
 
 def _fitted_multipliers(callbacks: Callbacks, z: Floats) -> Floats:
-    """The multipliers of the binding rows that best cancel the gradient in the variables off their bounds."""
-    values, multipliers = callbacks.constraints(z), np.zeros(len(callbacks.rows))
-    binding = np.minimum(values - callbacks.row_low, callbacks.row_high - values) < 1e-8
-    inside = np.minimum(z - callbacks.low, callbacks.high - z) > 1e-8
-    matrix, gradient = callbacks.dense_jacobian(z)[binding][:, inside].T, callbacks.gradient(z)[inside]
-    if matrix.size and np.isfinite(matrix).all() and np.isfinite(gradient).all():
-        multipliers[binding] = np.linalg.lstsq(matrix, -gradient, rcond=None)[0]
-    return multipliers
+    """The multipliers that best cancel the gradient, where each row or bound that binds pushes only one way."""
+    from scipy.optimize import nnls
+
+    values, gradient, m = np.append(callbacks.constraints(z), z), callbacks.gradient(z), len(callbacks.rows)
+    low, high = np.append(callbacks.row_low, callbacks.low), np.append(callbacks.row_high, callbacks.high)
+    normals, pushes = np.vstack([callbacks.dense_jacobian(z), np.eye(len(z))]), np.zeros(len(values))
+    at_low, at_high = values - low < 1e-8, high - values < 1e-8
+    if (at_low | at_high).any() and np.isfinite(normals).all() and np.isfinite(gradient).all():
+        with suppress(RuntimeError):  # its limit on iterations
+            weights = nnls(np.vstack([-normals[at_low], normals[at_high]]).T, -gradient)[0]
+            pushes[at_low] -= weights[: at_low.sum()]
+            pushes[at_high] += weights[at_low.sum() :]
+    return pushes[:m]
 
 
 SLSQP = Engine(

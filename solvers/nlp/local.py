@@ -1,40 +1,45 @@
 """Local solves of one problem's model: built and compiled once, then solved from many starts and within many masks."""
 
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from queuesplit.models.arrays import Floats, Mask
+from queuesplit.models.arrays import Floats
 from queuesplit.models.constraints.base import TOLERANCE
-from queuesplit.models.formulation.build import build_model, size_obstacle
-from queuesplit.models.formulation.values import PLAN_VARIABLES, plan_values, proportional_plan
+from queuesplit.models.errors import NotApplicable
+from queuesplit.models.formulation.build import build_model
+from queuesplit.models.formulation.fingerprint import Edits, edits_of
+from queuesplit.models.formulation.parts import size_obstacle
+from queuesplit.models.formulation.plans import proportional_plan
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
+from queuesplit.models.reporting.text import counted
 from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.nlp import engines
-from queuesplit.solvers.nlp.bridge import Point, breach, minimize
+from queuesplit.solvers.nlp.bridge import Point, minimize
+from queuesplit.solvers.nlp.own_variables import OwnVariables
 from queuesplit.solvers.nlp.program import Program
-from queuesplit.solvers.nlp.starts import open_routes, random_start, start_from
+from queuesplit.solvers.nlp.queue_columns import QueueColumns
+from queuesplit.solvers.nlp.starts import open_routes, random_start, start_barrier, start_from
 from queuesplit.solvers.nlp.tiny_shares import supports, swept
+from queuesplit.solvers.settings import Settings
 
-# The first barrier parameter. A large one pulls every start to the same centre, and so to the same local optimum.
-# These are for a random start, for a chosen one, and for a point that is all but optimal.
-EXPLORE, NEAR, STAY = 0.05, 1e-3, 1e-5
-# How much worse than the solver's point a plan without dust may be, as a fraction of its value.
+# The first barrier parameter for a chosen start, and for a point that is all but optimal.
+NEAR, STAY = 1e-3, 1e-5
+# How much worse than the solver's point a plan without tiny shares may be, as a fraction of its value.
 _CLEANING_LOSS = 1e-8
-# A queue is vanishing when it has less than this share of the spare capacity, and little of any type.
-_VANISHING = 1e-2
 
 engines.engine()  # Loads Ipopt with this module, so that the import never counts as solving time.
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """How one local solve ended. `plan` is checked and has no dust; without one, `value` is inf."""
+    """How one local solve ended. `plan` is checked and has no tiny shares; without one, `value` is inf."""
 
     plan: Plan | None
     value: float
@@ -46,6 +51,26 @@ class Outcome:
     iterates: tuple[Plan, ...] = field(default=(), repr=False)
     point: Point | None = field(default=None, repr=False)
     """The solver's last point, with its duals."""
+
+
+NO_START = Outcome(None, math.inf, False, 0, 0.0, "No start was made.")
+
+
+def failures(starts: Sequence[Outcome]) -> tuple[str, ...]:
+    """A note on the starts that failed, if any did."""
+    causes = Counter(start.message for start in starts if not start.converged and start.message != engines.STOPPED)
+    if not causes:
+        return ()
+    ((cause, count),) = causes.most_common(1)
+    which = "" if count == causes.total() else f", {count:,} of them like this"
+    return (f"{causes.total():,} of {counted(len(starts), 'start')} failed{which}: {cause}",)
+
+
+def no_proof(best: Outcome) -> str:
+    """Why the best of some local solves is not called optimal."""
+    if best.converged:
+        return "Local solves prove nothing about plans that they did not reach."
+    return f"The plan is feasible, but may not even be a local optimum: {best.message}"
 
 
 class _Found(NamedTuple):
@@ -78,6 +103,13 @@ def obstacle(problem: Problem, *, integers: bool = False) -> str | None:
     return size_obstacle(problem)
 
 
+def require(model: Any, edits: Edits) -> None:
+    """Refuse an edited model that is too large for the local solver."""
+    for _, block in edits.by_block(model):
+        if reason := obstacle(block.problem, integers=True):
+            raise NotApplicable(f"The edited model cannot be solved: {reason}")
+
+
 def discrete_part(problem: Problem) -> str | None:
     """The first part of the problem that is known to need integers."""
     if not problem.split:
@@ -90,31 +122,46 @@ class LocalSolver:
     """Ipopt on a problem's model.
 
     Args:
-        problem: The problem.
-        model: Its model, if that is built already.
+        problem: The problem. For an edited model it is `Edits.problem`.
+        model: Its model, if that is built already. It may hold several results of `build_model` as blocks.
         edited: The model's own rows and objective judge a point, where otherwise the formula does.
-        relax: Treat the model's own integers as continuous, for a caller that branches on them. The model judges.
+        relax: Treat integers as continuous, for a caller that branches on them. The model judges.
+        settings: Gives Ipopt's `options` and `log`.
     """
 
-    def __init__(self, problem: Problem, model: Any = None, *, edited: bool = False, relax: bool = False) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        model: Any = None,
+        *,
+        edited: bool = False,
+        relax: bool = False,
+        settings: Settings | None = None,
+    ) -> None:
         self.problem, self.name, self.notes = problem, engines.engine().name, engines.engine().notes
+        self._options = engines.checked_options(settings.options, settings.log) if settings else {}
         self._model_judges = edited or relax
         self.model = model = build_model(problem) if model is None else model
-        own = [
-            variable for part in map(model.component, PLAN_VARIABLES) if part is not None for variable in part.values()
-        ]
-        self.program = program = Program(model, own, model.fingerprint.integers() if relax else ())
-        routes = len(problem.types) * problem.queues
-        self.routes, self.capacities = slice(routes), slice(routes, routes + problem.queues)
-        self._slacks = slice(routes + 2 * problem.queues, routes + 3 * problem.queues)
+        self.blocks: list[QueueColumns] = []
+        own: list[Any] = []
+        for block, edits in (edits_of(model) if edited else Edits(problem)).by_block(model):
+            self.blocks.append(QueueColumns(block, edits, len(own)))
+            own += self.blocks[-1].variables
+        self.program = program = Program(model, own, relax)
+        program.regular = not (edited or problem.constraints)
+        self.routes, self.capacities = self.blocks[0].routes, self.blocks[0].capacities
         self._open = open_routes(problem) | self._model_judges
         limits = problem.restrictions
         # Whether `allocate` knows everything that bears on the capacities.
         self._sweepable = not self._model_judges and not (
-            problem.free and (limits.unsaid or limits.type_wait or np.isfinite(limits.queue_wait).any())
+            problem.free and (limits.opaque or limits.type_wait or np.isfinite(limits.queue_wait).any())
         )
-        self._helpers = program.held()[len(own) :]
-        program.set_sizes(self.variables_at(proportional_plan(problem)))
+        typical = program.held()
+        for block in self.blocks:
+            block.put(proportional_plan(block.problem), typical, program)
+            if edited:
+                block.rescale(typical, program)
+        self._own = OwnVariables(program, len(own), typical)
 
     def solve(
         self,
@@ -136,7 +183,7 @@ class LocalSolver:
             high: The greatest capacities.
             seconds: Stop after so long, with what there is.
             trace: Keep the plan at each iteration as `iterates`.
-            barrier: How freely the solver may leave the start: EXPLORE, NEAR or STAY.
+            barrier: How freely the solver may leave the start: NEAR, STAY, or up to about 0.1.
         """
         allowed = self._open if mask is None else np.asarray(mask, dtype=bool) & self._open
         least, most = self.bounds()
@@ -151,7 +198,16 @@ class LocalSolver:
 
     def solve_from_random(self, seed: int, number: int, seconds: float = math.inf) -> Outcome:
         """The local optimum from start `number` of a seed."""
-        return self.solve(start=random_start(self.problem, seed, number), seconds=seconds, barrier=EXPLORE)
+        low, high = self.bounds()
+        high[self.routes][~self._open.ravel()] = 0.0
+        return self.descend(self.random_point(seed, number), low, high, seconds, barrier=start_barrier(number))
+
+    def random_point(self, seed: int, number: int) -> Floats:
+        """The program's variables at a random start. Each block has its own draw, or in every other start the same."""
+        plans = (random_start(b.problem, seed + at * (number % 2), number) for at, b in enumerate(self.blocks))
+        return self.variables_at(
+            *plans, own=self._own.drawn(np.random.default_rng([seed, number, 1])) if number else None
+        )
 
     def descend(
         self, start: Floats, low: Floats, high: Floats, seconds: float, *, trace: bool = False, barrier: float = NEAR
@@ -165,20 +221,32 @@ class LocalSolver:
             best = min(self._finished(run, last, low, high), best, key=lambda found: found.value)
         plan, value, point = best
         converged, iterates = point.converged and plan is not None, tuple(run.iterates or ())
-        return Outcome(plan, value, converged, run.iterations, run.budget.seconds, point.message, iterates, point)
+        message = point.message if converged else self._cause(point)
+        return Outcome(plan, value, converged, run.iterations, run.budget.seconds, message, iterates, point)
 
     def bounds(self) -> tuple[Floats, Floats]:
         """A copy of the model's bounds on all the program's variables."""
         return self.program.low.copy(), self.program.high.copy()
 
-    def variables_at(self, plan: Plan) -> Floats:
-        """The program's variables at a plan. A queue that is not stable gets a little slack, to start from."""
-        x = np.concatenate([*plan_values(plan).values(), self._helpers])
-        x[self._slacks] = np.where(x[self._slacks] > 1e-9, x[self._slacks], 0.1 / self.problem.queues)
+    def variables_at(self, *plans: Plan, own: Floats | None = None) -> Floats:
+        """The program's variables at a plan for each block, and by default at typical values of the user's own."""
+        x = np.concatenate([np.ones(self.blocks[-1].all.stop), self._own.typical if own is None else own])
+        for block, plan in zip(self.blocks, plans, strict=True):
+            block.put(plan, x, self.program)
         return x
 
     def plan_at(self, x: Floats) -> Plan:
-        return Plan(self.problem, x[self.routes].reshape(-1, self.problem.queues).copy(), x[self.capacities].copy())
+        """The plan of the first block."""
+        return self.blocks[0].plan_at(x)
+
+    def _cause(self, point: Point) -> str:
+        """Why a solve failed: the solver's reason, and the row at fault."""
+        if point.message == engines.STOPPED or point.presolved.broken is not None:
+            return point.message
+        fault = self.program.fault(point.x)
+        if point.converged:
+            return fault or "The plan is unstable or breaks a constraint."
+        return point.message if fault in point.message else f"{point.message} {fault}"
 
     def _minimize(
         self, run: _Run, start: Floats, low: Floats, high: Floats, barrier: float, *, stop_on_collapse: bool = False
@@ -187,29 +255,27 @@ class LocalSolver:
 
         The objective has no derivative where a queue has neither jobs nor capacity, so Ipopt only creeps there.
         """
-        k, closable = self.problem.queues, (low[self.capacities] == 0) & (high[self.capacities] > 0)
         vanishing: list[int] = []
 
         def watch(x: Floats) -> bool:
             if run.iterates is not None:
                 run.iterates.append(self.plan_at(x))
-            if stop_on_collapse:
-                routing = x[self.routes]
-                for j, slack in enumerate(x[self._slacks].tolist()):
-                    if slack < _VANISHING and closable[j] and routing[j::k].max() < _VANISHING**0.5:
-                        vanishing.append(j)
+            for block in self.blocks if stop_on_collapse else ():
+                vanishing.extend(block.vanishing(x, low, high))
             return not vanishing and not run.budget.expired
 
-        point = minimize(self.program, start, low, high, barrier=barrier, objective_size=run.size, watch=watch)
+        point = minimize(
+            self.program, start, low, high, barrier=barrier, objective_size=run.size, watch=watch, options=self._options
+        )
         run.iterations += point.iterations
         if not vanishing:
             return point
         run.collapsed, most = True, high.copy()
-        most[self.capacities][vanishing] = 0.0
+        most[vanishing] = 0.0
         return self._minimize(run, point.x, low, most, STAY, stop_on_collapse=True)
 
     def _finished(self, run: _Run, last: Point, low: Floats, high: Floats) -> _Found:
-        """The first plan without dust that is as good as the solver's point, or else that point."""
+        """The first plan without tiny shares that is as good as the solver's point, or else that point."""
         raw = self._judged(last)
         if last.presolved.broken is None:
             for found in self._cleaned(run, last, low, high):
@@ -223,7 +289,7 @@ class LocalSolver:
         if point.presolved.broken is not None:
             return nothing
         if self._model_judges:
-            holds = breach(self.program, point.x).max() <= TOLERANCE / 10
+            holds = self.program.breach(point.x).max() <= TOLERANCE / 10
             return _Found(plan, float(self.program.values(point.x)[0]), point) if holds else nothing
         totals = plan.routing.sum(axis=1, keepdims=True)
         if not (np.abs(totals - 1) < 1e-6).all():
@@ -233,28 +299,26 @@ class LocalSolver:
         return _Found(plan, plan.value, point) if plan.feasible else nothing
 
     def _cleaned(self, run: _Run, last: Point, low: Floats, high: Floats) -> Iterator[_Found]:
-        """Plans near the point that have no dust, the cheapest to find first."""
-        raw, expected = self.plan_at(last.x), self.program.row_sizes[0]
+        """Plans near the point that have no tiny shares, the cheapest to find first."""
+        expected = self.program.row_sizes[0]
         # The optimum can lie far below the value that was expected, and tolerances are relative to that.
         reached = abs(float(self.program.values(last.x)[0]))
         run.size = max(reached, 1e-6 * expected) if reached < expected else None
         precise = last.converged and reached > 1e-3 * expected
-        for support in supports(self.problem, raw.routing, raw.capacities):
-            support &= high[self.routes].reshape(support.shape) > 0
-            if self._sweepable and (precise or run.budget.expired) and support.any(axis=1).all():
-                plan = swept(self.problem, raw.routing, support, low[self.capacities], high[self.capacities])
+        plans = [block.plan_at(last.x) for block in self.blocks]
+        guesses = [list(supports(plan.problem, plan.routing, plan.capacities)) for plan in plans]
+        for level in range(max(map(len, guesses))):
+            chosen = [masks[min(level, len(masks) - 1)] for masks in guesses]
+            for block, support in zip(self.blocks, chosen, strict=True):
+                support &= high[block.routes].reshape(support.shape) > 0
+            if self._sweepable and (precise or run.budget.expired) and chosen[0].any(axis=1).all():
+                plan = swept(self.problem, plans[0].routing, chosen[0], low[self.capacities], high[self.capacities])
                 if plan.feasible:
                     yield _Found(plan, plan.value, last)
-            for most in self._narrowed(support, last.presolved.low, high):
+            # First with no spare capacity in the queues that are left empty.
+            routes_closed, both_closed = high.copy(), high.copy()
+            for block, support in zip(self.blocks, chosen, strict=True):
+                block.close(support, last.presolved.low, routes_closed, capacities=False)
+                block.close(support, last.presolved.low, both_closed, capacities=True)
+            for most in (both_closed, routes_closed)[np.array_equal(both_closed, routes_closed) :]:
                 yield self._judged(self._minimize(run, last.x, low, most, STAY))
-
-    def _narrowed(self, support: Mask, low: Floats, high: Floats) -> Iterator[Floats]:
-        """Upper bounds that close the other routes; first with no spare capacity in the queues that this empties."""
-        most = high.copy()
-        most[self.routes] = np.where(support.ravel() | (low[self.routes] > 0), high[self.routes], 0.0)
-        empty = ~support[self.problem.types.rate > 0].any(axis=0) & (low < high)[self.capacities]
-        if empty.any():
-            closed = most.copy()
-            closed[self.capacities][empty] = low[self.capacities][empty]
-            yield closed
-        yield most

@@ -1,6 +1,5 @@
 """The method "multistart": Ipopt on the whole Pyomo model, from seeded random starts."""
 
-import math
 import pickle
 import time
 import uuid
@@ -9,7 +8,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future
 from dataclasses import dataclass, replace
 from typing import Any
 
-from queuesplit.models.errors import InputError, NotApplicable
+from queuesplit.models.errors import InputError
 from queuesplit.models.formulation.fingerprint import Edits
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import counted, plain
@@ -53,18 +52,17 @@ def solve(problem: Problem, settings: Settings) -> MultistartSolution:
 
 def solve_edited(model: Any, settings: Settings, edits: Edits) -> MultistartSolution:
     """The same on a model that the user has edited, which holds the best plan afterwards. It runs in this process."""
-    problem = model.fingerprint.problem
-    if reason := local.obstacle(problem, integers=True):
-        raise NotApplicable(f"The edited model cannot be solved: {reason}")
-    best, fields = _run(problem, settings, model)
-    if best.plan is not None and best.point is not None:
-        best.point.presolved.program.load(best.point.x)
-    if not edits.changed:
-        return MultistartSolution.conclude(problem, best.plan, gap=settings.gap, reason=_reason(best, fields), **fields)
-    sign = best.point.presolved.program.sign if best.point else 1.0
-    fields["starts"] = tuple(replace(o, value=sign * o.value) if o.plan else o for o in fields["starts"])
-    failure = "" if best.converged else best.message
-    return edited_solution(MultistartSolution, problem, best.plan, sign * best.value, edits, failure=failure, **fields)
+    local.require(model, edits)
+    best, fields = _run(edits.problem, settings, model)
+    found = best.plan is not None and best.point is not None
+    if best.point is not None:
+        program = best.point.presolved.program
+        fields["starts"] = tuple(replace(o, value=program.sign * o.value) if o.plan else o for o in fields["starts"])
+        if found:
+            program.load(best.point.x)
+    return edited_solution(
+        MultistartSolution, model, edits, found, settings.gap, reason=_reason(best, fields), **fields
+    )
 
 
 def _run(problem: Problem, settings: Settings, model: Any = None) -> tuple[Outcome, dict[str, Any]]:
@@ -72,7 +70,7 @@ def _run(problem: Problem, settings: Settings, model: Any = None) -> tuple[Outco
     budget, setup = Budget(settings.time_limit), 0.0
     notes: list[str] = []
     if settings.executor is None or model is not None:
-        solver = LocalSolver(problem, model, edited=model is not None)
+        solver = LocalSolver(problem, model, edited=model is not None, settings=settings)
         setup, runs = budget.seconds, _in_turn(solver, settings, budget)
     else:
         runs = _spread(problem, settings, settings.executor, budget, notes)
@@ -83,7 +81,7 @@ def _run(problem: Problem, settings: Settings, model: Any = None) -> tuple[Outco
         "method": "multistart",
         "solver": engines.engine().name,
         "seconds": budget.seconds,
-        "notes": (*engines.engine().notes, *notes),
+        "notes": (*engines.engine().notes, *local.failures(starts), *notes),
         "work": {"starts": len(starts), "converged": converged, "iterations": sum(o.iterations for o in starts)},
         "starts": starts,
         "setup_seconds": setup,
@@ -93,13 +91,19 @@ def _run(problem: Problem, settings: Settings, model: Any = None) -> tuple[Outco
 def _in_turn(solver: LocalSolver, settings: Settings, budget: Budget) -> Iterator[tuple[int, Outcome]]:
     for number in range(settings.starts):
         if not budget.expired:
-            yield number, solver.solve_from_random(settings.seed, number, budget.left)
+            yield number, _start(solver, settings, number, budget.left)
+
+
+def _start(solver: LocalSolver, settings: Settings, number: int, seconds: float) -> Outcome:
+    if number == 0 and settings.start is not None:
+        return solver.solve(start=settings.start, seconds=seconds)
+    return solver.solve_from_random(settings.seed, number, seconds)
 
 
 def _collect(runs: Iterable[tuple[int, Outcome]], settings: Settings) -> tuple[Outcome, tuple[Outcome, ...]]:
     """The best outcome, and all of them in the order of their numbers."""
     outcomes: dict[int, Outcome] = {}
-    best, first = Outcome(None, math.inf, False, 0, 0.0, "No start was made."), settings.starts
+    best, first = local.NO_START, settings.starts
     for number, outcome in runs:
         outcomes[number] = replace(outcome, point=None)
         if (outcome.value, number) < (best.value, first):
@@ -112,16 +116,16 @@ def _reason(best: Outcome, fields: dict[str, Any]) -> str:
     if fields["stopped"]:
         return ""
     if best.plan is not None:
-        return "Local solves prove nothing about plans that they did not reach."
+        return local.no_proof(best)
     starts = counted(len(fields["starts"]), "start")
-    return f"No plan was found in {starts}, and none is ruled out. The first ended with: {best.message}"
+    return f"No plan was found in {starts}, and none is ruled out."
 
 
 def _spread(
     problem: Problem, settings: Settings, executor: Executor, budget: Budget, notes: list[str]
 ) -> Iterator[tuple[int, Outcome]]:
     deadline = time.time() + budget.left
-    task = uuid.uuid4().hex, problem, settings.seed, deadline
+    task = uuid.uuid4().hex, problem, replace(settings, executor=None, progress=None), deadline
     pending, lost, arrived = {}, None, 0
     try:
         try:
@@ -162,11 +166,11 @@ def _loss(future: Future[Any]) -> str | None:
 
 
 @interruptible()
-def _run_start(token: str, problem: Problem, seed: int, deadline: float, number: int) -> Outcome | None:
+def _run_start(token: str, problem: Problem, settings: Settings, deadline: float, number: int) -> Outcome | None:
     if time.time() >= deadline:
         return None
     if (solver := _WORKER_SOLVER.get(token)) is None:
         _WORKER_SOLVER.clear()
-        solver = _WORKER_SOLVER[token] = LocalSolver(problem)
-    outcome = solver.solve_from_random(seed, number, deadline - time.time())
+        solver = _WORKER_SOLVER[token] = LocalSolver(problem, settings=settings)
+    outcome = _start(solver, settings, number, deadline - time.time())
     return replace(outcome, point=None)

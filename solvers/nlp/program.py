@@ -1,20 +1,23 @@
 """Any smooth Pyomo model, compiled once into arrays and functions."""
 
+import copy
 import math
 from collections.abc import Callable, Collection, Iterable, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 from scipy.sparse import csr_array
 
-from queuesplit.models.arrays import Floats, Integers
+from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.errors import InputError, NotApplicable
-from queuesplit.models.formulation.fingerprint import foreign_components
+from queuesplit.models.formulation.parts import active_rows, foreign_components
+from queuesplit.models.formulation.refusals import check_variable, scaling_factors, the_objective
 from queuesplit.models.reporting.text import plain
 from queuesplit.solvers.nlp.derivatives import Form, Graph, NotSmooth
 
 _USE_SCIP = 'or use the method "scip"'
+_CHECK = "Check its parameters, and the bounds and fixed values of its variables."
 
 
 class Program:
@@ -27,27 +30,58 @@ class Program:
     Args:
         model: A Pyomo model with one active objective.
         first: Variables that take the first columns, used or not.
-        relax: The ids of integer variables that the caller will branch on. Any other is refused.
+        relax: Whether the caller will branch on integer variables, or the ids of those on which it will.
+            Any other is refused.
     """
 
-    def __init__(self, model: Any, first: Iterable[Any] = (), relax: Collection[int] = ()) -> None:
-        objective = _objective(model)
+    regular = False
+    """Set where the equations are known to be independent, and the rows smooth wherever variables are held."""
+
+    def __init__(self, model: Any, first: Iterable[Any] = (), relax: bool | Collection[int] = False) -> None:
+        for part in foreign_components(model):
+            raise NotApplicable(
+                f"{plain(part.name)} is a {part.ctype.__name__}, which Ipopt cannot take. Write it as smooth rows."
+            )
+        self._objective = objective = the_objective(model)
         self.sign = 1.0 if objective.is_minimizing() else -1.0
-        self.variables = list(first)
-        self.rows = list(model.component_data_objects(pyo.Constraint, active=True))
+        self.variables, self.rows = list(first), list(active_rows(model))
         self._columns = {id(variable): column for column, variable in enumerate(self.variables)}
-        graph = Graph(self._column)
-        forms = [_form(graph, objective, self.sign * objective.expr)]
-        forms += [_form(graph, row, row.body) for row in self.rows]
+        self._row_numbers = {id(row): number for number, row in enumerate(self.rows, 1)}
+        self._graph = graph = Graph(self._column)
+        bodies = [self.sign * objective.expr, *(row.body for row in self.rows)]
+        forms = [self._checked(row, graph.form, body) for row, body in enumerate(bodies)]
         self.row_low, self.row_high = _bounds([(None, None), *((row.lb, row.ub) for row in self.rows)])
-        self.low, self.high = _bounds([_variable_bounds(variable, relax) for variable in self.variables])
         self.integer = np.array([variable.is_integer() and not variable.fixed for variable in self.variables], bool)
+        for variable in compress(self.variables, self.integer):
+            if not (relax if isinstance(relax, bool) else id(variable) in relax):
+                name = plain(variable.name)
+                raise NotApplicable(f"The variable {name} is an integer, which Ipopt cannot take. Fix it, {_USE_SCIP}.")
+        self.low, self.high = _bounds([_variable_bounds(variable) for variable in self.variables])
         self._compile_linear(forms)
-        self._compile_nonlinear(graph, forms)
-        factors = model.component("scaling_factor")
-        factors = factors if isinstance(factors, pyo.Suffix) else pyo.ComponentMap()
-        self._given_sizes = np.array([1 / factors.get(variable, math.nan) for variable in self.variables])
-        self.set_sizes(self.held())
+        parts: list[Form] = [{key: a for key, a in form.items() if key is not None and key < 0} for form in forms]
+        # The objective counts as curved, so that it is always the first of these rows.
+        self._curved_parts = {row: part for row, part in enumerate(parts) if part or row == 0}
+        self._compile_nonlinear(graph, self._curved_parts)
+        self._holding: dict[bytes, Program] = {}
+        factors = scaling_factors(model)
+        self.given_sizes = np.array([1 / factors.get(variable, math.nan) for variable in self.variables])
+        self.given_row_sizes = np.array([1 / factors.get(row, math.nan) for row in (objective, *self.rows)])
+        if not np.isfinite(self.values(x := self.held())).all():
+            self.holding(x, self.low == self.high)  # Names a row that the fixed variables alone leave undefined.
+        self.set_sizes(x)
+
+    def holding(self, x: Floats, held: Mask) -> "Program":
+        """The program with these variables at x in its nonlinear parts. A held 0 ** 1.5 then needs no derivative."""
+        columns = self.nonlinear_columns[held[self.nonlinear_columns]]
+        if (key := columns.tobytes() + x[columns].tobytes()) not in self._holding:
+            graph, values = Graph(self._column), dict(zip(columns.tolist(), x[columns].tolist(), strict=True))
+            parts = self._curved_parts.items()
+            folded = {row: self._checked(row, graph.copied, part, self._graph, values) for row, part in parts}
+            if len(self._holding) > 32:
+                self._holding.clear()
+            self._holding[key] = copy.copy(self)
+            self._holding[key]._compile_nonlinear(graph, folded)
+        return self._holding[key]
 
     def held(self) -> Floats:
         """The values that the model holds; 1, or the nearest bound, for a variable without one."""
@@ -65,21 +99,38 @@ class Program:
         values[self.curved] += self.curved_values(x)
         return values
 
+    def breach(self, x: Floats) -> Floats:
+        """Per row, how far the point is outside its bounds, in units of the row's size; inf where it is not defined."""
+        values = self.values(x)
+        with np.errstate(invalid="ignore"):
+            outside = np.maximum(self.row_low - values, values - self.row_high) / self.row_sizes
+        return np.where(np.isfinite(values), outside, math.inf)
+
+    def fault(self, x: Floats) -> str:
+        """A sentence on the row that is not defined at the point, or else is broken most; empty if all hold."""
+        breach = self.breach(x)
+        try:
+            if np.isinf(breach.max()):
+                self.holding(x, np.ones(len(x), dtype=bool))
+        except InputError as error:
+            return str(error)
+        return f"The row {self.row_name(int(breach.argmax()))} does not hold." if breach.max() > 1e-9 else ""
+
     def jacobian(self, x: Floats) -> csr_array:
         return self.linear + csr_array((self.slopes(x), self.slope_places), shape=self.linear.shape)
 
     def curved_values(self, x: Floats) -> list[float]:
         """The nonlinear parts of the rows `curved`."""
-        return _guarded(self._values, len(self.curved), x[self._inputs].tolist())
+        return _guarded(self._values, len(self.curved), x[self.nonlinear_columns].tolist())
 
     def slopes(self, x: Floats) -> list[float]:
         """Their first derivatives, at `slope_places`."""
-        return _guarded(self._slopes, len(self.slope_places[0]), x[self._inputs].tolist())
+        return _guarded(self._slopes, len(self.slope_places[0]), x[self.nonlinear_columns].tolist())
 
     def curvatures(self, x: Floats, weights: Floats) -> list[float]:
         """The lower triangle of the Hessian of Σ weights × g, at `curvature_places`."""
         count = len(self.curvature_places[0])
-        return _guarded(self._curvatures, count, x[self._inputs].tolist(), weights[self.curved].tolist())
+        return _guarded(self._curvatures, count, x[self.nonlinear_columns].tolist(), weights[self.curved].tolist())
 
     def set_sizes(self, x: Floats) -> None:
         """Choose the typical size of each variable and row, from the derivatives at a typical point.
@@ -91,26 +142,48 @@ class Program:
         usable = np.isfinite(entries.data) & (entries.data != 0)
         rows, columns, slopes = entries.row[usable], entries.col[usable], np.abs(entries.data[usable])
         small = (self.low >= -1) & (self.high <= 1)
-        sizes = np.where(np.isnan(self._given_sizes) & small, 1.0, self._given_sizes)
+        sizes = np.where(np.isnan(self.given_sizes) & small, 1.0, self.given_sizes)
 
         def largest_terms() -> Floats:
             terms = np.zeros(len(self.row_low))
             np.fmax.at(terms, rows, slopes * sizes[columns])
             return terms
 
-        wanted = largest_terms()[rows] / slopes
-        telling = (wanted > 0) & (rows > 0)
-        logs = np.bincount(columns[telling], np.log(wanted[telling]), len(x))
-        counts = np.bincount(columns[telling], minlength=len(x))
-        self.sizes = sizes = np.where(np.isnan(sizes), np.exp(logs / np.maximum(counts, 1)), sizes)
+        while np.isnan(sizes).any():
+            wanted = largest_terms()[rows] / slopes
+            telling = (wanted > 0) & (rows > 0) & np.isnan(sizes[columns])
+            logs = np.bincount(columns[telling], np.log(wanted[telling]), len(x))
+            counts = np.bincount(columns[telling], minlength=len(x))
+            guess = np.where(counts > 0, np.exp(logs / np.maximum(counts, 1)), np.nan)
+            sizes = np.where(np.isnan(sizes), guess if telling.any() else np.where(x == 0, 1.0, np.abs(x)), sizes)
+        self.sizes = sizes
         self.row_sizes = largest_terms()
         # A nonlinear row may be far from its limit here, and it is near the limit that its size matters.
         limits = np.abs(np.where(np.isfinite(self.row_high), self.row_high, self.row_low))[self.curved]
         self.row_sizes[self.curved] = np.where(np.isfinite(limits) & (limits > 0), limits, self.row_sizes[self.curved])
         self.row_sizes[self.row_sizes == 0] = 1.0
+        self.row_sizes = np.where(np.isnan(self.given_row_sizes), self.row_sizes, self.given_row_sizes)
+        self._holding.clear()
+
+    def row_number(self, row: Any) -> int | None:
+        return self._row_numbers.get(id(row))
 
     def row_name(self, row: int) -> str:
-        return plain(self.rows[row - 1].name)
+        return plain((self.rows[row - 1] if row else self._objective).name)
+
+    def _checked(self, row: int, make: Callable[..., Form], *arguments: Any) -> Form:
+        try:
+            form = make(*arguments)
+        except NotSmooth as error:
+            raise NotApplicable(
+                f"{self.row_name(row)} uses {plain(error)}, which Ipopt cannot differentiate twice. "
+                f"Write it with a new variable and smooth constraints, {_USE_SCIP}."
+            ) from None
+        except (ArithmeticError, ValueError, TypeError) as error:
+            raise InputError(f"{self.row_name(row)} cannot be evaluated: {plain(error)}. {_CHECK}") from None
+        if not all(map(math.isfinite, form.values())):
+            raise InputError(f"{self.row_name(row)} holds a number that is infinite or NaN. {_CHECK}")
+        return form
 
     def _column(self, variable: Any) -> int:
         column = self._columns.setdefault(id(variable), len(self.variables))
@@ -124,61 +197,22 @@ class Program:
         self.linear = csr_array((self.coefficients, self.linear_places), shape=(len(forms), len(self.variables)))
         self.constant = np.array([form.get(None, 0.0) for form in forms])
 
-    def _compile_nonlinear(self, graph: Graph, forms: list[Form]) -> None:
-        parts: list[Form] = [{key: a for key, a in form.items() if key is not None and key < 0} for form in forms]
-        # The objective counts as curved, so that it is always the first of these rows.
-        curved = {r: part for r, part in enumerate(parts) if part or r == 0}
+    def _compile_nonlinear(self, graph: Graph, curved: dict[int, Form]) -> None:
         slopes = {(r, c): term for r, part in curved.items() for c, term in graph.gradient(part).items()}
         curvatures = graph.hessian((f"y{r}", part) for r, part in curved.items())
         self.curved = np.array(list(curved))
         self.slope_places, self.curvature_places = _places(slopes), _places(curvatures)
-        self._inputs = np.unique(self.slope_places[1])
-        inputs: dict[str, Sequence[str]] = {"x": [f"x{column}" for column in self._inputs]}
+        self.nonlinear_columns = np.unique(self.slope_places[1])
+        inputs: dict[str, Sequence[str]] = {"x": [f"x{column}" for column in self.nonlinear_columns]}
         self._values = graph.code.function(inputs, [graph.value(part) for part in curved.values()])
         self._slopes = graph.code.function(inputs, list(slopes.values()))
         self._curvatures = graph.code.function(inputs | {"y": [f"y{r}" for r in curved]}, list(curvatures.values()))
 
 
-def _objective(model: Any) -> Any:
-    for part in foreign_components(model):
-        raise NotApplicable(
-            f"{plain(part.name)} is a {part.ctype.__name__}, which Ipopt cannot take. Write it as smooth constraints."
-        )
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) != 1:
-        names = ", ".join(plain(objective.name) for objective in objectives) or "none"
-        raise InputError(
-            f"The model needs exactly one active objective, but has {names}. "
-            "To use your own, call model.objective.deactivate() and add one."
-        )
-    return objectives[0]
-
-
-def _form(graph: Graph, owner: Any, expression: Any) -> Form:
-    try:
-        form = graph.form(expression)
-    except NotSmooth as error:
-        raise NotApplicable(
-            f"{plain(owner.name)} uses {plain(error)}, which Ipopt cannot differentiate twice. "
-            f"Write it with a new variable and smooth constraints, {_USE_SCIP}."
-        ) from None
-    except (ArithmeticError, ValueError) as error:
-        raise InputError(f"{plain(owner.name)} cannot be evaluated: {plain(error)}. Check its parameters.") from None
-    if not all(map(math.isfinite, form.values())):
-        raise InputError(f"{plain(owner.name)} holds a number that is infinite or NaN. Check its parameters.")
-    return form
-
-
-def _variable_bounds(variable: Any, relax: Collection[int]) -> tuple[float | None, float | None]:
-    if variable.fixed:
-        if variable.value is None:
-            raise InputError(f"The variable {plain(variable.name)} is fixed but has no value. Give it one.")
-        return variable.value, variable.value
-    if not variable.is_continuous() and id(variable) not in relax:
-        raise NotApplicable(
-            f"The variable {plain(variable.name)} is an integer, which Ipopt cannot take. Fix it, {_USE_SCIP}."
-        )
-    return variable.bounds
+def _variable_bounds(variable: Any) -> tuple[float | None, float | None]:
+    if variable.fixed or not variable.is_continuous():
+        check_variable(variable)
+    return (variable.value, variable.value) if variable.fixed else variable.bounds
 
 
 def _bounds(pairs: list[tuple[float | None, float | None]]) -> tuple[Floats, Floats]:

@@ -32,6 +32,11 @@ def random_start(problem: Problem, seed: int, number: int) -> Plan:
     return Plan(problem, _balanced(problem, routing, problem.capacities), problem.capacities)
 
 
+def start_barrier(number: int) -> float:
+    """The first barrier parameter of start `number`."""
+    return 0.05
+
+
 def start_from(problem: Problem, routing: Floats, mask: Mask) -> Plan:
     """The routing within the mask, with the best capacities for it. A row with nothing left is spread evenly."""
     return evaluate(problem, _normalised((routing + 1e-12) * mask))

@@ -1,4 +1,4 @@
-"""An interior-point method leaves a little of every type in every queue. These tell that dust from real shares."""
+"""An interior-point method leaves a little of every type in every queue. These tell such tiny shares from real ones."""
 
 from collections.abc import Iterator
 
@@ -13,7 +13,7 @@ from queuesplit.models.problem import Problem
 def supports(problem: Problem, routing: Floats, capacities: Floats) -> Iterator[Mask]:
     """Guesses at the routes that are really used, the boldest first.
 
-    Dust is the last barrier parameter over the route's reduced cost, so the lighter a type, the more dust it leaves.
+    A tiny share is the last barrier parameter over the route's reduced cost, so it is larger for a lighter type.
     """
     a, b, c, _ = problem.loads.rows
     leader = problem.restrictions.groups()
@@ -23,7 +23,7 @@ def supports(problem: Problem, routing: Floats, capacities: Floats) -> Iterator[
     main = np.where(weight > 0, routing.argmax(axis=1), np.where(routing > 1e-6, capacities, -1.0).argmax(axis=1))
     seen: list[Mask] = []
     for support in (routing**2 * weight[:, None] > 1e-9, routing * weight[:, None] > 1e-9, routing > 1e-9):
-        support[rows, main] = True
+        support[rows, main] = routing[rows, main] > 1e-6  # An edited model may turn a type away.
         if not any(np.array_equal(support, other) for other in seen):
             seen.append(support)
             yield support
@@ -43,8 +43,8 @@ def swept(problem: Problem, routing: Floats, support: Mask, low: Floats, high: F
     return Plan(problem, routing, shares * total)
 
 
-def without_dust(plan: Plan) -> Plan:
-    """Another solver's plan with its dust removed, if that leaves it feasible and no worse."""
+def without_tiny_shares(plan: Plan) -> Plan:
+    """Another solver's plan without its tiny shares, if that leaves it feasible and no worse."""
     problem = plan.problem
     none, everything = np.zeros(problem.queues), np.full(problem.queues, np.inf)
     for support in supports(problem, plan.routing, plan.capacities):

@@ -10,14 +10,17 @@ from typing import Any
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition as Ending
 
-from queuesplit.models.errors import NotApplicable
-from queuesplit.models.formulation.build import build_model, size_obstacle
+from queuesplit.models.errors import InputError, NotApplicable
+from queuesplit.models.formulation.build import build_model
 from queuesplit.models.formulation.fingerprint import Edits
+from queuesplit.models.formulation.parts import size_obstacle
+from queuesplit.models.formulation.refusals import the_objective
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
-from queuesplit.models.reporting.text import figure
+from queuesplit.models.reporting.text import figure, quoted
 from queuesplit.models.solution import Solution
 from queuesplit.solvers.budget import Budget
+from queuesplit.solvers.nlp.best_plan import BestPlan
 from queuesplit.solvers.nlp.edited_solution import edited_solution
 from queuesplit.solvers.scip.model import LiftedModel
 from queuesplit.solvers.scip.plans import BestChecked
@@ -38,7 +41,9 @@ _MARGIN = 1e-8
 _ROUNDING = 1e-7
 # Ipopt's search for a plan to test SCIP's claims on takes at most this share of the time, and so many seconds.
 _CHECK_SHARE, _CHECK_SECONDS = 0.2, 2.0
-_STOPPED = (Ending.maxTimeLimit, Ending.interrupted)
+# Mending its plan for an edited model may take this long, even where the time is up.
+_REPAIR_SECONDS = 0.2
+_STOPPED = (Ending.maxTimeLimit, Ending.interrupted, Ending.iterationLimit)
 # Pyomo redirects the whole process's output while SCIP runs, so solves take turns. Waiting does not count as time.
 _TURN = threading.RLock()
 
@@ -57,67 +62,92 @@ def obstacle(problem: Problem, settings: Settings) -> str | None:
     return size_obstacle(problem)
 
 
+def name() -> str:
+    return f"SCIP {import_module('pyscipopt').Model().version()}"
+
+
 def solve(problem: Problem, settings: Settings) -> ScipSolution:
     with _TURN:
-        return _solve(problem, None, settings, Edits((), ()))
+        return _solve(None, settings, Edits(problem))
 
 
-def solve_edited(model: Any, settings: Settings, edits: Edits) -> ScipSolution:
-    """The same on a model that the user has edited, which holds the best plan afterwards."""
-    if reason := obstacle(model.fingerprint.problem, settings):
+def solve_edited(model: Any, settings: Settings, edits: Edits, solves: BestPlan | None = None) -> ScipSolution:
+    """The same on a model that the user has edited, which holds the best plan afterwards.
+
+    `solves` are local solves that were made on it already.
+    """
+    if reason := obstacle(edits.problem, settings):
         raise NotApplicable(f'The method "scip" does not apply: {reason}')
     with _TURN:
-        return _solve(model.fingerprint.problem, model, settings, edits)
+        return _solve(model, settings, edits, solves)
 
 
-def _solve(problem: Problem, model: Any, settings: Settings, edits: Edits) -> ScipSolution:
-    solver = f"SCIP {import_module('pyscipopt').Model().version()}"
+def _solve(model: Any, settings: Settings, edits: Edits, solves: BestPlan | None = None) -> ScipSolution:
+    solver, options = name(), _options(settings)
     budget = Budget(settings.time_limit)
-    lifted = LiftedModel(build_model(problem) if model is None else model, edits)
-    best, known = BestChecked(lifted), BestChecked(lifted)
-    known.search(min(_CHECK_SHARE * budget.left, _CHECK_SECONDS), settings.seed)
-    capped = known.plan is not None and not (lifted.plain or edits.changed)
-    if capped:
-        lifted.cap_costs(2 * known.value)
-    options = {"limits/gap": settings.gap / 10, "randomization/randomseedshift": settings.seed % 2**30}
-    answer = run_scip(lifted.model, _OPTIONS | options, budget)
+    model = build_model(edits.problem) if model is None else model
+    sign, best, known = int(the_objective(model).sense), BestChecked(model, edits), BestChecked(model, edits)
+    if solves is None:
+        known.search(min(_CHECK_SHARE * budget.left, _CHECK_SECONDS), settings)
+    else:
+        known.take(solves)
+    lifted = LiftedModel(model, edits, None if known.plan is None else sign * known.value)
+    answer = run_scip(lifted.model, options, budget, settings.log)
     for number, solution in enumerate(answer.solutions):
-        if not best.offer(solution) and number == 0:
-            solver += best.repair(budget.left)
+        lifted.load(solution)
+        if not best.offer() and number == 0:
+            lifted.load(solution)
+            solver += best.repair(max(budget.left, _REPAIR_SECONDS if edits else 0.0))
     ending, bound = answer.ending, -math.inf
     if ending == Ending.provenInfeasible:
         bound = math.inf
-    elif ending in (Ending.convergenceCriteriaSatisfied, *_STOPPED) and not edits.changed:
-        bound = answer.bound * lifted.unit * (1 - _MARGIN)
+    elif ending in (Ending.convergenceCriteriaSatisfied, *_STOPPED):
+        bound = answer.bound * lifted.unit * (1 - math.copysign(_MARGIN, answer.bound))
     witness = known if best.loses_to(known.value) else best
-    void = _refutation(bound, witness)
-    if witness is known and (void or (capped and best.plan is None)):
+    void = _refutation(bound, witness, sign)
+    # On a plain problem the result is SCIP's own, so that a comparison of methods is fair.
+    if witness is known and (void or edits or settings.start or (lifted.capped and best.plan is None)):
         best, solver = known, f"{solver}, with a plan from {known.origin}"
+    elif solves is not None and known.plan is not None and not known.loses_to(best.value + _ROUNDING * abs(best.value)):
+        best = known  # It is as good, and has no tiny shares.
     bound = -math.inf if void else bound if witness.plan is None else min(bound, witness.value)
     best.load()
-    plan, value = best.plan, best.value
     fields: dict[str, Any] = {
         "stopped": ending in _STOPPED,
+        "reason": void or _reason(ending, best.plan, best.value - bound <= settings.gap * abs(best.value)),
         "method": "scip",
         "solver": solver,
-        "notes": (void,) if void and edits.changed else (),
         "work": {"nodes": answer.nodes},
         "seconds": budget.seconds,
         "setup_seconds": max(0.0, budget.seconds - answer.seconds),
     }
-    reason = void or _reason(ending, plan, value - bound <= settings.gap * value)
     if edits.changed:
-        failure = reason if plan is None else ""
-        return edited_solution(ScipSolution, problem, plan, value, edits, lower_bound=bound, failure=failure, **fields)
-    return ScipSolution.conclude(problem, plan, gap=settings.gap, lower_bound=bound, reason=reason, **fields)
+        fields["notes"] = (void,) if void and ending in _STOPPED else ()
+        return edited_solution(ScipSolution, model, edits, best.plan is not None, settings.gap, bound=bound, **fields)
+    return ScipSolution.conclude(edits.problem, best.plan, gap=settings.gap, lower_bound=bound, **fields)
 
 
-def _refutation(bound: float, witness: BestChecked) -> str:
+def _options(settings: Settings) -> dict[str, Any]:
+    trial = import_module("pyscipopt").Model()
+    for option, value in settings.options.items():
+        try:
+            trial.setParam(option, value)
+        except Exception:  # PySCIPOpt raises a KeyError, a LookupError, a TypeError or a bare Exception.
+            raise InputError(
+                f"SCIP has no option {quoted(option)} that can be {quoted(value)}. See SCIP's list of parameters."
+            ) from None
+    own = {"limits/gap": settings.gap / 10, "randomization/randomseedshift": settings.seed % 2**30}
+    return _OPTIONS | own | ({"display/verblevel": 4} if settings.log else {}) | dict(settings.options)
+
+
+def _refutation(bound: float, witness: BestChecked, sign: int) -> str:
     """Why SCIP's bound is void, if it is."""
     if witness.plan is None or bound <= witness.value + _ROUNDING * abs(witness.value):
         return ""
-    claim = "no plan exists" if bound == math.inf else f"no plan is below {figure(bound, 10)}"
-    return f"SCIP's claim that {claim} is void: a feasible plan has {figure(witness.value, 10)}. Nothing is proved."
+    side = "below" if sign > 0 else "above"
+    claim = "no plan exists" if bound == math.inf else f"no plan is {side} {figure(sign * bound, 10)}"
+    value = figure(sign * witness.value, 10)
+    return f"SCIP's claim that {claim} is void: a feasible plan has {value}. Nothing is proved."
 
 
 def _reason(ending: Ending, plan: Plan | None, closed: bool) -> str:
@@ -127,6 +157,8 @@ def _reason(ending: Ending, plan: Plan | None, closed: bool) -> str:
         return ""
     if ending in _STOPPED:
         return "" if plan is None else 'Stopped before the gap closed. Raise the time limit, or use the method "auto".'
+    if ending in (Ending.unbounded, Ending.infeasibleOrUnbounded):
+        return "SCIP finds no bound on the objective. Give your own variables bounds."
     if ending != Ending.convergenceCriteriaSatisfied:
         return 'SCIP gave up, usually on numerical trouble. Use the method "auto".'
     if plan is None:

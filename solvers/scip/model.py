@@ -7,12 +7,17 @@ is then no longer 0/0, and every relaxation is a bilinear one. The rows and the 
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr import replace_expressions
+from pyomo.core.expr import identify_variables, replace_expressions
 from pyomo.repn import generate_standard_repn
 
+from queuesplit.models.constraints.base import TOLERANCE
 from queuesplit.models.errors import InputError, NotApplicable
-from queuesplit.models.formulation.fingerprint import Edits, foreign_components
-from queuesplit.models.formulation.values import proportional_plan
+from queuesplit.models.formulation.core import units
+from queuesplit.models.formulation.fingerprint import Edits
+from queuesplit.models.formulation.parts import PLAN_VARIABLES, active_rows, built, foreign_components
+from queuesplit.models.formulation.plans import proportional_plan
+from queuesplit.models.formulation.refusals import the_objective
+from queuesplit.models.formulation.values import excess
 from queuesplit.models.reporting.text import plain
 
 # Rows are multiplied by this. SCIP's least tolerance would otherwise cost a small queue more than a gap of 1e-6.
@@ -20,112 +25,164 @@ _MAGNIFIED = 100
 
 
 class LiftedModel:
-    """`model` shares the variables of `source`, except for capacity and work, and leaves `source` as it is."""
+    """`model` shares the variables of `source`, except for capacity and work, and leaves `source` as it is.
 
-    def __init__(self, source: Any, edits: Edits) -> None:
+    Its objective is a minimum, in units of `unit`. `known` is the source's objective at a feasible point, or None.
+    """
+
+    def __init__(self, source: Any, edits: Edits, known: float | None) -> None:
         for part in foreign_components(source):
             raise NotApplicable(
                 f'The method "scip" takes algebraic constraints alone, and {plain(part.name)} is none. '
                 "Write it with binary variables."
             )
-        self.source, self.problem, self.edits = source, source.fingerprint.problem, edits
-        self.plain = not (edits or self.problem.constraints)
+        problem, objective = edits.problem, the_objective(source)
+        self._plain = not (edits or problem.constraints)
         self.model: Any = pyo.ConcreteModel()
-        self.model.rows = pyo.ConstraintList()
         self._substitutes: dict[int, Any] = {}
-        self._totals = {"capacity": self.problem.total_capacity, "work": self.problem.types.work}
-        self._scale_capacities()
-        self._lift_quotients()
-        for row in source.component_data_objects(pyo.Constraint, active=True):
+        model = self.model
+        model.queues = pyo.Block(range(len(edits.by_block(source))))
+        model.rows = pyo.Constraint(pyo.Any, doc="Indexed by the name of the source's row, and a side")
+        self._blocks = [
+            _LiftedQueues(block, its, lifted, self._substitutes)
+            for (block, its), lifted in zip(edits.by_block(source), model.queues.values(), strict=True)
+        ]
+        for row in active_rows(source):
             self._copy(row)
-        self._copy_objective()
-        if self.problem.free and self.plain:
-            # The queues are interchangeable, so one order of them is enough.
-            for j in range(1, self.problem.queues):
-                self.model.rows.add(self.model.capacity[j] <= self.model.capacity[j - 1])
+        self.unit = abs(known or 1.0) if edits.changed else problem.pooled_value
+        sign = int(objective.sense)
+        model.objective = pyo.Objective(expr=sign * replace_expressions(objective.expr, self._substitutes) / self.unit)
+        used = None
+        if edits:
+            formulas = (part.expr for part in (model.objective, *model.rows.values()))
+            used = {id(variable) for formula in formulas for variable in identify_variables(formula)}
+        for block in self._blocks:
+            block.define(used)
+        # A known plan bounds what would otherwise have no bound. The room keeps it well inside.
+        self.capped = known is not None and not self._plain
+        if self._plain:
+            self._blocks[0].use_symmetry_and_pooling()
+        elif known is not None and not edits.changed:
+            self._blocks[0].cap_costs(2 * known)
+        elif (
+            known is not None and next(identify_variables(model.objective.expr, include_fixed=False), None) is not None
+        ):
+            model.rows[objective.name, "cap"] = model.objective.expr <= sign * known / self.unit + 0.1
 
     def load(self, values: Any) -> None:
         """Put a solution, which maps this model's variables to numbers, into the source's variables."""
         for variable, value in values.items():
             if not variable.fixed:
+                value = value if variable.lb is None else max(value, variable.lb)
+                value = value if variable.ub is None else min(value, variable.ub)
                 variable.set_value(round(value) if variable.is_integer() else value, skip_validation=True)
-        for name, total in self._totals.items():
-            for j, variable in self.source.component(name).items():
-                if not variable.fixed and (share := self.model.component(name)[j].value) is not None:
-                    variable.set_value(max(share, 0.0) * total, skip_validation=True)
+        for block in self._blocks:
+            block.load()
+
+    def _copy(self, row: Any) -> None:
+        rows, name = self.model.rows, row.name
+        try:
+            body = replace_expressions(row.body, self._substitutes)
+            form = generate_standard_repn(body)
+        except (ArithmeticError, ValueError) as error:
+            raise InputError(f"{plain(name)} cannot be evaluated: {plain(error)}. Check its parameters.") from None
+        size = max(map(abs, (*form.linear_coefs, *form.quadratic_coefs)), default=1.0) / _MAGNIFIED or 1.0
+        if form.is_constant():
+            if excess(row) > TOLERANCE:
+                rows[name, "never"] = self.model.queues[0].cost[0] <= -1
+        # PySCIPOpt moves a constant to one side only of an equation or a range. The model's own equations have none.
+        elif row.equality and self._plain:
+            rows[name, "=="] = body / size == row.lb / size
+        else:
+            if row.lb is not None:
+                rows[name, ">="] = body / size >= row.lb / size
+            if row.ub is not None:
+                rows[name, "<="] = body / size <= row.ub / size
+
+
+class _LiftedQueues:
+    """The new variables and rows for one result of `build_model`, in `block`. It adds to `substitutes`."""
+
+    def __init__(self, source: Any, edits: Edits, block: Any, substitutes: dict[int, Any]) -> None:
+        self._source, self._edits, self._block = source, edits, block
+        problem, queues = edits.problem, range(edits.problem.queues)
+        block.rows = pyo.ConstraintList()
+        # A solver's tolerances are absolute, so capacity and work become shares, each of its own total.
+        total, work = problem.total_capacity, problem.types.work
+        self._totals = {"capacity": total, "work": work}
+        for name, size in self._totals.items():
+            block.add_component(name, shares := pyo.Var(queues))
+            for j, variable in source.component(name).items():
+                bounds = (variable.value,) * 2 if variable.fixed else variable.bounds
+                shares[j].bounds = tuple(None if bound is None else bound / size for bound in bounds)
+                substitutes[id(variable)] = size * shares[j]
+                if variable.is_integer():
+                    block.rows.add(size * shares[j] == variable)
+        for name in ("capacity_times_slack", "wait", "service", "utilization", "cost"):
+            block.add_component(name, pyo.Var(queues, domain=pyo.NonNegativeReals))
+        if edits.rewritten.intersection(PLAN_VARIABLES):
+            return  # A quotient of variables that may be negative stays as it is.
+
+        unit = {kind: built(source, f"{kind}_unit").value for kind in units(problem)}
+        arrivals = sum(rate.value for rate in built(source, "rate").values())
+        sizes = {"wait": unit["moment"] / (2 * total * unit["spare"]), "utilization": work / total}
+        sizes |= {"service": unit["service"] / (total * arrivals)} if problem.sojourn else {}
+        self._cost_unit = unit["weight"] * sizes["wait"] / arrivals
+        # It is the formula as built that is replaced, so it is found inside one that the user has rewritten too.
+        for name, size in sizes.items():
+            for j, formula in enumerate(source.fingerprint.formulas(name)):
+                substitutes[id(formula)] = size * block.component(name)[j]
+        # The rows imply these bounds. But left to find them out, SCIP has cut the optimum off.
+        limited = problem.free and not edits.rewritten & {"capacity_is_limited", "capacity_covers_work"}
+        if limited or not edits.changed:
+            most = built(source, "total_capacity").value if problem.free else total
+            spare = units(problem)["spare"] if edits.queues_as_built else most
+            tops = most / total, 1.0 if edits.queues_as_built else most / work, most / total * spare / unit["spare"]
+            for shares, top in zip((block.capacity, block.work, block.capacity_times_slack), tops, strict=True):
+                for share in shares.values():
+                    share.setub(top if share.ub is None else max(min(share.ub, top), share.lb or 0))
+
+    def define(self, used: set[int] | None) -> None:
+        """Tie the new variables to their quotients. `used` has the ids of those that an edited model needs."""
+        block, source, problem = self._block, self._source, self._edits.problem
+        # Rules of the user's own may reward a long wait. Otherwise nothing does, and half of each equation is enough.
+        exact = used is not None or bool(problem.restrictions.opaque)
+
+        def needed(variable: Any) -> bool:
+            return used is None or id(variable) in used
+
+        def define(product: Any, amount: Any) -> None:
+            block.rows.add((0, _MAGNIFIED * (product - amount), 0 if exact else None))
+
+        for j in range(problem.queues):
+            if needed(block.wait[j]):
+                define(block.capacity[j] * source.spare_share[j], block.capacity_times_slack[j])
+                define(block.wait[j] * block.capacity_times_slack[j], source.moment_share[j])
+                # A wait has no upper bound, and a weight of -1e-9 times a huge one would pass for a saving.
+                block.rows.add(block.cost[j] == source.weight_share[j] * block.wait[j])
+            if problem.sojourn and needed(block.service[j]):
+                define(block.service[j] * block.capacity[j], source.service_share[j])
+            if exact and needed(block.utilization[j]):
+                define(block.utilization[j] * block.capacity[j], block.work[j])
+
+    def use_symmetry_and_pooling(self) -> None:
+        """What holds for a problem without any constraint or edit."""
+        problem, capacity = self._edits.problem, self._block.capacity
+        if problem.split:
+            self.cap_costs(1.001 * (problem.pooled_value if problem.free else proportional_plan(problem).value))
+        # Free queues are interchangeable, so one order of them is enough.
+        for j in range(1, problem.queues) if problem.free else ():
+            self._block.rows.add(capacity[j] <= capacity[j - 1])
 
     def cap_costs(self, value: float) -> None:
         """No queue of the best plan costs more than a whole plan that is known."""
-        self.model.cost.setub(value * self.problem.loads.spare / self.problem.loads.scale)
+        self._block.cost.setub(value / self._cost_unit)
 
-    def _scale_capacities(self) -> None:
-        """A solver's tolerances are absolute, so capacity and work become shares, each of its own total."""
+    def load(self) -> None:
         for name, total in self._totals.items():
-            shares = pyo.Var(range(self.problem.queues))
-            self.model.add_component(name, shares)
-            for j, variable in self.source.component(name).items():
-                bounds = (variable.value,) * 2 if variable.fixed else variable.bounds
-                shares[j].bounds = tuple(None if bound is None else bound / total for bound in bounds)
-                self._substitutes[id(variable)] = total * shares[j]
-                if variable.is_integer():
-                    self.model.rows.add(total * shares[j] == variable)
-
-    def _lift_quotients(self) -> None:
-        model, source, loads = self.model, self.source, self.problem.loads
-        queues = range(self.problem.queues)
-        for name in ("capacity_times_slack", "wait", "service", "utilization", "cost"):
-            model.add_component(name, pyo.Var(queues, domain=pyo.NonNegativeReals))
-        if not self.edits.changed:
-            # The rows imply this. But left to find it out, SCIP has cut the optimum off.
-            for share in (*model.capacity.values(), *model.work.values(), *model.capacity_times_slack.values()):
-                share.setub(1 if share.ub is None else max(min(share.ub, 1), share.lb or 0))
-        if self.problem.split and self.plain:
-            known = self.problem.pooled_value if self.problem.free else proportional_plan(self.problem).value
-            self.cap_costs(1.001 * known)
-        # Rules of the user's own may reward a long wait. Otherwise nothing does, and half of each equation is enough.
-        exact = bool(self.edits or self.problem.restrictions.unsaid)
-
-        def define(product: Any, amount: Any) -> None:
-            model.rows.add((0, _MAGNIFIED * (product - amount), 0 if exact else None))
-
-        for j in queues:
-            define(model.capacity[j] * source.spare_share[j], model.capacity_times_slack[j])
-            define(model.wait[j] * model.capacity_times_slack[j], source.moment_share[j])
-            self._stand_in("wait", j, loads.wait_scale / loads.spare)
-            # A wait has no upper bound, and a weight of -1e-9 times a huge one would pass for a saving.
-            model.rows.add(model.cost[j] == source.weight_share[j] * model.wait[j])
-            if self.problem.sojourn:
-                define(model.service[j] * model.capacity[j], source.service_share[j])
-                self._stand_in("service", j, loads.scale * float(loads.rows[3].sum()))
-            if exact:
-                define(model.utilization[j] * model.capacity[j], model.work[j])
-                self._stand_in("utilization", j, self._totals["work"] / self._totals["capacity"])
-
-    def _stand_in(self, name: str, j: int, unit: float) -> None:
-        """Let the variable of this name replace the source's expression, unless the user gave that a new meaning."""
-        expressions = self.source.component(name)
-        if expressions is not None and f"{name}[{j}] is changed" not in self.edits.changed:
-            self._substitutes[id(expressions[j])] = unit * self.model.component(name)[j]
-
-    def _copy(self, row: Any) -> None:
-        body = replace_expressions(row.body, self._substitutes)
-        form = generate_standard_repn(body)
-        size = max(map(abs, (*form.linear_coefs, *form.quadratic_coefs)), default=1.0) / _MAGNIFIED or 1.0
-        # PySCIPOpt moves a constant to one side only of an equation or a range. The model's own equations have none.
-        if row.equality and self.plain:
-            self.model.rows.add(body / size == row.lb / size)
-            return
-        if row.lb is not None:
-            self.model.rows.add(body / size >= row.lb / size)
-        if row.ub is not None:
-            self.model.rows.add(body / size <= row.ub / size)
-
-    def _copy_objective(self) -> None:
-        """In units of `unit`, and as a minimum."""
-        objectives = list(self.source.component_data_objects(pyo.Objective, active=True))
-        if len(objectives) != 1:
-            raise InputError(f"The model has {len(objectives)} active objectives. Leave exactly one active.")
-        self.objective = objectives[0]
-        self.unit = 1.0 if self.edits.changed else self.problem.pooled_value
-        expression = replace_expressions(self.objective.expr, self._substitutes)
-        self.model.objective = pyo.Objective(expr=int(self.objective.sense) * expression / self.unit)
+            for j, variable in self._source.component(name).items():
+                if (
+                    not (variable.fixed or variable.is_integer())
+                    and (share := self._block.component(name)[j].value) is not None
+                ):
+                    variable.set_value(share * total, skip_validation=True)

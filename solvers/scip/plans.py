@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,112 +11,117 @@ import pyomo.environ as pyo
 
 from queuesplit.models.constraints.base import TOLERANCE
 from queuesplit.models.errors import NotApplicable
-from queuesplit.models.formulation.values import excess, load_plan, proportional_plan, read_plan
+from queuesplit.models.formulation.fingerprint import Edits
+from queuesplit.models.formulation.parts import active_rows
+from queuesplit.models.formulation.plans import proportional_plan, read_plan
+from queuesplit.models.formulation.refusals import the_objective
+from queuesplit.models.formulation.values import excess, load_plan
 from queuesplit.models.plan import Plan, evaluate
 from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.nlp import local
 from queuesplit.solvers.nlp.best_plan import BestPlan
-from queuesplit.solvers.nlp.tiny_shares import without_dust
-from queuesplit.solvers.scip.model import LiftedModel
+from queuesplit.solvers.nlp.tiny_shares import without_tiny_shares
 from queuesplit.solvers.settings import Settings
 
-_DUST = 1e-8
+_TINY = 1e-8
 _STARTS = 3
 
 
 class BestChecked:
     """The best plan so far. The formula judges it; in an edited model, so do the model's own rows."""
 
-    def __init__(self, lifted: LiftedModel) -> None:
-        self._lifted, self._model, self._edits = lifted, lifted.source, lifted.edits
-        self._sign = int(lifted.objective.sense)
-        self._variables = list(self._model.component_data_objects(pyo.Var))
+    def __init__(self, model: Any, edits: Edits) -> None:
+        self._model, self._edits, self._objective = model, edits, the_objective(model)
+        self._variables = list(model.component_data_objects(pyo.Var))
         self._values = [variable.value for variable in self._variables]
         self.plan: Plan | None = None
-        self.value = self._sign * math.inf
-        self.origin = ""
-        """What found the plan of `search`."""
+        self.value = math.inf
+        """The objective, negated if the model maximises."""
+        self.origin = "a plain rule"
 
     def loses_to(self, value: float) -> bool:
-        return self._sign * (self.value - value) > _DUST * abs(value)
+        return self.value - value > _TINY * abs(value)
 
-    def search(self, seconds: float, seed: int) -> None:
-        """Look for a plan without SCIP: the two plainest ones, and then a few starts of Ipopt."""
-        problem, budget = self._lifted.problem, Budget(seconds)
+    def search(self, seconds: float, settings: Settings) -> None:
+        """Look for a plan without SCIP: the user's start and the two plainest ones, and then a few starts of Ipopt."""
+        problem, budget = self._edits.problem, Budget(seconds)
         if not self._edits:
             pooled = evaluate(problem, np.tile(np.eye(problem.queues)[0], (len(problem.types), 1)))
-            for plan in (pooled, proportional_plan(problem)):
-                if plan.feasible:
+            for plan, origin in (
+                (settings.start, "start"),
+                (pooled, self.origin),
+                (proportional_plan(problem), self.origin),
+            ):
+                if plan is not None and (plan := replace(plan, problem=problem)).feasible:
                     load_plan(self._model, plan)
-                    self._judge()
-        before, self.origin = self.value, "a plain rule"
-        if not (budget.expired or local.obstacle(problem, integers=True)):
-            with suppress(NotApplicable):  # SCIP takes rows that Ipopt does not.
+                    self.offer(origin)
+        with suppress(NotApplicable):  # SCIP takes rows that Ipopt does not.
+            if not budget.expired:
+                local.require(self._model, self._edits)
                 starts = BestPlan(problem, self._model, lambda: budget.left)
-                for outcome in starts.improve([], _STARTS, Settings(seed=seed)):
-                    if outcome.plan is not None and outcome.point is not None:
-                        starts.solver.program.load(outcome.point.x)
-                        self._judge()
-                self.origin = self.origin if self.value == before else starts.solver.name
+                for _ in starts.improve([], _STARTS, Settings(seed=settings.seed, start=settings.start)):
+                    pass
+                self.take(starts)
 
-    def offer(self, solution: Any) -> bool:
-        """Whether this solution of the lifted model gives a feasible plan."""
-        self._lifted.load(solution)
-        return self._judge()
+    def take(self, solves: BestPlan) -> bool:
+        """Whether these local solves have a plan. In a changed model they have checked it themselves."""
+        if not solves.load():
+            return False
+        if not self._edits.changed:
+            return self.offer(solves.solver.name)
+        self._keep(read_plan(self._edits.by_block(self._model)[0][0]), solves.best.value, solves.solver.name)
+        return True
+
+    def offer(self, origin: str = "") -> bool:
+        """Whether the values that the model holds give a feasible plan."""
+        feasible = False
+        for plan in self._tidied():
+            if (not self._edits or self._rows_hold()) and (self._edits.changed or plan.feasible):
+                with suppress(ArithmeticError, ValueError, TypeError):
+                    value = self._objective.sense * float(self._objective()) if self._edits.changed else plan.value
+                    self._keep(plan, value, origin)
+                    feasible = True
+        return feasible
 
     def repair(self, seconds: float) -> str:
-        """Mend the last solution by a local solve that keeps its integers. Returns words for the solver's name."""
-        problem = self._lifted.problem
-        if local.obstacle(problem, integers=True):
-            return ""
-        integers = [v for v in self._variables if v.is_integer() and not v.fixed and v.value is not None]
-        for variable in integers:
-            variable.fixed = True
+        """Mend the model's values by a local solve that keeps its integers. Returns words for the solver's name."""
+        budget = Budget(seconds)
         try:
-            solver = local.LocalSolver(problem, self._model, edited=True)
-            outcome = solver.solve(start=read_plan(self._model), seconds=seconds, barrier=local.STAY)
+            local.require(self._model, self._edits)
+            solves = BestPlan(self._edits.problem, self._model, lambda: budget.left)
         except NotApplicable:
             return ""
-        finally:
-            for variable in integers:
-                variable.fixed = False
-        if outcome.plan is None or outcome.point is None:
-            return ""
-        solver.program.load(outcome.point.x)
-        return f", with its plan mended by {solver.name}" if self._judge() else ""
+        solver, (low, high) = solves.solver, solves.solver.bounds()
+        held, integer = solver.program.held(), solver.program.integer
+        low[integer] = high[integer] = held[integer]
+        x = solver.variables_at(
+            *(block.plan_at(held) for block in solver.blocks), own=held[solver.blocks[-1].all.stop :]
+        )
+        solves.descend(x, low, high, seconds, local.STAY)
+        return f", with its plan mended by {solver.name}" if self.take(solves) else ""
 
     def load(self) -> None:
         """Leave the best plan in the model, or else the values that it came with."""
         for variable, value in zip(self._variables, self._values, strict=True):
             variable.set_value(value, skip_validation=True)
 
-    def _judge(self) -> bool:
-        feasible = False
-        for plan in self._tidied():
-            if self._edits and not self._rows_hold():
-                continue
-            if not (self._edits.changed or plan.feasible):
-                continue
-            feasible, value = True, float(self._lifted.objective()) if self._edits.changed else plan.value
-            if self.loses_to(value):
-                self.plan, self.value, self._values = plan, value, [variable.value for variable in self._variables]
-        return feasible
+    def _keep(self, plan: Plan, value: float, origin: str) -> None:
+        if self.loses_to(value):
+            self.plan, self.value, self.origin = plan, value, origin
+            self._values = [variable.value for variable in self._variables]
 
     def _tidied(self) -> Iterator[Plan]:
-        """The plans that the model's values may stand for, each one loaded into the model."""
-        raw = read_plan(self._model)
-        problem, total = raw.problem, raw.problem.total_capacity
+        """The plans that the model's values may stand for, each one loaded into the model. Of blocks, the first's."""
+        blocks = self._edits.by_block(self._model)
+        raw = [read_plan(block, edits.problem) for block, edits in blocks]
         if self._edits.changed:
-            yield raw
-        routing = np.where(raw.routing > _DUST, raw.routing, 0.0)
-        routing /= np.maximum(routing.sum(axis=1, keepdims=True), _DUST)
-        capacities = raw.capacities
-        if problem.free and not self._edits.changed:
-            capacities = np.where(capacities > _DUST * total, capacities, 0.0) / max(1.0, capacities.sum() / total)
-        plan = Plan(problem, routing, capacities)
-        for tidy in (plan,) if self._edits.changed else (without_dust(plan), plan):
-            load_plan(self._model, tidy)
-            yield read_plan(self._model)  # Variables that the user fixed have kept their values.
+            yield raw[0]
+        for thorough in (False,) if self._edits.changed else (True, False):
+            for (block, edits), plan in zip(blocks, raw, strict=True):
+                if edits.queues_as_built:
+                    plan = _rounded(plan, within_total=not edits.changed)
+                    load_plan(block, without_tiny_shares(plan) if thorough else plan)
+            yield read_plan(blocks[0][0], self._edits.problem)  # Variables that the user fixed have kept their values.
 
     def _rows_hold(self) -> bool:
         for variable in self._variables:
@@ -125,5 +131,16 @@ class BestChecked:
                     variable.has_ub() and value > variable.ub + room
                 ):
                     return False
-        rows = self._model.component_data_objects(pyo.Constraint, active=True)
-        return all(excess(row) <= TOLERANCE for row in rows)
+                if variable.is_integer() and abs(value - round(value)) > TOLERANCE:
+                    return False
+        return all(excess(row) <= TOLERANCE for row in active_rows(self._model))
+
+
+def _rounded(plan: Plan, *, within_total: bool) -> Plan:
+    problem, capacities = plan.problem, plan.capacities
+    routing = np.where(plan.routing > _TINY, plan.routing, 0.0)
+    routing /= np.maximum(routing.sum(axis=1, keepdims=True), _TINY)
+    if problem.free:
+        over = max(1.0, capacities.sum() / problem.total_capacity) if within_total else 1.0
+        capacities = np.where(capacities > _TINY * problem.total_capacity, capacities, 0.0) / over
+    return Plan(problem, routing, capacities)

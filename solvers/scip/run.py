@@ -1,8 +1,9 @@
 """One run of SCIP on a Pyomo model, in a thread of its own, so that the caller can see Ctrl-C and stop it."""
 
 import os
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -27,7 +28,7 @@ class Answer(NamedTuple):
     seconds: float
 
 
-def run_scip(model: Any, options: dict[str, Any], budget: Budget) -> Answer:
+def run_scip(model: Any, options: dict[str, Any], budget: Budget, log: bool = False) -> Answer:
     running: list[Any] = []
 
     class Interface(SolverFactory.get_class("scip_direct")):  # type: ignore[misc]
@@ -35,9 +36,17 @@ def run_scip(model: Any, options: dict[str, Any], budget: Budget) -> Answer:
             scip_model, *others = super()._create_solver_model(*arguments)
             return _WithoutLock(scip_model, budget, running), *others
 
+        def _add_constraint(self, row: Any) -> None:
+            with _refusing(row.index()[0] if row.parent_block() is model else "the model"):
+                super()._add_constraint(row)
+
+        def _set_objective(self, objective: Any) -> None:
+            with _refusing("the objective"):
+                super()._set_objective(objective)
+
     def solve() -> Answer:
         # SCIP's own handler of Ctrl-C would hide the signal from Python, and ends the process at the fifth.
-        settings = {"solver_options": options | {"misc/catchctrlc": False}, "load_solutions": False}
+        settings = {"solver_options": options | {"misc/catchctrlc": False}, "load_solutions": False, "tee": log}
         results = Interface().solve(model, raise_exception_on_nonoptimal_result=False, **settings)
         loader = results.solution_loader
         solutions = [loader.solution(number).get_vars() for number in loader.get_solution_ids()]
@@ -54,10 +63,16 @@ def run_scip(model: Any, options: dict[str, Any], budget: Budget) -> Answer:
     try:
         watch(stop=False)
         return future.result()
-    except NotImplementedError as error:
-        raise NotApplicable(f"SCIP cannot take the model: {plain(error)[:200]}. Write that another way.") from None
     finally:
         watch(stop=True)  # An exception in this thread must not leave SCIP running.
+
+
+@contextmanager
+def _refusing(name: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # Pyomo and PySCIPOpt raise many kinds for an operation that SCIP lacks.
+        raise NotApplicable(f"SCIP cannot take {plain(name)}: {plain(error)[:200]}. Write that another way.") from None
 
 
 @cache
@@ -77,7 +92,7 @@ class _WithoutLock:
         self._scip_model, self._budget, self._running = scip_model, budget, running
 
     def optimize(self) -> None:
-        self._scip_model.setParam("limits/time", min(self._budget.left, 1e20))
+        self._scip_model.setParam("limits/time", min(self._budget.left, self._scip_model.getParam("limits/time")))
         self._running.append(self._scip_model)
         # A numerical failure comes as a bare Exception. The status is then "unknown", and the plans so far remain.
         with suppress(Exception):

@@ -102,7 +102,7 @@ class Enumeration:
         """Candidates that split no type. They leave at most the capacities, a convex problem."""
         for candidate in self._best_first(self._whole):
             routing = self._middle(candidate)
-            if self.problem.free and self.problem.restrictions.unsaid:
+            if self.problem.free and self.problem.restrictions.opaque:
                 self.incumbent.record(candidate, self.subproblems.from_start(routing > 0, routing))
                 continue
             plan = self.subproblems.best_for(routing)

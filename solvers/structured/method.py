@@ -17,7 +17,7 @@ from queuesplit.structure.catalogue import Choice, choose
 from queuesplit.structure.sites import interchangeable
 
 # Which of these a theorem survives, it says itself. Steps are refused below, with their own reason.
-HOLDS = frozenset(KEEPING_WAITS | {"most_types", "apart", "unsaid"})
+HOLDS = frozenset(KEEPING_WAITS | {"most_types", "apart", "opaque"})
 MAX_CANDIDATES = 3_000_000
 MAX_ROUTES = 1_000_000_000
 """Candidates × types × queues."""
@@ -128,8 +128,8 @@ def _doubt(problem: Problem, choice: Choice) -> str:
         return "The theorem was forced."
     if not choice.proved:
         return "The theorem is not one of the built-in ones, so the answer is only as sure as it is."
-    if problem.restrictions.unsaid and not problem.types.rate.all():
+    if problem.restrictions.opaque and not problem.types.rate.all():
         return (
-            f"The candidates give a type without jobs one queue, and {problem.restrictions.unsaid[0]} may need another."
+            f"The candidates give a type without jobs one queue, and {problem.restrictions.opaque[0]} may need another."
         )
     return ""

@@ -42,6 +42,8 @@ class ShadowPrices:
 def shadow_prices(plan: Plan, seconds: float) -> ShadowPrices | None:
     """The prices at an optimal plan, with its discrete choices held. None if Ipopt finds no duals there."""
     problem, model = plan.problem, build_model(plan.problem)
+    if problem.free and problem.restrictions.low.sum() >= problem.total_capacity * (1 - 1e-12):
+        return None  # No least capacity can grow, so its price is not one number.
     load_plan(model, plan)
     fit_helpers(model, list(model.side.values()))
     if (point := duals_at(model, seconds)) is None:
@@ -56,7 +58,7 @@ def shadow_prices(plan: Plan, seconds: float) -> ShadowPrices | None:
     if problem.capacities is None:
         row = model.capacity_is_limited
         dual = duals[row] if excess(row) > -_ROOM else 0.0
-        return ShadowPrices(rules, dual / (problem.total_capacity * problem.loads.spare), None)
+        return ShadowPrices(rules, dual, None)
     costs = point.reduced_costs[plan.routing.size :][: problem.queues]
     queues = np.where(problem.capacities > 0, np.where(plan.used, costs, 0.0), np.nan)
     return ShadowPrices(rules, float(np.nansum(queues * problem.capacities) / problem.total_capacity), queues)

@@ -17,14 +17,7 @@ from queuesplit.solvers.methods import METHODS
 from queuesplit.solvers.nlp.callbacks import Callbacks
 
 MOONCAKE = qs.Problem(qs.example("mooncake"), queues=3, total_capacity=50_000)
-
-
-@pytest.fixture(autouse=True)
-def usual_handler():
-    """A test runner in the background starts with SIGINT ignored."""
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+pytestmark = pytest.mark.usefixtures("ctrl_c")
 
 
 def press(*_):

@@ -17,6 +17,11 @@ def model():
     return qs.build_model(MOONCAKE)
 
 
+@pytest.fixture
+def without_scip(monkeypatch):
+    monkeypatch.setattr("queuesplit.solvers.scip.method.find_spec", lambda name: None)
+
+
 def solve(model, **options):
     """Solve, and check that the model holds the solution and that every row of it holds there."""
     solution = qs.solve(model, **{"starts": 2} | options)
@@ -38,7 +43,7 @@ def replace_objective(model, expression, sense=pyo.minimize):
 
 
 VOIDING_EDITS = {
-    "more capacity": lambda m: m.total_capacity.set_value(1.2),
+    "more capacity": lambda m: m.capacity_is_limited.set_value(sum(m.capacity.values()) <= 1.2),
     "side rows deactivated": lambda m: m.side.deactivate(),
     "side rows deleted": lambda m: m.del_component("side"),
     "a side row rewritten": lambda m: m.side[0, 0].set_value(m.capacity[0] >= 0),
@@ -51,6 +56,7 @@ VOIDING_EDITS = {
 }
 
 
+@pytest.mark.usefixtures("without_scip")
 @pytest.mark.parametrize("edit", VOIDING_EDITS)
 @settings(max_examples=3)
 @given(seed=st.integers(0, 10_000), narrowed=st.booleans(), cloned=st.booleans())
@@ -119,13 +125,13 @@ def test_a_fixed_capacity_can_be_changed():
     assert solve(model).value == best(capacities=[45_000, 15_000])
 
 
-def test_dropping_a_side_constraint_finds_the_optimum_without_it():
+def test_dropping_a_side_constraint_finds_the_optimum_without_it(without_scip):
     model = qs.build_model(MOONCAKE.replace(constraints=[qs.CapacityRange(0, 20_000, 25_000)]))
     model.side.deactivate()
     assert solve(model).value == pytest.approx(OPTIMUM, rel=1e-6)
 
 
-def test_the_value_is_the_models_own_objective(model):
+def test_the_value_is_the_models_own_objective(model, without_scip):
     model.capacity_is_limited.deactivate()
     model.target = pyo.Constraint(expr=model.objective.expr <= 1)
     replace_objective(model, sum(model.capacity.values()))
@@ -163,7 +169,7 @@ def test_a_method_that_does_not_read_the_model_refuses_an_edit(model, method):
         qs.solve(model, method)
 
 
-def test_what_ipopt_cannot_take_is_refused_by_name(model):
+def test_what_ipopt_cannot_take_is_refused_by_name(model, without_scip):
     model.large = pyo.Var(domain=pyo.Binary)
     model.sized = pyo.Constraint(expr=model.capacity[0] == 10_000 * model.large)
     with pytest.raises(qs.NotApplicable, match="large is an integer"):

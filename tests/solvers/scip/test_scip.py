@@ -11,7 +11,7 @@ import pytest
 from support import case_named, each_case, hard_case, problem_of, random_types
 
 import queuesplit as qs
-from queuesplit.models.formulation.values import read_plan
+from queuesplit.models.formulation.plans import read_plan
 from queuesplit.solvers.scip import method as scip
 from queuesplit.solvers.scip import run as scip_run
 
@@ -20,7 +20,7 @@ TYPES = random_types(3, seed=1, costs=True)
 
 
 def solve(problem, **settings):
-    return qs.solve(problem, "scip", **{"gap": GAP, "time_limit": None} | settings)
+    return qs.solve(problem, "scip", **{"gap": GAP, "time_limit": 120} | settings)
 
 
 def assert_proves(found, optimum):
@@ -101,13 +101,14 @@ def test_an_added_row_or_integer_keeps_the_proof_and_the_model_holds_the_plan():
     assert model.fingerprint.edits(model) == before
 
 
-def test_another_objective_gets_its_own_value_and_no_bound():
+def test_another_objective_gets_its_own_value_and_bound():
     model = qs.build_model(qs.Problem(TYPES, capacities=[0.6, 0.4]))
     model.objective.deactivate()
     model.calm = pyo.Constraint(model.queues, rule=lambda model, j: model.utilization[j] <= 0.9)
     model.busy = pyo.Objective(expr=model.work[0], sense=pyo.maximize)
     found = solve(model)
-    assert (found.status, found.lower_bound, found.value) == ("local", -math.inf, pytest.approx(0.54))
+    assert (found.status, found.lower_bound, found.value) == ("optimal", -math.inf, pytest.approx(0.54))
+    assert found.value <= found.upper_bound == pytest.approx(0.54) and found.gap <= GAP
 
 
 def test_what_scip_cannot_read_is_refused_by_name():

@@ -89,7 +89,7 @@ def test_capacity_in_steps_is_priced_over_one_step():
 
 def test_a_problem_too_large_for_the_model_still_gets_the_price_of_capacity(monkeypatch):
     expected = qs.explain(FREE).capacity_price
-    monkeypatch.setattr("queuesplit.models.formulation.build.MAX_ROUTES", 10)
+    monkeypatch.setattr("queuesplit.models.formulation.parts.MAX_ROUTES", 10)
     result = qs.explain(FREE)
     assert result.capacity_price == pytest.approx(expected, rel=3e-3) and "second solve" in str(result)
 

@@ -1,0 +1,95 @@
+"""What no solver here can honour in an edited model. Each is refused by name, before any solve."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr import identify_mutable_parameters
+
+from queuesplit.models.errors import InputError, NotApplicable
+from queuesplit.models.formulation.parts import PLAN_VARIABLES, built, queue_models
+from queuesplit.models.reporting.text import plain, quoted
+
+
+def check_model(model: Any) -> None:
+    is_pyomo = hasattr(model, "block_data_objects")
+    if not (is_pyomo and queue_models(model)):
+        what = "a Pyomo model from elsewhere" if is_pyomo else f"a {type(model).__name__}"
+        raise InputError(
+            f"solve got {what}. Give a Problem, a model from build_model(problem), or one that holds such blocks."
+        )
+    for block in queue_models(model):
+        for name in PLAN_VARIABLES:
+            if (part := built(block, name)) is not None and (
+                block.component(name) is not part or len(part) != len(part.index_set())
+            ):
+                raise InputError(
+                    f"The model's variable {name} was removed or replaced, so no plan can be read from it. "
+                    "Build the model again, and fix or bound the variable instead."
+                )
+    _check_parameters(model)
+    for variable in model.component_data_objects(pyo.Var, active=True):
+        check_variable(variable)
+    for part, factor in scaling_factors(model).items():
+        if not (isinstance(factor, Real) and 0 < float(factor) < math.inf):
+            raise InputError(f"The scaling_factor of {plain(part.name)} is {quoted(factor)}. Give a number above 0.")
+    the_objective(model)
+
+
+def the_objective(model: Any) -> Any:
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        names = ", ".join(plain(objective.name) for objective in objectives) or "none"
+        raise InputError(
+            f"The model needs exactly one active objective, but has {names}. "
+            "To use your own, deactivate the others, as in model.objective.deactivate()."
+        )
+    return objectives[0]
+
+
+def scaling_factors(model: Any) -> Any:
+    """The suffixes `scaling_factor` of all blocks as one map. As in Pyomo, an outer block has the last word."""
+    factors = pyo.ComponentMap()
+    for block in reversed(list(model.block_data_objects(active=True))):
+        if isinstance(suffix := block.component("scaling_factor"), pyo.Suffix) and suffix.active:
+            factors.update((part, factor) for part, factor in suffix.items() if part is not None)
+    return factors
+
+
+def check_variable(variable: Any) -> None:
+    try:
+        low, high = variable.bounds
+    except ValueError:
+        raise InputError(f"A bound of {plain(variable.name)} has no value. Give its parameter one.") from None
+    if not variable.fixed:
+        if not (variable.is_continuous() or variable.is_integer()):
+            raise NotApplicable(
+                f"The domain of {plain(variable.name)} is neither an interval nor a range of integers, so no solver "
+                "keeps to it. Add an integer variable, and a row that sets this one to a multiple of it."
+            )
+        return
+    if (value := variable.value) is None or not math.isfinite(value):
+        raise InputError(f"The variable {plain(variable.name)} is fixed but has no value. Give it one.")
+    room = 1e-8 * max(1.0, abs(value))
+    outside = (low is not None and value < low - room) or (high is not None and value > high + room)
+    off_step = abs(value - round(value)) > room if variable.is_integer() else value not in variable.domain
+    if outside or (off_step and not variable.is_continuous()):
+        raise InputError(
+            f"The variable {plain(variable.name)} is fixed at {value:g}, outside its bounds or its domain. "
+            "Fix it inside them, or widen them."
+        )
+
+
+def _check_parameters(model: Any) -> None:
+    parameters = (part for part in model.component_objects(pyo.Param) if part.mutable)
+    empty = {id(part) for parameter in parameters for part in _entries(parameter) if part(exception=False) is None}
+    for row in model.component_data_objects((pyo.Constraint, pyo.Objective), active=True) if empty else ():
+        for part in identify_mutable_parameters(row.expr):
+            if id(part) in empty:
+                raise InputError(f"{plain(row.name)} uses {plain(part.name)}, which has no value. Give it one.")
+
+
+def _entries(parameter: Any) -> Any:
+    # `values` leaves out the entries without a value.
+    return parameter._data.values() if parameter.is_indexed() else [parameter]

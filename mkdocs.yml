@@ -47,6 +47,7 @@ nav:
       - guides/crosscheck.md
       - guides/theorems.md
       - guides/study.md
+      - guides/own-study.md
       - guides/plots.md
       - guides/teaching.md
   - Reference:

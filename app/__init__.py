@@ -6,7 +6,7 @@ import lazy_loader
 
 from queuesplit.moved import OldPaths
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 sys.meta_path.insert(0, OldPaths())
 

@@ -34,15 +34,20 @@ def best_plan(
     """
     if problem.capacities is not None:
         return Plan(problem, routing, problem.capacities)
+    sums, low, high = capacity_limits(problem, routing)
+    shares = None if (low > high * (1 + 1e-12)).any() else by(sums, np.minimum(low, high), high)
+    return None if shares is None else Plan(problem, routing, shares * problem.total_capacity)
+
+
+def capacity_limits(problem: Problem, routing: Floats) -> tuple[Floats, Floats, Floats]:
+    """The routing's sums, and each queue's least and greatest share of the capacity. A wait limit is a least share."""
     limits, total = problem.restrictions, problem.total_capacity
     sums, wait = problem.loads.rows @ routing, limits.queue_wait.copy()
     for i, limit in limits.type_wait.items():
         wait[routing[i] == 1] = np.minimum(wait[routing[i] == 1], limit)
     A, B = sums[:2]
     for_wait = (B + np.sqrt(B * B + 4 * A * problem.loads.wait_scale / wait)) / 2
-    low, high = np.max([limits.low / total, B / limits.utilization, for_wait], axis=0), limits.high / total
-    shares = None if (low > high * (1 + 1e-12)).any() else by(sums, np.minimum(low, high), high)
-    return None if shares is None else Plan(problem, routing, shares * total)
+    return sums, np.max([limits.low / total, B / limits.utilization, for_wait], axis=0), limits.high / total
 
 
 def no_worse_than(start: Plan | None, problem: Problem, plan: Plan | None) -> Plan | None:

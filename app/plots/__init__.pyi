@@ -1,5 +1,7 @@
 from .comparison import save_study as save_study
+from .comparison import study_by as study_by
 from .comparison import study_excess as study_excess
+from .comparison import study_gaps as study_gaps
 from .comparison import study_growth as study_growth
 from .comparison import study_profile as study_profile
 from .comparison import study_starts as study_starts

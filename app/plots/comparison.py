@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import partial
+from itertools import product
 from statistics import median
 from typing import TYPE_CHECKING, Any
 
@@ -12,10 +13,11 @@ import numpy as np
 from queuesplit.models.errors import InputError
 from queuesplit.plots import style
 from queuesplit.plots.fonts import with_fonts
+from queuesplit.studies.comparison import breakdown
 from queuesplit.studies.comparison import scores as stats
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Sequence
 
     from matplotlib.axes import Axes
 
@@ -33,7 +35,7 @@ def study_profile(result: Study, ax: Axes | None = None) -> Axes:
     end = 2 * max([5.0, *(ratio for own in ratios.values() for ratio in own if ratio < math.inf)])
     for index, (name, own) in enumerate(ratios.items()):
         factors = np.unique([1.0, *own[own < math.inf], end])
-        shares = np.searchsorted(own, factors, side="right") / len(own)
+        shares = np.searchsorted(own, factors, side="right") / max(1, len(own))
         ax.step(factors, shares, where="post", markevery=max(1, len(factors) // 5), clip_on=False, **_look(index, name))
     ax.set(xscale="log", xlim=(1, end), xlabel="time, as a multiple of the fastest method's")
     _share_axis(ax, "instances with an optimal plan")
@@ -87,7 +89,7 @@ def study_growth(result: Study, ax: Axes | None = None, series: int = 0) -> Axes
     ticks = sorted({score.instance.types for score in scores})
     ax.set_xticks(ticks, [f"{n:,}" for n in ticks])
     ax.set_xticks([], minor=True)
-    style.title(ax, f"Growth: {stats.series_title(key)}")
+    style.title(ax, style.label(f"Growth: {stats.series_title(key)}", 80))
     style.legend(ax)
     return ax
 
@@ -111,6 +113,66 @@ def study_starts(result: Study, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@with_fonts
+def study_gaps(result: Study, ax: Axes | None = None) -> Axes:
+    """The gap between plan and bound against time, for the methods that bound."""
+    times = np.geomspace(min(1e-3, result.design.time_limit / 10), result.design.time_limit, 100)
+    curves = breakdown.gap_curves(result.scores, times.tolist())
+    if not curves:
+        raise InputError('No method of the study gave a bound. Add one such as "search".')
+    ax = style.axes(ax)
+    for index, (name, own) in enumerate(stats.by_method(result.scores).items()):
+        if name in curves:
+            look = _look(index, name)
+            look["label"] += f" ({len(stats.applied(own))})"
+            ax.step(times, 100 * np.array(curves[name]), where="post", markevery=(3 * index % 15, 15), **look)
+    ax.set(xscale="log", yscale="log", xlabel="seconds", ylabel="gap, geometric mean")
+    _plain_ticks(ax.xaxis)
+    _plain_ticks(ax.yaxis, "%")
+    style.title(ax, "Gap against time")
+    style.legend(ax, title="method (instances)", title_fontsize="small")
+    return ax
+
+
+@with_fonts
+def study_by(result: Study, by: str | Sequence[str], measure: str = "optimal", ax: Axes | None = None) -> Axes:
+    """Each method's "optimal" or "proved" plans, or its "time", with 95% intervals, by columns of `result.rows`."""
+    columns = breakdown.columns_of(by)
+    # The first column runs along the axis, within each value of the others.
+    groups = breakdown.groups(result.scores, columns[::-1])
+    ax, keys, names = style.axes(ax), list(groups), list(stats.by_method(result.scores))
+    stretches = {key[:-1]: [at for at, other in enumerate(keys) if other[:-1] == key[:-1]] for key in keys}
+    joined = "-" if columns[0] in ("load", "types", "queues") else ""
+    for index, name in enumerate(names):
+        found = np.array([breakdown.estimate(stats.by_method(group)[name], measure) for group in groups.values()])
+        if np.isnan(found[:, 0]).all():
+            continue
+        look, shift = _look(index, name), (index - (len(names) - 1) / 2) * min(0.08, 0.7 / len(names))
+        look["linestyle"] = joined and look["linestyle"]
+        for at in stretches.values():
+            ax.vlines(np.add(at, shift), *found[at, 1:].T, color=look["color"], linewidth=1, alpha=0.45)
+            ax.plot(np.add(at, shift), found[at, 0], clip_on=False, **look)
+            look["label"] = None
+    labels = [
+        [style.label(breakdown.label(*pair), 16) for pair in zip(columns, key[::-1], strict=True)] for key in keys
+    ]
+    crowded = len(keys) * max(len(word) for words in labels for word in words) > 60
+    ax.set_xticks(
+        range(len(keys)), [(", " if crowded else "\n").join(words) for words in labels], rotation=90 * crowded
+    )
+    ax.set(xlim=(-0.5, len(keys) - 0.5), xlabel=", ".join(columns))
+    ax.grid(False, axis="x")
+    if measure == "time":
+        ax.set(yscale="log" if ax.lines else "linear", ylabel=breakdown.MEASURES[measure])
+        _plain_ticks(ax.yaxis)
+    else:
+        _share_axis(ax, breakdown.MEASURES[measure])
+    style.title(ax, f"By {' and '.join(columns)}, with 95% intervals")
+    if ax.lines:
+        style.legend(ax)
+    return ax
+
+
 def save_study(result: Study) -> None:
     """Save every plot in the study's folder, as PNG and PDF, and show them in its report."""
     drawings: dict[str, Callable[..., Axes]] = {"summary": study_excess, "profile": study_profile}
@@ -118,9 +180,13 @@ def save_study(result: Study) -> None:
         drawings[stats.series_name(key)] = partial(study_growth, series=number)
     if stats.start_chances(result.scores):
         drawings["starts"] = study_starts
+    if breakdown.gap_curves(result.scores, []):
+        drawings["gaps"] = study_gaps
+    for by, measure in product(result.breakdowns, ("optimal", "time")):
+        drawings[f"{measure}-by-{by.replace(',', '-')}"] = partial(study_by, by=by, measure=measure)
     (result.folder / "plots").mkdir(exist_ok=True)
     for name, draw in drawings.items():
-        ax = draw(result, style.figure().subplots())
+        ax = draw(result, ax=style.figure().subplots())
         for suffix in ("png", "pdf"):
             style.save(ax, result.folder / "plots" / f"{name}.{suffix}")
     result.write()

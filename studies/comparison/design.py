@@ -1,37 +1,29 @@
-"""What a study runs: its methods, its instances and its limits, from a TOML file or a mapping."""
+"""What a study runs: its methods, its instances and its limits, from a TOML file, a mapping or a study's folder."""
 
+import json
 import os
 import tomllib
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from itertools import product
-from math import prod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from queuesplit.inputs.stored import read_json
 from queuesplit.models import checks
 from queuesplit.models.errors import InputError
-from queuesplit.models.limits import FORMAT, MAX_QUEUES, MAX_TYPES
-from queuesplit.models.problem import OBJECTIVES
+from queuesplit.models.limits import FORMAT
 from queuesplit.models.reporting.text import plain, quoted
-from queuesplit.studies.comparison.families import FAMILIES, TABLES, Instance, family_types
-from queuesplit.studies.comparison.rivals import Method, default_methods, method_of
+from queuesplit.studies.comparison import grid
+from queuesplit.studies.comparison.families import Instance
+from queuesplit.studies.comparison.instance_files import index, read_instances
+from queuesplit.studies.comparison.rivals import BUILT_IN, Method, default_methods, method_of, stored_method
+from queuesplit.studies.comparison.user_code import AbsentSource, digest, errors_at
 
-PRESETS = ("quick", "full")
-MAX_RUNS = 1_000_000
+PRESETS = ("quick", "full", "hard")
 
 _LEAST_GAP = 1e-8
-_GRID = {
-    "families": ["general"],
-    "types": [10],
-    "queues": [2],
-    "capacities": ["fixed", "free"],
-    "objectives": ["wait"],
-    "seeds": 3,
-}
-_KEYS = ("methods", "time_limit", "kill_after", "gap", "instances", *_GRID, "format")
+_LIMITS = ("time_limit", "kill_after", "gap", "reference_time_limit")
+_KEYS = ("methods", "baseline", *_LIMITS, "instances", *grid.KEYS, "format")
 
 
 @dataclass(frozen=True)
@@ -43,28 +35,74 @@ class Design:
     """Seconds after which a run counts as hung."""
     gap: float
     """A plan within this fraction of the proved bound is optimal. Methods that prove are asked for the same."""
+    reference_time_limit: float
+    baseline: str
+    """The method that the others are paired with."""
     left_out: tuple[str, ...] = ()
     """Why some of the default methods do not run."""
+    origin: str = ""
+    """A digest of the keys that gave the instances."""
 
-    def to_dict(self) -> dict[str, Any]:
+    def identity(self) -> dict[str, Any]:
         """All that makes two studies the same."""
         return {
-            "format": FORMAT,
             "methods": {method.name: method.identity for method in self.methods},
             "instances": [instance.name for instance in self.instances],
-            "time_limit": self.time_limit,
-            "kill_after": self.kill_after,
-            "gap": self.gap,
+            **{key: getattr(self, key) for key in _LIMITS},
+            "stored": index(self.instances),
         }
 
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": FORMAT, **self.identity(), "baseline": self.baseline, "origin": self.origin}
 
-def read_design(source: str | os.PathLike[str] | Mapping[str, Any]) -> Design:
-    """A design from a mapping, a TOML file, or the name of a preset."""
+
+def read_design(source: str | os.PathLike[str] | Mapping[str, Any], output: Path | None = None) -> Design:
+    """A design from a mapping, a TOML file, the name of a preset, or a study's folder.
+
+    Where `output` holds a study already, that supplies what the source leaves to defaults or can no longer draw.
+    """
+    begun = output if output and (output / "study.json").is_file() else None
     if isinstance(source, Mapping):
-        return _design("The study", source, Path())
+        return _design("The study", source, Path(), begun)
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f'The study is {quoted(source)}. Give "quick", "full", a TOML file or a dict.')
-    path = Path(__file__).with_name(f"{source}.toml") if source in PRESETS else Path(source)
+        raise InputError(f'The study is {quoted(source)}. Give "quick", "full", "hard", a file, a folder or a dict.')
+    if source in PRESETS:
+        return _preset(str(source), begun)
+    path = Path(source)
+    if path.is_dir() or path.name == "study.json":
+        return _from_folder(path if path.is_dir() else path.parent)
+    return _design(plain(path), _read_toml(path), path.parent, begun)
+
+
+def stored_study(folder: Path) -> dict[str, Any]:
+    """The contents of `study.json`, with the keys that release 0.1 did not write."""
+    stored = read_json(folder / "study.json")
+    if not isinstance(stored, dict) or not isinstance(stored.get("time_limit"), int | float):
+        return {}
+    return {"stored": {}, "reference_time_limit": _patience(stored["time_limit"])} | stored
+
+
+def _preset(name: str, begun: Path | None) -> Design:
+    data = _read_toml(Path(__file__).with_name(f"{name}.toml"))
+    methods, left_out = default_methods(data.get("methods"))
+    design = _design(f"The study {name}", data | {"methods": [method.name for method in methods]}, Path(), None)
+    # A preset's methods and limits change between releases. A study that has begun keeps its own.
+    if begun and stored_study(begun).get("instances") == design.identity()["instances"]:
+        return replace(_from_folder(begun), left_out=left_out)
+    return replace(design, left_out=left_out)
+
+
+def _from_folder(folder: Path) -> Design:
+    instances, stored, place = read_instances(folder), stored_study(folder), plain(folder / "study.json")
+    if not isinstance(stored.get("methods"), dict) or not stored["methods"]:
+        raise InputError(f"{place} does not describe a study. Restore it from a copy.")
+    methods = tuple(stored_method(name, identity) for name, identity in stored["methods"].items())
+    with errors_at(place):
+        baseline = _baseline(stored, methods)
+        return Design(methods, instances, *_limits(stored), baseline, origin=str(stored.get("origin", "")))
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
     try:
         raw = path.read_bytes()
         data = tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
@@ -76,79 +114,70 @@ def read_design(source: str | os.PathLike[str] | Mapping[str, Any]) -> Design:
         raise InputError(f"{plain(path)} is not valid TOML: {plain(error)}. Correct it there.") from None
     if not data:
         raise InputError(f"{plain(path)} is empty. Give at least one key, such as families or methods.")
-    return _design(plain(path), data, path.parent)
+    return data
 
 
-def _design(place: str, data: Mapping[str, Any], folder: Path) -> Design:
+def _design(place: str, data: Mapping[str, Any], folder: Path, begun: Path | None) -> Design:
     checks.readable_format(place, data)
     checks.known_keys(place, data, _KEYS)
-    time_limit = checks.number(f"{place}: time_limit", data.get("time_limit", 10))
-    kill_after = checks.number(f"{place}: kill_after", data.get("kill_after", 2 * time_limit + 20))
-    if kill_after <= time_limit:
-        raise InputError(f"{place}: kill_after is {kill_after:g}. Give more than the time_limit of {time_limit:g}.")
-    gap = checks.number(f"{place}: gap", data.get("gap", 1e-4))
-    if not _LEAST_GAP <= gap < 1:
-        raise InputError(f"{place}: gap is {gap:g}. Give a fraction of at least {_LEAST_GAP:g} and below 1.")
-    methods, left_out = _methods(place, data["methods"], folder) if "methods" in data else default_methods()
-    instances = _instances(place, data, MAX_RUNS // len(methods))
-    return Design(methods, instances, time_limit, kill_after, gap, left_out)
-
-
-def _methods(place: str, given: object, folder: Path) -> tuple[tuple[Method, ...], tuple[str, ...]]:
-    entries = _entries(f"{place}: methods", given)
+    stored = stored_study(begun) if begun else {}
+    with errors_at(place):
+        limits = _limits(data)
+        methods, left_out = (_methods(data["methods"], folder), ()) if "methods" in data else _defaults(stored)
+        baseline = _baseline(data, methods)
+    origin = _origin(data)
     try:
-        methods = tuple(method_of(entry, folder) for entry in entries)
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        instances = grid.instances_of(place, data, folder, grid.MAX_RUNS // len(methods))
+    except AbsentSource:
+        if not (begun and origin and stored.get("origin") == origin):
+            raise
+        instances = read_instances(begun)
+    return Design(methods, instances, *limits, baseline, left_out, origin)
+
+
+def _limits(data: Mapping[str, Any]) -> tuple[float, float, float, float]:
+    time_limit = checks.number("time_limit", data.get("time_limit", 10))
+    kill_after = checks.number("kill_after", data.get("kill_after", 2 * time_limit + 20))
+    if kill_after <= time_limit:
+        raise InputError(f"kill_after is {kill_after:g}. Give more than the time_limit of {time_limit:g}.")
+    gap = checks.number("gap", data.get("gap", 1e-4))
+    if not _LEAST_GAP <= gap < 1:
+        raise InputError(f"gap is {gap:g}. Give a fraction of at least {_LEAST_GAP:g} and below 1.")
+    patience = checks.number("reference_time_limit", data.get("reference_time_limit", _patience(time_limit)))
+    return time_limit, kill_after, gap, patience
+
+
+def _patience(time_limit: float) -> float:
+    return max(60.0, 10 * time_limit)
+
+
+def _methods(given: object, folder: Path) -> tuple[Method, ...]:
+    methods = tuple(method_of(entry, folder) for entry in grid.entries("methods", given))
     seen = set()
     for method in methods:
         if method.name.casefold() in seen:
-            raise InputError(f"{place}: two methods are named {quoted(method.name)}. Drop or rename one.")
+            raise InputError(f"two methods are named {quoted(method.name)}. Drop or rename one.")
         seen.add(method.name.casefold())
-    return methods, ()
+    return methods
 
 
-def _instances(place: str, data: Mapping[str, Any], most: int) -> tuple[Instance, ...]:
-    shared = _GRID | {key: data[key] for key in _GRID if key in data}
-    instances: dict[Instance, None] = {}
-    for number, block in enumerate(_entries(f"{place}: instances", data.get("instances", {})), 1):
-        where = f"{place}, instances block {number}" if "instances" in data else place
-        grid = shared | dict(checks.known_keys(where, block, _GRID))
-        instances |= dict.fromkeys(_grid(where, grid, most - len(instances)))
-    return tuple(instances)
+def _defaults(stored: Mapping[str, Any]) -> tuple[tuple[Method, ...], tuple[str, ...]]:
+    """The default methods, less those that were none when the study began."""
+    methods, left_out = default_methods()
+    begun = stored.get("methods")
+    if isinstance(begun, dict) and set(begun.values()) == {BUILT_IN}:
+        methods = tuple(method for method in methods if method.name in begun) or methods
+    return methods, left_out
 
 
-def _grid(place: str, grid: Mapping[str, Any], most: int) -> Iterator[Instance]:
-    def axis(key: str, check: Callable[..., Any], *rule: Any) -> list[Any]:
-        return [check(f"{place}: the {key} entry", entry, *rule) for entry in _entries(f"{place}: {key}", grid[key])]
-
-    counted = not isinstance(grid["seeds"], list | tuple | range | np.ndarray)
-    axes = (
-        axis("families", checks.choice, FAMILIES),
-        axis("types", _size, MAX_TYPES),
-        axis("queues", _size, MAX_QUEUES),
-        axis("capacities", checks.choice, ("fixed", "free")),
-        axis("objectives", checks.choice, OBJECTIVES),
-        range(min(checks.whole(f"{place}: seeds", grid["seeds"]), most + 1))
-        if counted
-        else axis("seeds", checks.whole, 0),
-    )
-    if prod(map(len, axes)) > most:
-        raise InputError(f"{place}: this passes the limit of {MAX_RUNS:,} runs. Ask for fewer seeds, sizes or methods.")
-    own_size = {family: len(family_types(family, 0)) for family in axes[0] if family in TABLES}
-    for family, n, k, capacities, objective, seed in product(*axes):
-        yield Instance(family, own_size.get(family, n), k, seed, capacities == "free", objective)
+def _baseline(data: Mapping[str, Any], methods: tuple[Method, ...]) -> str:
+    names = [method.name for method in methods]
+    return checks.choice("the baseline", data.get("baseline", names[0]), names)
 
 
-def _size(place: str, value: object, most: int) -> int:
-    if (size := checks.whole(place, value)) > most:
-        raise InputError(f"{place} is {size:,}, above the limit of {most:,}. Ask for fewer.")
-    return size
-
-
-def _entries(place: str, given: Any) -> list[Any]:
-    """A list, for which a single entry may stand."""
-    entries = list(given[: MAX_RUNS + 1]) if isinstance(given, list | tuple | range | np.ndarray) else [given]
-    if not entries:
-        raise InputError(f"{place} is empty. Give at least one entry, or leave the key out.")
-    return entries
+def _origin(data: Mapping[str, Any]) -> str:
+    """Empty where the keys hold objects, which cannot be absent."""
+    try:
+        return digest(json.dumps([data.get(key) for key in ("instances", *grid.KEYS)], default=os.fspath))
+    except (TypeError, ValueError):
+        return ""

@@ -1,7 +1,8 @@
 """Seeded families of instances. A name, a size and a seed always give the same problem."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -10,9 +11,11 @@ from queuesplit.models import checks
 from queuesplit.models.arrays import Floats
 from queuesplit.models.job_types import Types
 from queuesplit.models.problem import Problem
+from queuesplit.studies.comparison.stored_problem import StoredProblem
 
-LOAD = 0.8
+LOAD, HEAVY_LOAD = 0.8, 0.99
 TABLES = ("mooncake", "azure_code", "subway")
+COLUMNS = ("family", "problem", "types", "queues", "capacities", "objective", "load", "split", "constraints", "seed")
 
 
 def _draw(rng: Generator, n: int) -> tuple[Floats, Floats, Floats]:
@@ -41,7 +44,7 @@ def _ordered(rng: Generator, n: int) -> Types:
 
 
 def _heavy_traffic(rng: Generator, n: int) -> Types:
-    return _general(rng, n, load=0.99)
+    return _general(rng, n, load=HEAVY_LOAD)
 
 
 def _costs(rng: Generator, n: int) -> Types:
@@ -69,19 +72,30 @@ FAMILIES = (*_DRAWN, *TABLES)
 
 def family_types(family: str, n: int, seed: int = 0) -> Types:
     """Types for a total capacity of 1. A real table has its own size, and the seed only draws its load."""
-    rng = np.random.default_rng(seed)
     if checks.choice("The family", family, FAMILIES) in _DRAWN:
-        return _DRAWN[family](rng, n)
+        return _DRAWN[family](np.random.default_rng(seed), n)
     from queuesplit.inputs.examples import example
 
     table = example(family)
-    capacity = table.work / rng.uniform(0.5, 0.95)
+    capacity = table.work / table_load(seed)
     return Types(table.rate, table.mean / capacity, table.second_moment / capacity**2, names=table.names)
+
+
+def table_load(seed: int) -> float:
+    return np.random.default_rng(seed).uniform(0.5, 0.95)
+
+
+def queue_arguments(k: int, free: bool, total: float = 1.0) -> dict[str, Any]:
+    """For `Problem`. Fixed capacities are in the ratio k : k − 1 : … : 1."""
+    sizes = np.arange(k, 0, -1)
+    if free:
+        return {"queues": k, "capacities": None, "total_capacity": total}
+    return {"queues": k, "capacities": total * sizes / sizes.sum()}
 
 
 @dataclass(frozen=True)
 class Instance:
-    """The recipe for one problem. Fixed capacities are k, k − 1, …, 1, scaled to sum to 1."""
+    """One problem of a study. The first six fields are the whole recipe for a built-in one; any other is `stored`."""
 
     family: str
     types: int
@@ -89,18 +103,43 @@ class Instance:
     seed: int = 0
     free: bool = False
     objective: str = "wait"
+    load: float | None = None
+    """The one that was asked for."""
+    split: bool = True
+    constraints: str = ""
+    """The name of the set."""
+    given: bool = False
+    """Whether `family` is the name of a problem."""
+    stored: StoredProblem | None = field(default=None, compare=False, repr=False)
 
     @property
     def capacities(self) -> str:
         return "free" if self.free else "fixed"
 
     @property
+    def variant(self) -> list[str]:
+        words = (f"load{self.load}" if self.load else "", "" if self.split else "whole", self.constraints)
+        return list(filter(None, words))
+
+    @property
     def name(self) -> str:
-        return f"{self.family}-n{self.types}-k{self.queues}-{self.capacities}-{self.objective}-s{self.seed}"
+        shape = f"{self.family}-n{self.types}-k{self.queues}-{self.capacities}-{self.objective}"
+        return "-".join([shape, *self.variant, f"s{self.seed}"])
+
+    def columns(self) -> dict[str, Any]:
+        """Its part of a row of runs.csv."""
+        derived = {"problem": self.family if self.given else "", "load": self.load or float(f"{self._own_load():.6g}")}
+        return {key: derived[key] if key in derived else getattr(self, key) for key in COLUMNS}
 
     def problem(self) -> Problem:
+        if self.stored:
+            return self.stored.problem()
         types = family_types(self.family, self.types, self.seed)
-        if self.free:
-            return Problem(types, queues=self.queues, objective=self.objective)
-        sizes = np.arange(self.queues, 0, -1)
-        return Problem(types, capacities=sizes / sizes.sum(), objective=self.objective)
+        return Problem(types, **queue_arguments(self.queues, self.free), objective=self.objective)
+
+    def _own_load(self) -> float:
+        if self.stored:
+            return self.stored.load
+        return (
+            table_load(self.seed) if self.family in TABLES else HEAVY_LOAD if self.family == "heavy_traffic" else LOAD
+        )

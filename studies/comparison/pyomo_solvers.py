@@ -54,10 +54,13 @@ def solve(name: str, problem: Problem, settings: Settings) -> Answer:
     seconds, ending, plan = budget.seconds, results.solver.termination_condition, None
     if len(results.solution) and results.solver.status != pyo.SolverStatus.error:
         model.solutions.load_from(results)
-        plan = tidied(problem, read_plan(model).routing)
+        given = read_plan(model)
+        # Under side constraints, other capacities than the solver's own may break them.
+        plan = tidied(problem, given.routing) or (given if problem.constraints else None)
     bound = results.problem.lower_bound
     return Answer(
         None if plan is None else plan.routing,
+        None if plan is None else plan.capacities,
         lower_bound=bound * problem.pooled_value if isinstance(bound, float) and math.isfinite(bound) else -math.inf,
         stopped=ending == _ENDING.maxTimeLimit or seconds >= settings.time_limit,
         seconds=seconds,

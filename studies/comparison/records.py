@@ -1,11 +1,11 @@
-"""A study's folder: `study.json` says which study it is, and `runs/` holds one file per finished run."""
+"""A study's folder: `study.json` says which study it is, `instances/` holds its problems, and `runs/` its runs."""
 
 import math
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal, Self, get_args
 from urllib.parse import quote
@@ -15,9 +15,12 @@ from queuesplit.models.errors import InputError
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.reporting.text import listing, plain
 from queuesplit.models.solution import finite
-from queuesplit.studies.comparison.design import Design
+from queuesplit.studies.comparison.design import Design, stored_study
+from queuesplit.studies.comparison.instance_files import file_stem, write_instances
 
-Outcome = Literal["finished", "limit", "late", "no_plan", "invalid", "refused", "error", "crashed", "hung"]
+Outcome = Literal[
+    "finished", "limit", "late", "infeasible", "no_plan", "invalid", "refused", "error", "crashed", "hung"
+]
 OUTCOMES: tuple[Outcome, ...] = get_args(Outcome)
 
 
@@ -41,6 +44,10 @@ class Run:
     solver: str = ""
     message: str = ""
     start_values: tuple[float, ...] = ()
+    work: dict[str, int] = field(default_factory=dict)
+    """What the method counted, such as candidates or nodes."""
+    gaps: tuple[tuple[float, float], ...] = ()
+    """Seconds, and the gap that the method had closed to by then."""
     routing: list[list[float]] | None = None
     capacities: list[float] | None = None
     hardware: str = ""
@@ -49,7 +56,7 @@ class Run:
     def to_dict(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
-            **{field.name: getattr(self, field.name) for field in fields(self)},
+            **{one.name: getattr(self, one.name) for one in fields(self)},
             "value": finite(self.value),
             "lower_bound": finite(self.lower_bound),
             "start_values": [finite(value) for value in self.start_values],
@@ -65,14 +72,16 @@ class Run:
         return cls(
             outcome=OUTCOMES[OUTCOMES.index(data["outcome"])],
             value=number(data["value"], math.inf),
-            lower_bound=number(data["lower_bound"], -math.inf),
+            lower_bound=number(data["lower_bound"], math.inf if data["outcome"] == "infeasible" else -math.inf),
+            work={key: int(count) for key, count in dict(data.get("work", {})).items()},
+            gaps=tuple((float(at), float(gap)) for at, gap in data.get("gaps", ())),
             start_values=tuple(number(value, math.inf) for value in data["start_values"]),
-            **{field.name: field.type(data[field.name]) for field in _PLAIN_FIELDS},  # type: ignore[operator]
+            **{one.name: one.type(data[one.name]) for one in _PLAIN_FIELDS},  # type: ignore[operator]
             **{key: data[key] for key in ("routing", "capacities")},
         )
 
 
-_PLAIN_FIELDS = [field for field in fields(Run) if field.type is str or field.name.endswith("seconds")]
+_PLAIN_FIELDS = [one for one in fields(Run) if one.type is str or one.name.endswith("seconds")]
 
 
 @dataclass(frozen=True)
@@ -98,7 +107,7 @@ class Folder:
         return run
 
     def _file(self, instance: str, method: str) -> Path:
-        return self.path / "runs" / f"{instance}.{quote(method, safe='')}.json"
+        return self.path / "runs" / f"{file_stem(instance)}.{quote(method, safe='')}.json"
 
 
 @contextmanager
@@ -118,17 +127,18 @@ def claimed(output: str | os.PathLike[str], design: Design) -> Iterator[Folder]:
         if not _locked(lock.fileno()):
             raise InputError(f"A study is running in {plain(path)} now. Wait for it, or name another folder.")
         if (path / "study.json").exists():
-            _check_same(path, read_json(path / "study.json"), design.to_dict())
+            _check_same(path, stored_study(path), design.identity())
         else:
             write_json(path / "study.json", design.to_dict())
+        write_instances(path, design.instances)
         (path / "runs").mkdir(exist_ok=True)
-        for half_written in (path / "runs").glob(".*.json"):
+        for half_written in (*path.glob("runs/.*.json"), *path.glob("instances/.*.json")):
             half_written.unlink()
         yield Folder(path)
 
 
 def _check_unused(path: Path) -> None:
-    results = ("runs", "runs.csv", "report.md", "tables", "plots")
+    results = ("instances", "runs", "runs.csv", "report.md", "tables", "plots")
     if taken := [name for name in results if (path / name).exists()]:
         raise InputError(
             f"{plain(path)} holds no study, but it holds {listing(taken)}, which a study would overwrite. "
@@ -137,12 +147,11 @@ def _check_unused(path: Path) -> None:
 
 
 def _check_same(path: Path, stored: Any, wanted: dict[str, Any]) -> None:
-    stored = stored if isinstance(stored, dict) else {}
-    changed = [key for key in wanted if key != "format" and stored.get(key) != wanted[key]]
+    changed = [key for key in wanted if stored.get(key) != wanted[key]]
     if changed:
         raise InputError(
             f"{plain(path)} holds a different study: {_difference(changed[0], stored.get(changed[0]), wanted)}. "
-            "Name another folder, or give the study as it was to resume it."
+            "Name another folder, or give the study as it was, or its folder, to resume it."
         )
 
 
@@ -150,6 +159,8 @@ def _difference(key: str, was: Any, wanted: dict[str, Any]) -> str:
     now = wanted[key]
     if not isinstance(now, list | dict) or not isinstance(was, type(now)):
         return f"its {key} is {plain(was)[:40]}" + ("" if isinstance(now, list | dict) else f", not {now}")
+    if key == "stored" and isinstance(now, dict) and isinstance(was, dict):
+        return f"the data of {listing([name for name in was | now if was.get(name) != now.get(name)], most=3)} differ"
     if odd := sorted(set(map(str, was)) ^ set(now)):
         return f"only one of the two has the {key} {listing(odd, most=3)}"
     if isinstance(now, dict):

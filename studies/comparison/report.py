@@ -1,19 +1,24 @@
 """A finished study: its summary as text, and its report as files."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
 from queuesplit.inputs.export import write_rows
 from queuesplit.inputs.stored import write_text
+from queuesplit.models.errors import InputError
 from queuesplit.models.limits import FORMAT
-from queuesplit.models.reporting.text import Report, Table, counted, listing
+from queuesplit.models.reporting.report import percent
+from queuesplit.models.reporting.text import Report, Table, counted, listing, quoted
 from queuesplit.models.solution import finite
+from queuesplit.studies.comparison.breakdown import columns_of, groups
 from queuesplit.studies.comparison.design import Design
 from queuesplit.studies.comparison.records import Run
 from queuesplit.studies.comparison.scores import Score, by_method, scored
-from queuesplit.studies.comparison.sections import sections, summary
+from queuesplit.studies.comparison.sections import broken_down, pairs, sections, summary
 from queuesplit.studies.comparison.tables import latex, markdown, markdown_text
 from queuesplit.studies.comparison.trial import latest
 
@@ -25,6 +30,8 @@ class Study(Report):
     design: Design
     scores: Sequence[Score]
     folder: Path
+    by: tuple[str, ...] = ()
+    """Columns to break the report down by, besides each that the design varies. "load,split" crosses two."""
 
     @classmethod
     def of(cls, design: Design, runs: Iterable[Run], folder: Path) -> Self:
@@ -40,6 +47,35 @@ class Study(Report):
         """False if a feasible plan beats a bound that the reference or a method claims."""
         return not any(score.conflict for score in self.scores)
 
+    @property
+    def breakdowns(self) -> list[str]:
+        instances = dict.fromkeys(score.instance for score in self.scores)
+        keys = ("queues", "load", "split", "constraints")
+        varied = [key for key in keys if len({getattr(instance, key) for instance in instances}) > 1]
+        crossed = ["load,constraints"] if {"load", "constraints"} <= set(varied) else []
+        return list(dict.fromkeys([*varied, *crossed, *(",".join(columns_of(by)) for by in self.by)]))
+
+    def where(self, **values: Any) -> Self:
+        """The part of the study whose instances have these values in `rows`, for a table or a plot of its own."""
+        columns, found = columns_of(list(values)), groups(self.scores, list(values))
+        if (scores := found.get(tuple(values.values()))) is None:
+            known = listing([", ".join(map(repr, key)) for key in found], most=10)
+            raise InputError(f"No instance has {quoted(values)}. The values of {', '.join(columns)} are {known}.")
+        instances = tuple(dict.fromkeys(score.instance for score in scores))
+        return replace(self, design=replace(self.design, instances=instances), scores=scores)
+
+    def table(self, by: str | Sequence[str], measure: str = "optimal") -> Table:
+        """Each method's "optimal" or "proved" plans, or its "time", with 95% intervals, by columns of `rows`."""
+        return broken_down(self.scores, by, measure).table
+
+    def paired(self, baseline: str | None = None) -> Table:
+        """Each method's time and optimal plans against the baseline's, instance by instance."""
+        return pairs(self.scores, baseline or self.design.baseline).table
+
+    def latex(self, by: str | Sequence[str], measure: str = "optimal") -> str:
+        """`table` as a `tabular` for the booktabs package."""
+        return latex(self.table(by, measure))
+
     def to_dict(self) -> dict[str, Any]:
         return {"format": FORMAT, "folder": str(self.folder), "consistent": self.consistent, "runs": self.rows}
 
@@ -53,7 +89,7 @@ class Study(Report):
         write_rows(self.folder / "runs.csv", list(rows[0]), [list(row.values()) for row in rows])
         (self.folder / "tables").mkdir(exist_ok=True)
         text = ["# Comparison study", *map(markdown_text, [self._headline(), *self._remarks()])]
-        for section in sections(self.scores):
+        for section in sections(self.scores, self.design.baseline, self.breakdowns):
             write_rows(self.folder / "tables" / f"{section.name}.csv", section.table.header, section.table.rows)
             write_text(self.folder / "tables" / f"{section.name}.tex", latex(section.table) + "\n")
             text += [f"## {section.title}", section.legend, markdown(section.table)]
@@ -72,20 +108,15 @@ class Study(Report):
         most = max(solved.values())
         leaders = listing([name for name, count in solved.items() if count == most])
         verdict = f"Most optimal plans: {leaders}, with {most:,}." if most else "No method gave an optimal plan."
+        unproved = any(not score.bound_proved for score in self.scores)
+        standard = "a proved bound" + ", or of the best known plan where there is none" * unproved
         return (
             f"{counted(len(solved), 'method')} on {self._instances()}, with {self.design.time_limit:g} s a run. "
-            f"{verdict} Optimal means within {100 * self.design.gap:g}% of a proved bound."
+            f"{verdict} Optimal means within {100 * self.design.gap:g}% of {standard}."
         )
 
     def _remarks(self) -> list[str]:
-        remarks = list(self.design.left_out)
-        if unproved := {score.instance.name: score.reference for score in self.scores if not score.bound_proved}:
-            why = next(iter(unproved.values()))
-            remarks.append(
-                f"No bound was proved for {counted(len(unproved), 'instance')}, where the best plan found stands in "
-                f"for it: {listing(list(unproved), most=3)}. The first one's reference run has the outcome "
-                f'"{why.outcome}". {why.message}'.strip()
-            )
+        remarks = [*self.design.left_out, *self._on_references(), *self._on_provenance()]
         failed = [score.run for score in self.scores if score.run.outcome in ("invalid", "error", "crashed", "hung")]
         if failed:
             first = f"{failed[0].method} on {failed[0].instance}: {' '.join(failed[0].message.split())}"
@@ -95,6 +126,32 @@ class Study(Report):
         if len(conflicts) > 10:
             remarks.append(f"runs.csv marks all {len(conflicts):,} inconsistent runs.")
         return remarks
+
+    def _on_references(self) -> Iterator[str]:
+        if unproved := {score.instance.name: score for score in self.scores if not score.bound_proved}:
+            why = next(iter(unproved.values())).reference
+            gaps = [1 - score.reference.lower_bound / score.bound for score in unproved.values()]
+            known = all(0 < gap < 1 for gap in gaps)
+            bounded = f" The widest gap that is left is {percent(max(gaps))}." if known else ""
+            yield (
+                f"No bound was proved for {counted(len(unproved), 'instance')}, where the best known plan stands in "
+                f"for it, with no proof: {listing(list(unproved), most=3)}.{bounded} The first one's reference run has "
+                f'the outcome "{why.outcome}". {why.message}'.strip()
+            )
+        if empty := list(dict.fromkeys(score.instance.name for score in self.scores if score.infeasible)):
+            yield f"Proved to have no plan, and left out of the figures: {listing(empty, most=3)}."
+
+    def _on_provenance(self) -> Iterator[str]:
+        if needs := {name for one in self.design.instances if one.stored for name in one.stored.needs}:
+            yield (
+                f"The folder stores the instances, but not the code of {listing(sorted(needs), most=3)}. "
+                "Resuming or rerunning the study needs that code."
+            )
+        releases = Counter(_release(score.run) for score in self.scores)
+        releases.update(dict.fromkeys((_release(score.reference) for score in self.scores), 0))
+        if len(releases) > 1:
+            counts = listing([f"{release} ({counted(count, 'row')})" for release, count in sorted(releases.items())])
+            yield f"The rows come from different releases of queuesplit, whose methods may differ: {counts}."
 
     def _conditions(self) -> list[str]:
         design, methods = self.design, by_method(self.scores)
@@ -109,10 +166,16 @@ class Study(Report):
             f"Every method had {design.time_limit:g} s of wall time, one thread of linear algebra and the instance's "
             f"seed, and those that prove were asked for a gap of {design.gap:g}. A method's time runs until it stops, "
             f"so it includes any proof. A plan that came after {latest(design.time_limit):g} s is late and not counted "
-            f"as optimal; a run was ended after {design.kill_after:g} s. Each plan's value and feasibility were "
-            f"recomputed. The bounds come from separate runs of the exact methods, to a gap of {design.gap / 100:g}.",
+            f"as optimal; a run was ended after {design.kill_after:g} s. Each plan's value, stability and side "
+            f"constraints were checked. The bounds come from separate runs of auto, to a gap of {design.gap / 100:g} "
+            f"and for at most {design.reference_time_limit:g} s.",
             "\n".join(f"- {markdown_text(machine)}" for machine in machines),
         ]
+
+
+def _release(run: Run) -> str:
+    found = re.search(r"queuesplit ([^\s,]+)", run.versions)
+    return found[1] if found else "unknown"
 
 
 def _row(score: Score) -> dict[str, Any]:
@@ -133,4 +196,11 @@ def _row(score: Score) -> dict[str, Any]:
         **{key: getattr(run, key) for key in ("seconds", "setup_seconds", "load_seconds", "cpu_seconds")},
         "time_limit": score.time_limit,
         **{key: getattr(run, key) for key in ("solver", "message", "hardware", "versions")},
+        **{
+            key: value
+            for key, value in instance.columns().items()
+            if key in ("problem", "load", "split", "constraints")
+        },
+        "candidates": run.work.get("candidates"),
+        "subproblems": run.work.get("solved"),
     }

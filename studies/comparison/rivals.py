@@ -1,12 +1,11 @@
 """The methods that a study can name: ours, general solvers, and a user's functions."""
 
-import hashlib
 import inspect
+import math
 import pickle
 import re
-import runpy
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib import import_module
@@ -14,21 +13,27 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from queuesplit.models.errors import InputError, suggestion
+from queuesplit.models.errors import InputError, NotApplicable, suggestion
 from queuesplit.models.problem import Problem
-from queuesplit.models.reporting.text import counted, plain, quoted
+from queuesplit.models.reporting.text import counted, quoted
 from queuesplit.solvers import methods
-from queuesplit.solvers.settings import Settings
+from queuesplit.solvers.budget import Budget
+from queuesplit.solvers.settings import Progress, Settings
 from queuesplit.studies.comparison.answer import Answer
+from queuesplit.studies.comparison.user_code import check_arguments, fingerprint, function_named, packed
 
 Solver = Callable[[Problem, Settings], Answer]
 
+POLISHED = "rule_of_thumb+ipopt"
 DEFAULTS = (
-    *("search", "chain", "structured", "rule_of_thumb"),
+    *("search", "chain", "structured", "paper", "rule_of_thumb", POLISHED),
     *("ipopt-1", "ipopt-5", "ipopt-20", "casadi-1", "casadi-20", "evolution", "scip"),
 )
+BUILT_IN = "built in"
 _WITH_STARTS = {"ipopt": "Ipopt on the Pyomo model", "casadi": "Ipopt with CasADi's derivatives"}
 _EXTRAS = {"scip": "pyscipopt", "casadi": "casadi"}
+_MODULES = {"casadi": "compiled_ipopt", "evolution": "evolution", POLISHED: "polished_rule"}
+_ABOUT = {"evolution": "differential evolution, then L-BFGS-B", POLISHED: "the rule of thumb, polished by Ipopt"}
 _HERE = "queuesplit.studies.comparison"
 
 
@@ -40,7 +45,7 @@ class Method:
     about: str
     kind: str
     starts: int = Settings.starts
-    identity: str = "built in"
+    identity: str = BUILT_IN
     """Changes when a user's function does."""
     code: bytes = field(default=b"", repr=False)
     folder: str = ""
@@ -60,22 +65,26 @@ class Method:
             return partial(_users, pickle.loads(self.code))
         if self.kind == "pyomo":
             return partial(import_module(f"{_HERE}.pyomo_solvers").solve, self.name.partition(":")[2])
-        module = {"casadi": "compiled_ipopt", "evolution": "evolution"}.get(self.kind)
+        module = _MODULES.get(self.kind)
         if self.module:
             methods.METHODS[self.kind] = self.module
         own = partial(_ours, "multistart" if self.kind == "ipopt" else self.kind)
         solve = import_module(f"{_HERE}.{module}").solve if module else own
-        return lambda problem, settings: solve(problem, replace(settings, starts=self.starts))
+        return partial(self._call, solve)
+
+    def _call(self, solve: Solver, problem: Problem, settings: Settings) -> Answer:
+        if self.kind in ("casadi", "evolution") and (problem.constraints or not problem.split):
+            raise NotApplicable(f"{self.kind} is set up for no side constraints, and for types that may be split.")
+        return solve(problem, replace(settings, starts=self.starts))
 
 
 REFERENCE = Method("reference", "proves the bound that all methods are held to", "auto")
 
 
-def default_methods() -> tuple[tuple[Method, ...], tuple[str, ...]]:
-    """The default methods that are installed, and why the others are left out."""
-    chosen = [
-        _built_in(name) for name in (*DEFAULTS, *(name for name in methods.METHODS if name not in methods.BUILT_IN))
-    ]
+def default_methods(names: Sequence[str] | None = None) -> tuple[tuple[Method, ...], tuple[str, ...]]:
+    """The default methods, or these, that are installed, and why the others are left out."""
+    added = (name for name in methods.METHODS if name not in methods.BUILT_IN)
+    chosen = [_built_in(name) for name in names or (*DEFAULTS, *added)]
     reasons = dict.fromkeys(filter(None, map(_missing, chosen)))
     return tuple(method for method in chosen if not _missing(method)), tuple(f"Left out: {why}" for why in reasons)
 
@@ -91,18 +100,28 @@ def method_of(entry: object, folder: Path) -> Method:
         import_module(f"{_HERE}.pyomo_solvers").find(name)
         return Method(entry, f"Pyomo's solver {name}, from one start", "pyomo")
     if colon:
-        path = (folder / source).resolve()
-        function = _imported(source, name, path)
-        return replace(_from_function(function, name), folder=str(path.parent))
+        function, home = function_named(entry, folder)
+        return replace(_from_function(function, name), folder=str(home))
     method = _built_in(entry)
     if reason := _missing(method):
         raise InputError(reason)
     return method
 
 
+def stored_method(name: str, identity: str) -> Method:
+    """A method that a study's folder names. One that is not at hand is of the kind "absent", and `about` says why."""
+    if identity != BUILT_IN and name not in methods.METHODS.keys() - methods.BUILT_IN.keys():
+        return Method(name, "a function of yours, whose code the folder does not hold", "absent", identity=identity)
+    try:
+        # A folder may come from someone else, so no name in it leads to a file.
+        return method_of(name, Path()) if name.startswith("pyomo:") or ":" not in name else _built_in(name)
+    except InputError as error:
+        return Method(name, str(error), "absent", identity=identity)
+
+
 def _built_in(name: str) -> Method:
-    if name == "evolution":
-        return Method(name, "differential evolution, then L-BFGS-B", name)
+    if name in _ABOUT:
+        return Method(name, _ABOUT[name], name)
     if name != "multistart" and (entry := methods.entries().get(name)):
         return Method(name, entry.about, name) if name in methods.BUILT_IN else _registered(name, entry)
     if found := re.fullmatch(r"(ipopt|casadi)-([1-9][0-9]{0,5})", name):
@@ -119,7 +138,7 @@ def _registered(name: str, entry: methods.Entry) -> Method:
     if not (file := getattr(module, "__file__", None)):
         raise InputError(f"the module of the method {name} has no file, so no worker can load it. Save it as one.")
     folder = Path(file).resolve().parents[entry.module.count(".") + hasattr(module, "__path__")]
-    return Method(name, entry.about, name, identity=_fingerprint(module), folder=str(folder), module=entry.module)
+    return Method(name, entry.about, name, identity=fingerprint(module), folder=str(folder), module=entry.module)
 
 
 def _missing(method: Method) -> str:
@@ -128,49 +147,15 @@ def _missing(method: Method) -> str:
     return ""
 
 
-def _imported(source: str, name: str, path: Path) -> Any:
-    sys.path.append(str(path.parent))
-    try:
-        # Not imported by name, a file's functions travel whole, so the workers need no copy of it.
-        found = runpy.run_path(str(path)) if source.endswith(".py") else vars(import_module(source))
-    except (Exception, SystemExit) as error:
-        cause = f"{type(error).__name__}: {plain(error)}"
-        raise InputError(f"{quoted(source)} cannot be loaded ({cause}). Check its name and its code.") from None
-    finally:
-        del sys.path[-1 - sys.path[::-1].index(str(path.parent))]
-    if not callable(found.get(name)):
-        functions = [key for key, value in found.items() if inspect.isfunction(value)]
-        remedy = suggestion(name, functions) if functions else "Define it there."
-        raise InputError(f"{quoted(source)} has no function {quoted(name)}. {remedy}")
-    return found[name]
-
-
 def _from_function(function: Any, name: str) -> Method:
-    import cloudpickle
-
     if not name.isidentifier() or len(name.encode()) > 40:
         raise InputError(f"the method {quoted(name or function)} needs a name of up to 40 letters. Write it with def.")
-    if name.casefold() in (REFERENCE.name, "auto", *DEFAULTS):
+    if name.casefold() in {REFERENCE.name, "auto", *DEFAULTS} - {"paper"}:  # which release 0.1 left free
         raise InputError(f"the name {quoted(name)} is taken by a built-in method. Rename the function.")
-    try:
-        inspect.signature(function).bind("problem", "time_limit", "seed")
-    except (TypeError, ValueError):
-        raise InputError(f"the function {name} must take three arguments: {name}(problem, time_limit, seed).") from None
-    try:
-        code = cloudpickle.dumps(function)
-    except Exception as error:
-        raise InputError(
-            f"the function {name} cannot be sent to a worker ({plain(error)}). Create that object inside the function."
-        ) from None
+    check_arguments(function, name, "problem", "time_limit", "seed")
+    code = packed(function, f"the function {name}")
     about = (inspect.getdoc(function) or "a function of yours").splitlines()[0]
-    return Method(name, about, "function", identity=_fingerprint(function), code=code)
-
-
-def _fingerprint(function: Any) -> str:
-    try:
-        return hashlib.sha256(inspect.getsource(function).encode()).hexdigest()[:16]
-    except (OSError, TypeError):
-        return "source unknown"
+    return Method(name, about, "function", identity=fingerprint(function), code=code)
 
 
 def _users(function: Callable[..., Any], problem: Problem, settings: Settings) -> Answer:
@@ -178,6 +163,16 @@ def _users(function: Callable[..., Any], problem: Problem, settings: Settings) -
 
 
 def _ours(name: str, problem: Problem, settings: Settings) -> Answer:
-    solution = methods.run(name, problem, settings)
+    reports: list[tuple[float, float, float]] = []
+    clock = Budget(math.inf)
+
+    def note(progress: Progress) -> None:
+        if progress.lower_bound > 0:
+            reports.append((clock.seconds, progress.lower_bound, progress.value))
+
+    solution = methods.run(name, problem, replace(settings, progress=note))
     seconds = solution.seconds - getattr(solution, "setup_seconds", 0.0)
-    return replace(Answer.of(solution), seconds=seconds, start_values=getattr(solution, "values", ()))
+    # What the method does not count, such as building its model, came first.
+    history = [(max(0.0, at - (clock.seconds - seconds)), lower, value) for at, lower, value in reports]
+    history = [(at, lower, value) for at, _, lower, value in getattr(solution, "trace", ())] or history
+    return replace(Answer.of(solution), seconds=seconds, start_values=getattr(solution, "values", ()), history=history)

@@ -6,6 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from queuesplit.models import checks
@@ -14,7 +15,7 @@ from queuesplit.models.reporting.text import plain, quoted
 from queuesplit.solvers.settings import Progress
 from queuesplit.studies.comparison.design import Design, read_design
 from queuesplit.studies.comparison.isolation import Workers
-from queuesplit.studies.comparison.records import Run, claimed
+from queuesplit.studies.comparison.records import Folder, Run, claimed
 from queuesplit.studies.comparison.report import Study
 from queuesplit.studies.comparison.rivals import REFERENCE
 from queuesplit.studies.comparison.timing import cores
@@ -39,7 +40,8 @@ def study(
     Each run is saved as it ends. The same call resumes a study that was stopped.
 
     Args:
-        design: "quick", "full", a TOML file, or a dict with the same keys, whose methods may also be functions.
+        design: "quick", "full" or "hard"; a TOML file; a dict with the same keys, which may also hold functions and
+            problems; or the folder of a study.
         output: The folder.
         workers: How many local processes run side by side; by default one per core.
         scheduler: The address of a Dask scheduler, whose workers then make the runs.
@@ -48,8 +50,9 @@ def study(
     if workers is not None and scheduler is not None:
         raise InputError("Both workers and a scheduler are given, but a cluster has its own workers. Give one of them.")
     count = cores() if workers is None else checks.whole("The number of workers", workers)
-    chosen = read_design(design)
+    chosen = read_design(design, Path(output))
     trials = list(_trials(chosen))
+    _check_code(trials, Folder(Path(output)))
     with _local(count) if scheduler is None else _cluster(scheduler) as submit, claimed(output, chosen) as folder:
         runs, missing = [], []
         for trial in trials:
@@ -69,11 +72,26 @@ def study(
 
 
 def _trials(design: Design) -> Iterator[Trial]:
-    patience = max(60.0, 10 * design.time_limit)
+    patience = design.reference_time_limit
     for instance in design.instances:
-        yield Trial(instance, REFERENCE, patience, 2 * patience, design.gap / 100)
+        yield Trial(instance, REFERENCE, patience, max(120.0, 2 * patience), design.gap / 100)
         for method in design.methods:
             yield Trial(instance, method, design.time_limit, design.kill_after, design.gap)
+
+
+def _check_code(trials: list[Trial], folder: Folder) -> None:
+    """A study that was read from a folder lacks the user's code. It can do without only for runs that are made."""
+    for trial in trials:
+        method, stored = trial.method, trial.instance.stored
+        if method.kind == "absent":
+            lacks = f"the method {method.name} ({method.about})"
+            remedy = ", or run other methods on its instances with: instances = FOLDER"
+        elif stored and not stored.complete:
+            lacks, remedy = f"the code of the constraint {stored.needs[0]}, which no folder holds", ""
+        else:
+            continue
+        if not folder.load(trial.instance.name, method.name):
+            raise InputError(f"The study needs {lacks}. Give it as it was first given, with its files{remedy}.")
 
 
 def _without_plan(run: Run) -> Run:

@@ -1,17 +1,20 @@
 """A study's runs held against the proved bounds, and the statistics of a comparison."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import TypeVar
 
+from queuesplit.models.reporting.text import counted
 from queuesplit.studies.comparison.design import Design
 from queuesplit.studies.comparison.families import Instance
 from queuesplit.studies.comparison.judge import excess
 from queuesplit.studies.comparison.records import Run
 from queuesplit.studies.comparison.rivals import REFERENCE
+from queuesplit.studies.comparison.user_code import digest
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -34,7 +37,12 @@ class Score:
 
     @property
     def applied(self) -> bool:
-        return self.run.outcome != "refused"
+        """Whether the run counts. An instance without a plan has no optimum to find."""
+        return self.run.outcome != "refused" and not self.infeasible
+
+    @property
+    def infeasible(self) -> bool:
+        return self.bound_proved and self.bound == math.inf
 
     @property
     def excess(self) -> float:
@@ -59,15 +67,21 @@ class Score:
     @property
     def conflict(self) -> str:
         """What this run says that cannot be true together with the reference."""
-        if self.bound_proved and self.excess < -_ROUNDING:
-            return f"its plan's value {self.run.value:.10g} is below the proved bound {self.bound:.10g}"
+        if self.run.value < (proved := self.reference.lower_bound) * (1 - _ROUNDING):
+            return f"its plan's value {self.run.value:.10g} is below the proved bound {proved:.10g}"
         if self.run.lower_bound > self.bound * (1 + self.gap):
             return f"it claims the bound {self.run.lower_bound:.10g}, but a plan near {self.bound:.10g} exists"
         return ""
 
+    def gap_at(self, seconds: float) -> float:
+        """The method's own gap after so long, between the study's gap and 1."""
+        run = self.run
+        final = [(run.seconds, 1 - run.lower_bound / run.value)] if math.isfinite(run.value) else []
+        return max(self.gap, min([1.0, *(gap for at, gap in (*run.gaps, *final) if at <= seconds)]))
+
     def reaches(self, value: float) -> bool:
         # A method stops with its own bound at `gap` below its value, and the reference's may be gap / 100 lower.
-        return math.isfinite(value) and value * (1 - self.gap) <= self.bound * (1 + self.gap / 100)
+        return value * (1 - self.gap) <= self.bound * (1 + self.gap / 100) < math.inf
 
 
 def scored(design: Design, runs: Iterable[Run]) -> list[Score]:
@@ -78,6 +92,7 @@ def scored(design: Design, runs: Iterable[Run]) -> list[Score]:
         reference = found[instance.name, REFERENCE.name]
         rivals = [found[instance.name, method.name] for method in design.methods]
         proved = reference.lower_bound <= reference.value <= reference.lower_bound * (1 + design.gap / 50) < math.inf
+        proved |= reference.outcome == "infeasible"
         bound = reference.lower_bound if proved else min(run.value for run in (reference, *rivals))
         scores += [Score(instance, run, reference, bound, proved, design.gap, design.time_limit) for run in rivals]
     return scores
@@ -98,6 +113,10 @@ def applied(scores: Iterable[Score]) -> list[Score]:
     return [score for score in scores if score.applied]
 
 
+def feasible(scores: Iterable[Score]) -> list[Score]:
+    return [score for score in scores if not score.infeasible]
+
+
 def mean_seconds(scores: Sequence[Score]) -> float:
     """The shifted geometric mean of the charged times where the method applies; NaN if it never does."""
     logs = [math.log(score.charged_seconds + SHIFT) for score in applied(scores)]
@@ -106,12 +125,12 @@ def mean_seconds(scores: Sequence[Score]) -> float:
 
 def time_ratios(scores: Sequence[Score]) -> dict[str, list[float]]:
     """Dolan and Moré's ratios: per method and instance, its time over the best time to an optimum, or inf."""
-    ratios: dict[str, list[float]] = defaultdict(list)
-    for rivals in grouped(scores, lambda score: score.instance).values():
+    ratios: dict[str, list[float]] = {score.run.method: [] for score in scores}
+    for rivals in grouped(feasible(scores), lambda score: score.instance).values():
         times = [max(score.run.seconds, 1e-6) if score.optimal else math.inf for score in rivals]
         for score, seconds in zip(rivals, times, strict=True):
             ratios[score.run.method].append(seconds / min(times) if score.optimal else math.inf)
-    return dict(ratios)
+    return ratios
 
 
 def start_chances(scores: Sequence[Score]) -> dict[str, list[float]]:
@@ -121,7 +140,7 @@ def start_chances(scores: Sequence[Score]) -> dict[str, list[float]]:
     Instances where the time limit cut that series short are left out.
     """
     most = max((len(score.run.start_values) for score in scores), default=0)
-    full = {score.instance: score for score in reversed(scores) if len(score.run.start_values) == most > 1}
+    full = {score.instance: score for score in reversed(feasible(scores)) if len(score.run.start_values) == most > 1}
     chances = {}
     for family, members in grouped(reversed(full.values()), lambda score: score.instance.family).items():
         misses = [sum(not score.reaches(value) for value in score.run.start_values) for score in members]
@@ -140,9 +159,12 @@ def growth_series(scores: Sequence[Score]) -> dict[Instance, list[Score]]:
 
 
 def series_title(key: Instance) -> str:
-    return f"{key.family}, {key.queues} queue{'s' * (key.queues > 1)}, {key.capacities} capacities, {key.objective}"
+    shape = [key.family, counted(key.queues, "queue"), f"{key.capacities} capacities", key.objective]
+    return ", ".join([*shape, *key.variant])
 
 
 def series_name(key: Instance) -> str:
-    """For a file."""
-    return f"growth-{key.family}-k{key.queues}-{key.capacities}-{key.objective}"
+    """For a file, also in a link and in LaTeX."""
+    name = "-".join(["growth", key.family, f"k{key.queues}", key.capacities, key.objective, *key.variant])
+    safe = re.sub(r"[^A-Za-z0-9_.-]", "", name)[:100]
+    return name if safe == name else f"{safe}-{digest(name)[:6]}"

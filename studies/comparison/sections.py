@@ -2,12 +2,14 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from statistics import fmean, median
 
 from queuesplit.models.reporting.report import percent
 from queuesplit.models.reporting.text import Table, figure
+from queuesplit.studies.comparison import breakdown
+from queuesplit.studies.comparison.estimates import Estimate
 from queuesplit.studies.comparison.families import Instance
 from queuesplit.studies.comparison.records import OUTCOMES
 from queuesplit.studies.comparison.scores import (
@@ -15,6 +17,7 @@ from queuesplit.studies.comparison.scores import (
     Score,
     applied,
     by_method,
+    feasible,
     grouped,
     growth_series,
     mean_seconds,
@@ -37,12 +40,22 @@ class Section:
     table: Table
 
 
-def sections(scores: Sequence[Score]) -> Iterator[Section]:
+def sections(scores: Sequence[Score], baseline: str, breakdowns: Iterable[str]) -> Iterator[Section]:
     yield summary(scores)
+    yield _intervals(scores)
+    if len(by_method(scores)) > 1:
+        yield pairs(scores, baseline)
     yield _profile(scores)
     yield _wins(scores)
     yield _shares("families", "By family", scores, lambda instance: instance.family)
     yield _shares("shapes", "By capacities and objective", scores, lambda i: f"{i.capacities}, {i.objective}")
+    for by in breakdowns:
+        yield broken_down(scores, by, "optimal")
+        yield broken_down(scores, by, "time")
+    if any(score.run.lower_bound > 0 for score in applied(scores)):
+        yield _gaps(scores)
+    if counting := [score for score in applied(scores) if "solved" in score.run.work]:
+        yield _work(counting)
     for key, members in growth_series(scores).items():
         yield _growth(key, members)
     if chances := start_chances(scores):
@@ -79,6 +92,86 @@ def summary(scores: Sequence[Score]) -> Section:
     return Section("summary", "Summary", legend, Table(header, rows))
 
 
+def _intervals(scores: Sequence[Score]) -> Section:
+    rows = [
+        [method, *(_with_interval(own, measure) for measure in ("optimal", "proved"))]
+        for method, own in by_method(scores).items()
+    ]
+    legend = "Each share with Wilson's 95% interval, which takes the instances for independent draws."
+    return Section("intervals", "How sure the shares are", legend, Table(["method", "optimal", "proved"], rows))
+
+
+def pairs(scores: Sequence[Score], baseline: str) -> Section:
+    rows = [
+        [
+            name,
+            str(one.instances),
+            _range(one.time_ratio, _two_digits),
+            str(one.wins),
+            str(one.losses),
+            f"{one.chance:.2g}",
+        ]
+        for name, one in breakdown.paired(scores, baseline).items()
+    ]
+    header = ["method", "instances", f"time / that of {baseline}", "only it is optimal", f"only {baseline} is", "p"]
+    legend = (
+        "On the instances that both apply to. Time: the geometric mean of the ratios, with Student's 95% interval. A "
+        "plan that is not optimal is charged the whole limit, so the ratio depends on that limit. p: the chance of so "
+        "lopsided a count between equal methods, by McNemar's exact test."
+    )
+    return Section("paired", f"Paired with {baseline}", legend, Table(header, rows))
+
+
+def broken_down(scores: Sequence[Score], by: str | Sequence[str], measure: str) -> Section:
+    """A row for each combination of the columns' values, and a column for each method."""
+    columns = breakdown.columns_of(by)
+    rows = [
+        [*map(breakdown.label, columns, key), *(_with_interval(own, measure) for own in by_method(members).values())]
+        for key, members in breakdown.groups(scores, by).items()
+    ]
+    methods = list(by_method(scores))
+    legend = (
+        "The geometric mean, with its 95% interval. A plan that is not optimal is charged the whole limit."
+        if measure == "time"
+        else "Out of the instances that the method applies to, with the share's 95% interval."
+    )
+    title = f"By {' and '.join(columns)}: {breakdown.MEASURES[measure]}"
+    table = Table([*columns, *methods], rows, "<" * len(columns) + ">" * len(methods))
+    return Section("-".join([measure, "by", *columns]), title, legend, table)
+
+
+def _gaps(scores: Sequence[Score]) -> Section:
+    times = [scores[0].time_limit * part for part in (0.001, 0.01, 0.1, 1)]
+    rows = [[name, *map(_excess, curve)] for name, curve in breakdown.gap_curves(scores, times).items()]
+    legend = (
+        "The gap between a method's plan and its own bound, as a geometric mean over the instances that it applies to. "
+        "It counts as 100% until the method has both, and as no less than the study's gap."
+    )
+    return Section("gaps", "Gap against time", legend, Table(["method", *(f"{at:g} s" for at in times)], rows))
+
+
+def _work(scores: Sequence[Score]) -> Section:
+    rows = []
+    for method, own in by_method(scores).items():
+        counts = [[score.run.work.get(key, 0) for score in own] for key in ("candidates", "solved")]
+        figures = [f"{measure(column):,.0f}" for column in counts for measure in (median, sum)]
+        rows.append([method, str(len(own)), *figures, str(sum(score.run.outcome == "limit" for score in own))])
+    header = [
+        "method",
+        "runs",
+        "median candidates",
+        "all candidates",
+        "median subproblems",
+        "all subproblems",
+        "stopped",
+    ]
+    legend = (
+        "The candidates that the theorem gave, and the subproblems that were solved: one for each candidate that has "
+        "a plan and was not pruned. A run that the time limit stopped would have solved more."
+    )
+    return Section("work", "Work of the enumerations", legend, Table(header, rows))
+
+
 def _profile(scores: Sequence[Score]) -> Section:
     factors = (1, 10, 100, 1000)
     rows = [
@@ -94,7 +187,7 @@ def _profile(scores: Sequence[Score]) -> Section:
 
 
 def _wins(scores: Sequence[Score]) -> Section:
-    instances = list(grouped(scores, lambda score: score.instance))
+    instances = list(grouped(feasible(scores), lambda score: score.instance))
     rows = []
     for method, ratios in time_ratios(scores).items():
         won = [instance for instance, ratio in zip(instances, ratios, strict=True) if ratio == 1]
@@ -173,6 +266,19 @@ def _failures(failed: Sequence[Score]) -> Section:
     rows = [[run.method, run.instance, run.outcome, " ".join(run.message.split())] for run in runs]
     legend = f"{'The first' if len(runs) < len(failed) else 'The'} runs that failed. runs.csv has them all."
     return Section("failures", "Failures", legend, Table(["method", "instance", "outcome", "message"], rows, "<<<<"))
+
+
+def _with_interval(scores: Sequence[Score], measure: str) -> str:
+    found, tried = breakdown.estimate(scores, measure), len(applied(scores))
+    if measure == "time" or not tried:
+        return _range(found, _seconds)
+    return f"{round(found.value * tried)}/{tried} ({100 * found.low:.0f}–{found.high:.0%})"
+
+
+def _range(found: Estimate, shown: Callable[[float], str]) -> str:
+    if math.isnan(found.low):
+        return "-" if math.isnan(found.value) else shown(found.value)
+    return f"{shown(found.value)} ({shown(found.low)}–{shown(found.high)})"
 
 
 def _count(scores: Sequence[Score]) -> str:

@@ -1,7 +1,9 @@
 """One run: a method on an instance, in a worker process, timed and judged."""
 
+import math
 import traceback
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from queuesplit.models.errors import NotApplicable
@@ -9,10 +11,12 @@ from queuesplit.models.problem import Problem
 from queuesplit.solvers.settings import Settings
 from queuesplit.studies.comparison.answer import Answer
 from queuesplit.studies.comparison.families import Instance
+from queuesplit.studies.comparison.hard_constraints import wait_limits
 from queuesplit.studies.comparison.isolation import Crashed, Hung, Worker, Workers
 from queuesplit.studies.comparison.judge import judge
 from queuesplit.studies.comparison.records import Outcome, Run
 from queuesplit.studies.comparison.rivals import Method
+from queuesplit.studies.comparison.stored_problem import StoredProblem
 from queuesplit.studies.comparison.timing import hardware, timed, versions
 
 # A Dask worker has no study at hand to own its processes. They end when idle, or with the worker.
@@ -35,19 +39,28 @@ class Trial:
 def isolated(trial: Trial, workers: Workers | None = None) -> Run:
     """The trial's record, whatever its method does."""
     workers, load_seconds = workers or _REMOTE_WORKERS, 0.0
-    kind = (trial.method, trial.instance.free)
     with workers.lend() as worker:
-        if kind not in worker.warmed:
-            worker.warmed.add(kind)
-            small = Instance("exponential", 3, 2, free=trial.instance.free)
-            warm_up = replace(trial, instance=small, time_limit=min(trial.time_limit, 1.0))
-            limit = trial.kill_after + trial.method.load_limit
-            load_seconds = timed(lambda: _attempt(worker, warm_up, limit)).seconds
+        for small in _warm_ups(trial.instance):
+            if worker.alive and (trial.method, small) not in worker.warmed:
+                worker.warmed.add((trial.method, small))
+                warm_up = replace(trial, instance=small, time_limit=min(trial.time_limit, 1.0))
+                limit = trial.kill_after + trial.method.load_limit
+                load_seconds += timed(partial(_attempt, worker, warm_up, limit)).seconds
         if worker.alive:
             return replace(_attempt(worker, trial, trial.kill_after), load_seconds=load_seconds)
     # The warm-up is not what is judged, so a method that it killed still gets its run.
     with workers.lend() as worker:
         return _attempt(worker, trial, trial.kill_after)
+
+
+def _warm_ups(instance: Instance) -> list[Instance]:
+    """Small instances that load the same solvers."""
+    small = Instance("exponential", 3, 2, free=instance.free)
+    if not (instance.stored and instance.stored.constrained):
+        return [small]
+    problem = small.problem()
+    limited = StoredProblem.of(problem.replace(constraints=wait_limits(problem, 0)))
+    return [small, replace(small, constraints="wait_limits", stored=limited)]
 
 
 def _attempt(worker: Worker, trial: Trial, limit: float) -> Run:
@@ -61,10 +74,9 @@ def _attempt(worker: Worker, trial: Trial, limit: float) -> Run:
 
 def perform(trial: Trial) -> Run:
     """Run the trial in this process."""
-    problem = trial.instance.problem()
     settings = Settings(gap=trial.gap, time_limit=trial.time_limit, seed=trial.instance.seed)
     try:
-        solve = trial.method.load()
+        problem, solve = trial.instance.problem(), trial.method.load()
         answer, seconds, cpu_seconds = timed(lambda: solve(problem, settings))
         return replace(_judged(trial, problem, answer, seconds), cpu_seconds=cpu_seconds)
     except NotApplicable as refusal:
@@ -83,7 +95,10 @@ def _judged(trial: Trial, problem: Problem, answer: Answer, total_seconds: float
         "lower_bound": float(answer.lower_bound),
         "solver": answer.solver,
         "start_values": tuple(map(float, answer.start_values)),
+        "work": {key: int(count) for key, count in answer.work.items()},
     }
+    if answer.routing is None and answer.lower_bound == math.inf:
+        return trial.record("infeasible", message=answer.reason, **fields)
     if answer.routing is None:
         return trial.record("limit" if answer.stopped else "no_plan", message=answer.reason, **fields)
     verdict = judge(problem, answer.routing, answer.capacities)
@@ -91,7 +106,18 @@ def _judged(trial: Trial, problem: Problem, answer: Answer, total_seconds: float
         return trial.record("invalid", message=verdict.fault, **fields)
     plan = {"routing": verdict.plan.routing.tolist(), "capacities": verdict.plan.capacities.tolist()}
     outcome: Outcome = "late" if seconds > latest(trial.time_limit) else "limit" if answer.stopped else "finished"
-    return trial.record(outcome, value=verdict.value, **plan, **fields)
+    return trial.record(outcome, value=verdict.value, gaps=_gaps(answer, verdict.value), **plan, **fields)
+
+
+def _gaps(answer: Answer, final: float) -> tuple[tuple[float, float], ...]:
+    """The moments at which the method's gap fell by a tenth or more."""
+    gaps = [(0.0, 1.0)]
+    for seconds, lower, value in answer.history:
+        # A report that beats the final plan or bound is of a relaxed problem, on the way.
+        gap = max(0.0, 1 - min(lower, answer.lower_bound) / value) if final * (1 - 1e-9) <= value < math.inf else 1.0
+        if gap < 0.9 * gaps[-1][1]:
+            gaps.append((float(seconds), float(gap)))
+    return tuple(gaps[1:])
 
 
 def latest(time_limit: float) -> float:

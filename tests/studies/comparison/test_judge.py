@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 
+import queuesplit as qs
 from queuesplit.studies.comparison.families import Instance
 from queuesplit.studies.comparison.judge import judge
 
@@ -36,3 +37,18 @@ def test_a_faulty_plan_has_no_value_and_a_reason(routing, capacities, fault):
     verdict = judge(FIXED, routing, capacities)
     assert verdict.value == math.inf
     assert fault in verdict.fault
+
+
+def test_a_plan_that_breaks_a_side_constraint_or_splits_a_whole_type_is_named():
+    assert "breaks forbid(type=0, queue=1)" in judge(FIXED.replace(constraints=[qs.Forbid(0, 1)]), EVEN).fault
+    assert "keeps types whole" in judge(FIXED.replace(split=False), EVEN).fault
+
+
+def test_a_routing_alone_gets_capacities_that_meet_wait_limits_and_steps():
+    problem, routing = Instance("general", 3, 2, free=True).problem(), np.eye(2)[[0, 1, 1]]
+    limit = 0.8 * qs.evaluate(problem, routing).wait[0]
+    limited = problem.replace(constraints=[qs.MaxWait(limit, type=0)])
+    assert judge(limited, routing).plan.wait[0] == pytest.approx(limit)
+    stepped = limited.replace(constraints=[*limited.constraints, qs.CapacityStep(0.01)])
+    plans = [qs.evaluate(stepped, routing, [units / 100, 1 - units / 100]) for units in range(101)]
+    assert judge(stepped, routing).value == pytest.approx(min(plan.value for plan in plans if plan.feasible))

@@ -9,9 +9,11 @@ import pytest
 import queuesplit as qs
 from queuesplit.solvers.settings import Settings
 from queuesplit.studies.comparison.families import Instance
+from queuesplit.studies.comparison.hard_constraints import wait_limits
 from queuesplit.studies.comparison.judge import judge
 from queuesplit.studies.comparison.rivals import DEFAULTS, method_of
-from queuesplit.studies.comparison.trial import Trial, perform
+from queuesplit.studies.comparison.trial import Trial, _gaps, perform
+from queuesplit.studies.comparison.answer import Answer
 
 SHAPES = [(free, objective) for free in (False, True) for objective in ("wait", "sojourn")]
 
@@ -70,4 +72,37 @@ def test_evolution_follows_its_seed():
 def test_one_type_in_one_queue_is_no_trouble(name, free):
     instance = Instance("general", 1, 1, free=free)
     run = perform(Trial(instance, method_of(name, Path()), 60, 120, 1e-4))
-    assert run.outcome == "refused" or run.value == pytest.approx(instance.problem().pooled_value)
+    if name == "chain" and not free:
+        assert run.outcome == "refused"
+    else:
+        assert (run.outcome, run.value) == ("finished", pytest.approx(instance.problem().pooled_value))
+
+
+@pytest.mark.parametrize("name", ["casadi-1", "evolution"])
+@pytest.mark.parametrize("change", [{"split": False}, {"constraints": [qs.Forbid(0, 0)]}])
+def test_a_rival_that_would_ignore_a_constraint_refuses(name, change):
+    with pytest.raises(qs.NotApplicable):
+        answer(name, Instance("general", 3, 2).problem().replace(**change))
+
+
+def test_ipopt_improves_the_rule_of_thumb_and_makes_it_meet_wait_limits():
+    problem = Instance("general", 10, 3).problem()
+    rule, polished = (answer(name, problem) for name in ("rule_of_thumb", "rule_of_thumb+ipopt"))
+    assert judge(problem, polished.routing).value < 0.99 * judge(problem, rule.routing).value
+    assert np.array_equal(polished.routing, answer("rule_of_thumb+ipopt", problem, seed=1).routing)
+    limited = problem.replace(constraints=wait_limits(problem, 0))
+    assert judge(limited, rule.routing).plan is None
+    assert judge(limited, answer("rule_of_thumb+ipopt", limited).routing).plan
+
+
+def test_a_run_keeps_its_work_and_the_fall_of_its_gap():
+    run = perform(Trial(Instance("general", 10, 3), method_of("search", Path()), 60, 120, 1e-4))
+    seconds, gaps = np.array(run.gaps).T
+    assert run.work["nodes"] > len(gaps) > 5 and gaps[-1] < 1.2e-4
+    assert (np.diff(seconds) > 0).all() and (np.diff(gaps) < 0).all() and seconds[-1] <= run.seconds
+
+
+def test_a_plan_of_a_relaxed_problem_closes_no_gap():
+    history = [(0.1, 8, 8), (0.2, 8, 16), (0.3, 12, 16), (0.4, 9, 10)]
+    gaps = _gaps(Answer(None, lower_bound=9, history=history), final=10)
+    assert gaps == ((0.2, 0.5), (0.3, 7 / 16), (0.4, pytest.approx(0.1)))

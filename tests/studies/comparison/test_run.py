@@ -174,7 +174,15 @@ def test_a_study_overwrites_nothing_of_the_users(tmp_path):
 
 @pytest.mark.parametrize(
     "flags",
-    [["study.toml", "--quick"], ["--workers", "0"], ["--workers", "2", "--scheduler", "x"], ["--scheduler", " "]],
+    [
+        ["study.toml", "--quick"],
+        ["--suite", "hard", "--quick"],
+        ["--suite", "soft"],
+        ["--by", "colour"],
+        ["--workers", "0"],
+        ["--workers", "2", "--scheduler", "x"],
+        ["--scheduler", " "],
+    ],
 )
 def test_faulty_flags_are_bad_input(tmp_path, flags):
     assert run("study", *flags, "-o", tmp_path / "out").status == 2
@@ -260,6 +268,28 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_runs_plans(tmp_path, clu
     assert all(row["outcome"] == "finished" and math.isfinite(row["value"]) for row in result.rows)
     qs.study(file, tmp_path / "serial", workers=1)
     assert plans(tmp_path / "dask") == plans(tmp_path / "serial")
+
+
+@pytest.mark.slow
+def test_a_folder_reruns_on_a_cluster_without_the_generator(tmp_path, cluster):
+    (tmp_path / "drawn.py").write_text(
+        "import queuesplit as qs\ndef two(n, seed):\n    return qs.Types.exponential([1, 9], [5, 0.1])\n"
+    )
+    sets = {"low": [qs.MaxUtilization(0.4)], "high": [qs.MaxUtilization(0.51)]}
+    keys = {"methods": "search", "families": f"{tmp_path / 'drawn.py'}:two", "loads": 0.5, "seeds": 1}
+    first = qs.study(keys | {"constraints": sets, "capacities": "free"}, tmp_path / "first", workers=1)
+    assert [row["outcome"] for row in first.rows] == ["infeasible", "finished"]
+    (tmp_path / "drawn.py").unlink()
+    qs.study(tmp_path / "first", tmp_path / "again", scheduler=cluster.scheduler_address)
+    assert plans(tmp_path / "again") == plans(tmp_path / "first")
+
+
+def test_a_folder_alone_gives_its_report_but_cannot_run_a_function_that_it_lacks(finished, tmp_path):
+    folder, result = finished
+    assert qs.study(folder / "out", folder / "out").rows == result.rows
+    with pytest.raises(qs.InputError, match="needs the method pool"):
+        qs.study(folder / "out", tmp_path / "again")
+    assert not (tmp_path / "again").exists()
 
 
 @pytest.mark.slow

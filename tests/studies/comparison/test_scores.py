@@ -91,7 +91,7 @@ def test_the_report_has_each_table_in_three_forms_and_shows_its_plots(tmp_path):
     plots.save_study(study(tmp_path))
     report = (tmp_path / "report.md").read_text(encoding="utf-8")
     pictures = list((tmp_path / "plots").glob("*.png"))
-    assert len(pictures) == 4 and all(f"(plots/{picture.name})" in report for picture in pictures)
+    assert len(pictures) == 5 and all(f"(plots/{picture.name})" in report for picture in pictures)
     for table in (tmp_path / "tables").glob("*.csv"):
         header = next(csv.reader(table.read_text(encoding="utf-8-sig").splitlines()))
         assert f"| {' | '.join(header)} |" in report

@@ -52,19 +52,23 @@ def judge(log: Log, planner: Planner) -> Judgement:
     holdout = hold_trial(log, planner)
     folds = tuple(roll(log, planner, holdout))
     found = Judgement(holdout=holdout, folds=folds, saving=overall_saving(folds), finished=not interrupted())
-    if holdout.candidate is None or not holdout.replayed < holdout.pooled:
-        winners = [fold.candidate for fold in folds if fold.won]
-        return replace(found, evidence="promising", split=winners[-1]) if found.saving.value > 0 else found
-    run, objective = holdout.candidate.run(log, planner.seed), planner.shape.objective
+    split, on_trial = holdout.candidate, holdout.replayed < holdout.pooled
+    if not on_trial:
+        split = next((fold.candidate for fold in reversed(folds) if fold.won and found.saving.value > 0), None)
+    if split is None:
+        return found
+    run, objective = split.run(log, planner.seed), planner.shape.objective
     # Each trial began with empty queues. A backlog that spans several can still turn the result.
     wins_overall = run.mean(objective) < planner.pooled(log).mean(objective)
+    if not on_trial:
+        return replace(found, evidence="promising", split=split) if wins_overall else found
     if holdout.outcome == "passed" and not wins_overall:
         holdout = replace(holdout, outcome="lost_overall")
     headroom = _least_headroom(run, _HEADROOM.get(holdout.outcome, _HEADROOM["passed"]))
     by_half = holdout.outcome == "passed" and not found.saving.value <= 0
     by_folds = holdout.outcome == "unsure" and wins_overall and found.saving.low > 0
     evidence: Evidence = "confirmed" if found.finished and headroom.enough and (by_half or by_folds) else "promising"
-    return replace(found, holdout=holdout, evidence=evidence, split=holdout.candidate, headroom=headroom)
+    return replace(found, holdout=holdout, evidence=evidence, split=split, headroom=headroom)
 
 
 def _least_headroom(run: SamplePath, needed: float) -> Headroom:

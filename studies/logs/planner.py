@@ -92,6 +92,9 @@ class Planner:
         pooled = self.pooled(log).mean(objective)
         splits = ((policy, policy.run(log, self.seed)) for policy in (model, tuned) if policy and policy.used > 1)
         winners = [(policy, run) for policy, run in splits if run.mean(objective) < pooled]
+        if self.servers:
+            # Rounding to whole servers can overload a queue, which a short replay may not punish.
+            winners = [pair for pair in winners if pair[1].utilization.max() * work < log.work.sum() / log.span]
         if len(winners) == 2 and saving(winners[0][1], winners[1][1], objective)[0].low > 0:
             return Proposal(grouping, model, tuned)
         return Proposal(grouping, model, winners[0][0] if winners else None)

@@ -113,7 +113,7 @@ def size_log(
 ) -> LogCapacity:
     """The least total capacity at which the log's replay has a mean wait, or sojourn, of at most `target`.
 
-    A split counts only if `advise` would confirm it. `servers="auto"` gives the fewest servers of speed 1, and a number
+    A split counts only if unseen jobs confirm it. `servers="auto"` gives the fewest servers of speed 1, and a number
     the least total capacity of so many. Fixed `capacities` keep their proportions. The rest is as in `advise`.
     """
     log, target = checked_log(log), checks.number("target", target)

@@ -104,7 +104,7 @@ def objections(found: Findings, split: Replay) -> Iterator[tuple[str, str]]:
         yield f"The later half overloads the whole system, at {percent(trial.load)}.", "Add capacity, and ask again."
     loads, where = (trial.utilization, "in the later half") if on_trial else (split.utilization, "over the whole log")
     busiest = int(np.argmax(loads))
-    name, load = quoted(policy.queue_names[busiest]), loads[busiest]
+    name, load = quoted(policy.queue_names[busiest]), float(loads[busiest])
     if load >= 1:
         yield (
             f"{name} gets {percent(load)} of the work that it can serve {where}, so it falls ever further behind.",

@@ -1,10 +1,13 @@
 import base64
 import json
 import re
+import subprocess
+import sys
 from html.parser import HTMLParser
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from commands import run
 from made_logs import ODD_NAMES
@@ -130,6 +133,10 @@ def test_a_pooled_verdict_has_a_page_a_plot_and_a_plan(log, tmp_path):
         ("advise", ("--total-capacity", 0.1), "overloaded"),
         ("advise", ("--load", 0.5, "--method", "serch"), "search"),
         ("advise", ("--load", 0.5, "--constraints", "rules.json"), "takes no --constraints"),
+        ("advise", ("--servers", 0), "whole number"),
+        ("advise", ("--load", 0.5, "--where", "kind = 1"), "cannot be read"),
+        ("size", ("--target", 1, "--servers", "many"), "Give auto"),
+        ("size", ("--target", 1, "--load", 0.5), "Drop --total-capacity"),
         ("replay", ("missing.json",), "cannot be read"),
     ],
 )
@@ -141,3 +148,81 @@ def test_bad_input_gets_one_message(log, command, flags, message):
 
 def test_the_log_is_never_overwritten(log):
     assert "also an input" in run("fit", log, *COLUMNS, "-o", log).err
+
+
+def test_a_saved_plan_remembers_how_its_log_was_read(tmp_path):
+    for seed, name in enumerate(["this", "next"]):
+        jobs = qs.generate_log(3000, types=qs.Types([0.95, 0.05], [0.1, 18], scv=[1, 1], names=["a", "b"]), seed=seed)
+        jobs = jobs.assign(time=jobs.time.diff() * 1000, cpus=jobs.index % 3 + 1)
+        jobs.to_csv(tmp_path / name, header=False, index=False, sep="^", decimal=",")
+    flags = ("--columns", "gap,kind,w,cpus", "--delimiter", "^", "--time", "gap", "--gaps", "--time-unit", "ms")
+    flags += ("--work", "w * cpus", "--by", "kind,cpus", "--where", "cpus < 3")
+    run("advise", tmp_path / "this", *flags, "--load", 0.7, "--servers", 6, "--candidate", tmp_path / "plan.json")
+    bare, told = (
+        run("replay", tmp_path / "next", tmp_path / "plan.json", *more, "--json").json for more in ((), flags)
+    )
+    assert bare == told and (bare["jobs"], len(bare["types"]), sum(bare["servers"])) == (2000, 4, 6)
+    assert qs.replay(tmp_path / "next", tmp_path / "plan.json").mean == bare["mean"]
+
+
+def test_the_order_of_day_and_month_is_remembered_for_a_week_that_leaves_it_open(tmp_path):
+    for name, days in (("this", (12, 13)), ("next", (1, 2))):
+        (tmp_path / name).write_text("time,work\n" + "".join(f"{day:02}/03/2024 10:00,172800\n" for day in days))
+    run("advise", tmp_path / "this", "--total-capacity", 5, "-o", tmp_path / "plan.json")
+    assert (
+        run("replay", tmp_path / "next", tmp_path / "plan.json", "--total-capacity", 1, "--json").json["mean"] == 43200
+    )
+
+
+def test_the_page_has_dates_every_member_and_no_flags_or_jargon(tmp_path):
+    names = [f"a rather long name for the jobs of team {i}" for i in range(30)]
+    types = qs.Types(
+        np.r_[np.full(20, 0.048), np.full(10, 0.004)],
+        np.r_[np.full(20, 0.1), np.full(10, 20)],
+        scv=np.ones(30),
+        names=names,
+    )
+    jobs = qs.generate_log(12_000, types=types)
+    jobs["time"] = pd.Timestamp("2024-03-01") + pd.to_timedelta(jobs.time * 1000, unit="s")
+    jobs.assign(work=jobs.work * 1000).to_csv(tmp_path / "log.csv", index=False)
+    run("advise", tmp_path / "log.csv", "--by", "kind", "--load", 0.6, "--report", tmp_path / "page.html")
+    page = Page((tmp_path / "page.html").read_text(encoding="utf-8"))
+    members = re.findall(r"In full, queue \d takes: (.*?)\.", page.text)
+    assert sorted(", ".join(members).split(", ")) == sorted(names)
+    assert "from 1 Mar 2024 to" in page.text and " hours" in page.text
+    assert "Mar 2024" in base64.b64decode(page.links[-1].split(",")[1]).decode()
+    assert not re.search(r"--\w|SCV|Poisson|[Cc]ross-valid|sojourn|moment", page.text)
+
+
+def test_size_tells_a_log_from_a_table(log, tmp_path):
+    found = run("size", log, *COLUMNS, "--target", 5, "--json")
+    (tmp_path / "size.json").write_text(found.out)
+    assert run("replay", log, tmp_path / "size.json", "--json").json["mean"] == pytest.approx(5, rel=1e-5)
+    assert run("size", log, "--target", 5, "--json").json["capacity"] == found.json["pooled_capacity"]
+    run("fit", log, *COLUMNS, "-o", tmp_path / "types.csv")
+    assert "proof are for Poisson arrivals" in run("size", tmp_path / "types.csv", "--queues", 2, "--target", 5).out
+
+
+PRESSED = """
+import os, signal, sys
+from queuesplit.cli import main
+from queuesplit.studies.logs import tuning
+signal.signal(signal.SIGINT, signal.default_int_handler)
+real = tuning.total_wait
+def pressed(*arguments):
+    tuning.total_wait = real
+    os.kill(os.getpid(), signal.SIGINT)
+    return real(*arguments)
+tuning.total_wait = pressed
+main(sys.argv[1:])
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("flags", [("advise", "--load", "0.6", "-o", "plan.json"), ("size", "--target", "5")])
+def test_ctrl_c_ends_a_command_with_what_is_finished_and_keeps_the_old_plan(log, flags, tmp_path):
+    (tmp_path / "plan.json").write_text("old")
+    command = [sys.executable, "-c", PRESSED, flags[0], log, *COLUMNS, *flags[1:], "--json"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, json.loads(done.stdout)["stopped_by"]) == (0, "interrupt")
+    assert (tmp_path / "plan.json").read_text() == "old"

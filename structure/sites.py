@@ -91,8 +91,9 @@ class Sites:
     def distinct(self, layouts: Iterable[Layout]) -> Iterator[Layout]:
         """Each layout once. Two that differ by a swap of interchangeable queues are the same."""
         classes, seen = self.twins(), set()
+        swaps = len(classes) < len(self.queues)
         for layout in layouts:
-            key = tuple(sites for twins in classes for sites in sorted([layout[j] for j in twins]))
+            key = tuple(sites for twins in classes for sites in sorted([layout[j] for j in twins])) if swaps else layout
             if key not in seen:
                 seen.add(key)
                 yield layout

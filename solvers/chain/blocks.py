@@ -64,8 +64,8 @@ class Blocks:
 
     def __init__(self, rows: Floats) -> None:
         # One more column lets position n start a piece.
-        self._rows = np.pad(rows, ((0, 0), (0, 1)))
-        self._per_work = np.pad(rows / rows[B], ((0, 0), (0, 1)))
+        self._rows, self._per_work = np.zeros((2, len(rows), rows.shape[1] + 1))
+        self._rows[:, :-1], self._per_work[:, :-1] = rows, rows / rows[B]
 
     def sums(self, cuts: Integers) -> Floats:
         """A, B, C and D between successive cuts. Differences of running sums would lose the small blocks."""

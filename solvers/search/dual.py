@@ -76,7 +76,7 @@ def gather(node: Floats, limits: Sequence[QueueLimits], total: float, scale: flo
             slots[row, j] = size if node[row, j] > 0 else -1
             if node[row, j] > 0:
                 y[size].point = y[size].trial = node[row, j]
-                y[size].linear = 0.0
+                y[size].linear, y[size].barrier = 0.0, 1.0
                 decay = _COUNT_DECAY if row == ON_COUNT else _UTILIZATION_DECAY if row == ON_UTILIZATION else 0.0
                 y[size].decay = decay / scale
                 if row in (ON_LOW, ON_HIGH):
@@ -85,7 +85,11 @@ def gather(node: Floats, limits: Sequence[QueueLimits], total: float, scale: flo
                 size += 1
     nu = slots[ON_TOTAL, 0]
     if nu >= 0:
-        y[nu].linear = -total
+        # A free queue's w > 0 keeps ν above 0 too, unless its capacity has an upper limit.
+        y[nu].linear, y[nu].barrier = -total, 1.0
+        for j in range(k):
+            if node[CAPACITY, j] < node[CAPACITY + 1, j] and slots[ON_HIGH, j] < 0:
+                y[nu].barrier = 0.0
     for j in range(k):
         low, high, limit = node[CAPACITY, j], node[CAPACITY + 1, j], limits[j].utilization
         for p in range(size):
@@ -130,7 +134,7 @@ def set_unit_costs(dual: Dual, size: int) -> tuple[float, float]:
     slots, queues, slack, y = dual.slots, dual.queues, dual.slack, dual.multipliers
     unit_costs, jacobian = dual.unit_costs, dual.jacobian
     constant, nu = 0.0, slots[ON_TOTAL, 0]
-    barrier = math.log(y[nu].trial) if nu >= 0 else 0.0
+    barrier = math.log(y[nu].trial) if nu >= 0 and y[nu].barrier else 0.0
     for p in range(size):
         barrier -= y[p].decay * y[p].trial
         constant += y[p].linear * y[p].trial
@@ -181,7 +185,7 @@ def differentiate(dual: Dual, weighted: Floats, size: int, mu: float) -> None:
     slots, queues, slack, y = dual.slots, dual.queues, dual.slack, dual.multipliers
     jacobian, hessian = dual.jacobian, dual.hessian
     for p in range(size):
-        push = mu / y[p].trial
+        push = mu * y[p].barrier / y[p].trial
         y[p].gradient += y[p].linear + push - mu * y[p].decay
         y[p].drift += push - mu * y[p].decay
         hessian[p, p] += push / y[p].trial

@@ -84,6 +84,8 @@ class Multiplier(Record):
     """Its coefficient in the dual's linear part."""
     decay: float
     """The same in the barrier's."""
+    barrier: float
+    """1 if the barrier holds its logarithm, else 0."""
     scratch: float
 
 

@@ -64,7 +64,7 @@ class Relaxation:
         self.scaled, self.routes, self.budget = scaled, routes, budget
         n, k = len(scaled.types), scaled.queues
         self.dual, self.assignment = Dual.empty(k), Assignment.empty(n, k)
-        self._dual, self._assignment, self._spare_assignment = (
+        self._dual, self._chosen, self._spare = (
             self.dual[:],
             self.assignment[:],
             Assignment.empty(n, k)[:],
@@ -79,22 +79,22 @@ class Relaxation:
     def bound(self, node: Floats, jobs: Jobs, cutoff: float, scale: float, smoothing: float, accuracy: float) -> Bound:
         """Raise the node's bound to `cutoff`, or until it is plain that only branching can."""
         smoothing = self._most_smoothing if smoothing > self._most_smoothing else smoothing
-        arguments = jobs[:], self._dual, self._assignment, self.scaled.total, cutoff, scale, smoothing, accuracy
-        done, found = bound(node, *arguments, self._most_passes)
+        total, most = self.scaled.total, self._most_passes
+        done, found = bound(node, jobs[:], self._dual, self._chosen, total, cutoff, scale, smoothing, accuracy, most)
         if done:
             return found
         start, found = node.copy(), self._by_interior_point(node, jobs, cutoff, scale, accuracy)
         if math.isnan(found[0] + found[2]):
             # The interior-point method broke down. Newton's rough answer still says where to branch.
             node[:] = start
-            return bound(node, *arguments, self._most_passes)[1]
+            return bound(node, jobs[:], self._dual, self._chosen, total, cutoff, scale, smoothing, accuracy, most)[1]
         return found
 
     def solve(self, node: Floats, jobs: Jobs, scale: float, smoothing: float, accuracy: float) -> Routing | None:
         """The relaxation's own best routing, exact, or None if it has none."""
         ceiling, total = _HOPELESS * scale, self.scaled.total
         if len(jobs.types) <= _FEW:
-            arrays = node, jobs[:], self._dual, self._assignment, self._route_states
+            arrays = node, jobs[:], self._dual, self._chosen, self._route_states
             found = solve_interior(*arrays, total, ceiling, scale, _EVERY_TYPE, accuracy)
         else:
             self.bound(node, jobs, ceiling, scale, smoothing, max(accuracy, 1e-3 * self._most_smoothing**2 * scale))
@@ -106,9 +106,9 @@ class Relaxation:
         arrays, total, start = (node, jobs[:], self._dual), self.scaled.total, node.copy()
         band = _EVERY_TYPE if len(jobs.types) <= _FEW else _FIRST_BAND * self._most_smoothing
         while True:
-            found = solve_interior(*arrays, self._assignment, self._route_states, total, cutoff, scale, band, accuracy)
+            found = solve_interior(*arrays, self._chosen, self._route_states, total, cutoff, scale, band, accuracy)
             # One pass over all types gives the bound that these multipliers really prove.
-            lower = bound(*arrays, self._spare_assignment, total, cutoff, scale, 0.0, accuracy, 0)[1][0]
+            lower = bound(*arrays, self._spare, total, cutoff, scale, 0.0, accuracy, 0)[1][0]
             enough = min(cutoff, found[0] - accuracy - self._rounding * abs(found[0]))
             if lower >= enough or band == _EVERY_TYPE or self.budget.expired:
                 return (lower, *found[1:])

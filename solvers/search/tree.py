@@ -56,7 +56,7 @@ class Tree:
         self._stack: list[Open] = []
         self._serial = self._failures = 0
         self._patience = 1.0
-        self._closed = self._current = math.inf
+        self._closed = math.inf
 
         node, jobs = scaled.root(), self.routes.root()
         if jobs is not None and scaled.restart(node):
@@ -74,21 +74,23 @@ class Tree:
     @property
     def lower(self) -> float:
         """The least bound of any part of the tree, open or closed."""
-        return min(self._closed, self._current, *(entry[0] for entry in (*self._heap[:1], *self._stack)))
+        return min([self._closed, *(entry[0] for entry in (*self._heap[:1], *self._stack))])
 
     @property
     def finished(self) -> bool:
         return not self._stack and not (self._heap and self._heap[0][0] < self.incumbent.value * (1 - self.gap))
 
     def grow(self, nodes: int) -> None:
-        """Examine so many nodes at most. Ctrl-C at any point leaves `lower` valid."""
-        heap, stack = self._heap, self._stack
+        """Examine so many nodes at most."""
+        heap, stack, incumbent, part = self._heap, self._stack, self.incumbent, 1 - self.gap
         for _ in range(nodes):
-            if self.finished:
+            if stack:
+                entry = stack.pop()
+            elif heap and heap[0][0] < incumbent.value * part:
+                entry = heapq.heappop(heap)
+            else:
                 break
-            self._current = (stack[-1] if stack else heap[0])[0]
-            self._examine(*(stack.pop() if stack else heapq.heappop(heap)))
-        self._current = math.inf
+            self._examine(*entry)
 
     def _examine(
         self, inherited: float, _: int, node: Floats, jobs: Jobs, smoothing: float, record: ProofNode | None
@@ -117,6 +119,8 @@ class Tree:
         if math.isnan(error):
             return self._give_up(lower, node, jobs, smoothing, record)
         exact, smoothing_below = error < accuracy, _SMOOTHING_PER_ERROR * error / scale
+        if smoothing_below < _LEAST_SMOOTHING:
+            smoothing_below = _LEAST_SMOOTHING
         if self._discrete is not None:
             # A smaller box cannot lift the bound above what the relaxed routing is really worth.
             urgent = exact or best == math.inf or promise < cutoff
@@ -132,8 +136,9 @@ class Tree:
 
         above, (row, queue, at) = node.copy(), interval
         node[row + 1, queue] = above[row, queue] = at
-        branch = record and {"branch": _NAMES[row], "queue": queue, "at": at}
-        return self._split(lower, branch, ((node, jobs), (above, jobs)), smoothing_below, record)
+        sides = (None, None) if record is None else record.split({"branch": _NAMES[row], "queue": queue, "at": at})
+        self._open(lower, node, jobs, smoothing_below, sides[0])
+        return self._open(lower, above, jobs, smoothing_below, sides[1])
 
     def _descent_is_due(self, promising: bool) -> bool:
         """Descents are dear and mostly find the same plan again, so each that fails doubles the wait for the next.
@@ -156,7 +161,7 @@ class Tree:
             if jobs is None:
                 self._close(math.inf, records[side])
             else:
-                self._open(lower, node, jobs, max(smoothing, _LEAST_SMOOTHING), records[side], dive and side == 1)
+                self._open(lower, node, jobs, smoothing, records[side], dive and side == 1)
 
     def _open(
         self, lower: float, node: Floats, jobs: Jobs, smoothing: float, record: ProofNode | None, dive: bool = False

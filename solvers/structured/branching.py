@@ -8,7 +8,7 @@ from queuesplit.models.arrays import Floats, Integers
 from queuesplit.solvers.structured.bounds import Assessment, Bounds
 from queuesplit.solvers.structured.boxes import Boxes, CandidateBatch
 from queuesplit.solvers.structured.collinear import Line
-from queuesplit.solvers.structured.incumbent import Incumbent
+from queuesplit.solvers.structured.incumbent import CandidateIncumbent
 from queuesplit.solvers.structured.subproblem import SubproblemSolver
 
 _CELLS = 2**15
@@ -29,7 +29,7 @@ class _Pending:
 
 
 class BranchAndBound:
-    def __init__(self, incumbent: Incumbent, subproblems: SubproblemSolver, effort: float) -> None:
+    def __init__(self, incumbent: CandidateIncumbent, subproblems: SubproblemSolver, effort: float) -> None:
         self.incumbent, self.subproblems, self.bounds = incumbent, subproblems, Bounds(incumbent.problem)
         self.effort, self.boxes = effort, 0
 

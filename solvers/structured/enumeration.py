@@ -13,7 +13,7 @@ from queuesplit.models.problem import Problem
 from queuesplit.solvers.settings import Settings
 from queuesplit.solvers.structured.boxes import CandidateBatch
 from queuesplit.solvers.structured.branching import BranchAndBound
-from queuesplit.solvers.structured.incumbent import Incumbent, OutOfTime, unpacked
+from queuesplit.solvers.structured.incumbent import CandidateIncumbent, OutOfTime, unpacked
 from queuesplit.solvers.structured.subproblem import SubproblemSolver
 from queuesplit.structure.sites import Sites
 
@@ -26,7 +26,7 @@ class Enumeration:
         """`effort` limits the branching, in boxes × routes. Past it, candidates are solved only locally, from
         their middle and from at most so many `corners`."""
         self.problem, self.settings, self.corners = problem, settings, corners
-        self.incumbent = Incumbent(problem, settings)
+        self.incumbent = CandidateIncumbent(problem, settings)
         self.subproblems = SubproblemSolver(problem, self.incumbent.budget)
         self.branching = BranchAndBound(self.incumbent, self.subproblems, effort)
         self.stopped, self.complete = False, False

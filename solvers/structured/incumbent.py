@@ -16,7 +16,7 @@ class OutOfTime(Exception):
     """Ends a run from wherever it is. The incumbent is valid at every moment."""
 
 
-class Incumbent:
+class CandidateIncumbent:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings, self.budget = problem, settings, Budget(settings.time_limit)
         self.best: Plan | None = None

@@ -20,6 +20,7 @@ RANGES = [qs.CapacityRange(0, 0.1, 0.5), qs.CapacityRange(1, 0.3, 0.3)]
 SHAPES = {
     "fixed": {"capacities": [0.5, 0.3, 0.2]},
     "free": {"queues": 3},
+    "free below the total": {"queues": 3, "constraints": [qs.CapacityRange(j, high=0.3) for j in range(3)]},
     "fixed with limits": {"capacities": [0.5, 0.3, 0.2], "constraints": LIMITS},
     "free with every multiplier": {"queues": 3, "constraints": LIMITS + RANGES},
 }

@@ -97,14 +97,14 @@ def test_a_time_limit_returns_a_plan_and_a_valid_bound():
 @pytest.mark.parametrize("nodes", [1, 7, 60])
 def test_ctrl_c_inside_a_node_returns_the_best_plan_and_a_valid_bound(monkeypatch, nodes):
     problem = qs.Problem(random_types(20, 3), queues=3)
-    optimum, split = qs.solve(problem, "search").value, Tree._split
+    optimum, opened = qs.solve(problem, "search").value, Tree._open
 
     def interrupted(tree, *arguments, **options):
         if tree.nodes >= nodes:
             interrupt()
-        split(tree, *arguments, **options)
+        opened(tree, *arguments, **options)
 
-    monkeypatch.setattr(Tree, "_split", interrupted)
+    monkeypatch.setattr(Tree, "_open", interrupted)
     stopped = qs.solve(problem, "search", certificate=True)
     assert stopped.status == "limit" and stopped.plan.feasible
     assert stopped.lower_bound < optimum <= stopped.value * (1 + 1e-6)

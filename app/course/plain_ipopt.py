@@ -18,7 +18,7 @@ _QUIET = {"print_level": 0, "sb": "yes", "option_file_name": "", "check_derivati
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class IpoptRun:
     solver: str
     success: bool
     """The solver's own word."""
@@ -39,7 +39,7 @@ class _Traced(Callbacks):
         return super().gradient(z)
 
 
-def ipopt(model: Any, **options: Any) -> Run:
+def ipopt(model: Any, **options: Any) -> IpoptRun:
     """Solve locally from the model's values, with Ipopt's defaults and these options. The model holds the result.
 
     It does the job of `SolverFactory("ipopt")`, whose executable Debian does not ship. Where Ipopt is not installed,
@@ -58,7 +58,7 @@ def ipopt(model: Any, **options: Any) -> Run:
         else:
             z, success = _with_defaults(callbacks, options)
     program.load(x := callbacks.point(z))
-    return Run(engine.name, success, program.sign * float(program.values(x)[0]), np.array([*callbacks.path, x]))
+    return IpoptRun(engine.name, success, program.sign * float(program.values(x)[0]), np.array([*callbacks.path, x]))
 
 
 def _with_defaults(callbacks: Callbacks, options: dict[str, Any]) -> tuple[Floats, bool]:

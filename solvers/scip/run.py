@@ -17,7 +17,7 @@ from queuesplit.solvers.budget import Budget, interrupted
 _POLL_SECONDS = 0.05
 
 
-class Answer(NamedTuple):
+class ScipResult(NamedTuple):
     """What SCIP says, unchecked."""
 
     ending: Ending
@@ -28,7 +28,7 @@ class Answer(NamedTuple):
     seconds: float
 
 
-def run_scip(model: Any, options: dict[str, Any], budget: Budget, log: bool = False) -> Answer:
+def run_scip(model: Any, options: dict[str, Any], budget: Budget, log: bool = False) -> ScipResult:
     running: list[Any] = []
 
     class Interface(SolverFactory.get_class("scip_direct")):  # type: ignore[misc]
@@ -44,14 +44,14 @@ def run_scip(model: Any, options: dict[str, Any], budget: Budget, log: bool = Fa
             with _refusing("the objective"):
                 super()._set_objective(objective)
 
-    def solve() -> Answer:
+    def solve() -> ScipResult:
         # SCIP's own handler of Ctrl-C would hide the signal from Python, and ends the process at the fifth.
         settings = {"solver_options": options | {"misc/catchctrlc": False}, "load_solutions": False, "tee": log}
         results = Interface().solve(model, raise_exception_on_nonoptimal_result=False, **settings)
         loader = results.solution_loader
         solutions = [loader.solution(number).get_vars() for number in loader.get_solution_ids()]
         nodes, seconds = results.extra_info["NNodes"], results.timing_info.scip_time
-        return Answer(results.termination_condition, results.objective_bound, solutions, nodes, seconds)
+        return ScipResult(results.termination_condition, results.objective_bound, solutions, nodes, seconds)
 
     def watch(stop: bool) -> None:
         while not wait([future], _POLL_SECONDS).done:

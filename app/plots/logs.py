@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from queuesplit.studies.logs.replaying import Replay
 
 _PERIODS = 120
+_DATE_TICKS = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
+_FIRST_TICKS = ["%Y", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M:%S"]
 _LEGEND: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 3.8, "ncols": 3}
 
 
@@ -126,7 +128,9 @@ def arrivals(result: Any, ax: Axes | None = None) -> Axes:
     else:
         zone = log.start.tzinfo or dt.UTC
         ax.xaxis.set_major_locator(ticks := dates.AutoDateLocator(zone, minticks=3, maxticks=7))
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ticks, zone, show_offset=False))
+        ax.xaxis.set_major_formatter(
+            dates.ConciseDateFormatter(ticks, zone, _DATE_TICKS, _FIRST_TICKS, show_offset=False)
+        )
         ax.set_xlabel(f"{wording.period(log, 0, log.span)} {log.start.tzname() or ''}".strip())
     ax.set_ylabel(f"work per {log.per}")
     style.title(ax, "Work over time")

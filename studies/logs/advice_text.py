@@ -27,9 +27,7 @@ Parts = list[str | Table]
 def sections(found: Findings) -> dict[str, Parts]:
     """The report's parts under their headings."""
     split = found.candidate
-    lead = [
-        line(found) for line in (verdict_text.headline, verdict_text.rival, verdict_text.reason, verdict_text.caveats)
-    ]
+    lead = [verdict_text.headline(found), *verdict_text.grounds(found), verdict_text.caveats(found)]
     objections = list(verdict_text.objections(found, split)) if split and found.verdict == "pool" else []
     parts: dict[str, Parts] = {
         VERDICT: ["\n".join(lead)],
@@ -93,9 +91,9 @@ def _choices(found: Findings) -> Parts:
 def _split(found: Findings, split: Replay) -> Parts:
     policy, log = split.policy, found.fit.log
     loads = ", ".join(
-        f"{plain(name)} {percent(load)}" for name, load in zip(policy.queue_names, split.utilization, strict=True)
+        f"{percent(load)} in {plain(name)}" for name, load in zip(policy.queue_names, split.utilization, strict=True)
     )
-    parts = [f"The split that was tried on unseen jobs. Its loads over the whole log: {loads}.", *policy.parts()]
+    parts = [f"The split that was tried on unseen jobs. Over the whole log, the load is {loads}.", *policy.parts()]
     if isinstance(policy.grouping, Categories) and OTHER in policy.grouping.positions:
         rare = [plain(name) for name in log.categories or () if name not in policy.grouping.positions]
         parts += [f"In this log, {OTHER} stands for: {', '.join(rare)}."] if rare else []

@@ -15,6 +15,12 @@ from queuesplit.studies.logs.trial import LEAST_JOBS
 _SAFE_LOAD = 0.9
 
 
+def grounds(found: Findings) -> list[str]:
+    """The two paragraphs below the headline. Priorities come first if they are the best choice."""
+    ours, pooled, split, _ = _rival_means(found)
+    return [rival(found), reason(found)][:: 1 if _beats(ours, pooled, split) else -1]
+
+
 def headline(found: Findings) -> str:
     if found.verdict == "split":
         return f"Split into {counted(found.plan.used, 'queue')}."
@@ -66,19 +72,17 @@ def reason(found: Findings) -> str:
 
 def rival(found: Findings) -> str:
     """How priorities compare with the best of the other two, on unseen jobs if there are any."""
-    trial, priority, per = found.unseen, found.priority, found.recommended.per
+    priority, per = found.priority, found.recommended.per
     if len(priority.order.grouping) == 1:
         return "Priorities would change nothing, since nothing tells the jobs apart."
-    ours, pooled, split, where = priority.unseen, trial.pooled, trial.replayed, "On the later half of the log"
-    if math.isnan(ours):
-        ours, pooled, split, where = priority.replayed, found.recommended.pooled.mean, math.nan, "Over the whole log"
+    ours, pooled, split, where = _rival_means(found)
     others = [f"{wording.duration(split, per)} with the split"] * (not math.isnan(split))
     others.append(f"{wording.duration(pooled, per)} in order of arrival")
-    best, rule = np.fmin(pooled, split), "one queue with priorities, which serves the shortest kind of job first"
+    rule = "one queue with priorities, which serves the shortest kind of job first"
     lead = f"Better still is {rule}." if found.verdict == "split" else f"A better choice is {rule}."
-    if not ours < best * (1 - 1e-9):
+    if not _beats(ours, pooled, split):
         lead = f"There is no further gain from {rule}."
-        if priority.replayed < found.recommended.mean * (1 - 1e-9):
+        if _beats(priority.replayed, found.recommended.mean):
             whole = (wording.duration(mean, per) for mean in (priority.replayed, found.recommended.mean))
             lead = "It is a close call with {}, which is better over the whole log ({} against {}).".format(
                 rule, *whole
@@ -139,6 +143,17 @@ def objections(found: Findings, split: Replay) -> Iterator[tuple[str, str]]:
     if not judgement.saving.low > 0 or (trial.saving and not trial.saving.low > 0):
         busy = f" The busiest queue is {name}, at a load of {percent(load)} {where}." * (load < 1)
         yield f"The gain could be luck: a few busy spells decide it.{busy}", longer
+
+
+def _rival_means(found: Findings) -> tuple[float, float, float, str]:
+    """With priorities, pooled and split, and where they were measured."""
+    if math.isnan(found.priority.unseen):
+        return found.priority.replayed, found.recommended.pooled.mean, math.nan, "Over the whole log"
+    return found.priority.unseen, found.unseen.pooled, found.unseen.replayed, "On the later half of the log"
+
+
+def _beats(mean: float, *others: float) -> bool:
+    return bool(mean < np.nanmin(others) * (1 - 1e-9))
 
 
 def _further(found: Findings) -> str:

@@ -2,27 +2,30 @@
 
 Each of 400 seeded logs has 2 to 5 kinds of jobs whose means span a factor of 5 to 300, a load of 0.5 to 0.9, and 1,000
 to 20,000 jobs. Half have Poisson arrivals, and half have bursts of 3 or 10 times the calm rate. A split is true if it
-beats pooling on a fresh log 20 times as long. The rival rule asks the later half alone.
+beats pooling on a fresh log 20 times as long. The rival rule adds no headroom to its split, and asks the later
+half alone.
 """
 
 from collections import Counter
 from collections.abc import Iterator
 from itertools import count, islice
+from unittest import mock
 
 import numpy as np
 
 import queuesplit as qs
 from benchmarks.harness import Row, at_least, at_most, measured
 from queuesplit.inputs.log import Log
+from queuesplit.studies.logs import planner
 
 _LOGS = 400
 
 
 def rows() -> Iterator[Row]:
     found = tally(_LOGS)
-    yield measured('"split" verdicts', found["split"])
-    yield at_most("of which lose on the fresh log", 100 * (1 - found["true"] / found["split"]), 5, "%")
-    yield at_least("true splits found", found["true"], found["rival true"] + 1, "")
+    yield measured('"split" verdicts', found["ours"])
+    yield at_most("of which lose on the fresh log", 100 * (1 - found["ours true"] / found["ours"]), 5, "%")
+    yield at_least("true splits found", found["ours true"], found["rival true"] + 1, "")
     yield measured('"split" verdicts by the later half alone', found["rival"])
     yield measured("of which are true", found["rival true"])
 
@@ -46,8 +49,12 @@ def _trial(seed: int) -> Counter[str] | None:
     if log.work.sum() >= capacity * log.span:
         return None
     advice = qs.advise(log, total_capacity=capacity)
-    ours, rival = advice.verdict == "split", advice.unseen.outcome == "passed"
-    true = (ours or rival) and qs.replay(made(20 * jobs, seed + 10**6), advice.unseen.candidate).saving.value > 0
-    return Counter(
-        {"split": int(ours), "true": int(ours and true), "rival": int(rival), "rival true": int(rival and true)}
-    )
+    with mock.patch.object(planner, "_HEADROOM", 0):
+        rival = qs.advise(log, total_capacity=capacity).unseen
+    plans = {"ours": advice.verdict == "split" and advice.plan, "rival": rival.outcome == "passed" and rival.candidate}
+    found = Counter[str]()
+    for name, plan in plans.items():
+        if plan:
+            found[name] += 1
+            found[f"{name} true"] += qs.replay(made(20 * jobs, seed + 10**6), plan).saving.value > 0
+    return found

@@ -163,4 +163,5 @@ def _guessed(table: RawTable, option: str, gaps: bool = False) -> list[int]:
 
 def _all(table: RawTable) -> str:
     hint = f" If the file has no header, name them with {flag('columns')}." * looks_like_data(table.header)
-    return f"The columns are {listing([quoted(heading) for heading in table.header if heading], most=30)}.{hint}"
+    own = [quoted(heading) for i, heading in enumerate(table.header) if heading and i not in table.computed]
+    return f"The columns are {listing(own, most=30)}.{hint}"

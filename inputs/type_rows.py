@@ -96,10 +96,14 @@ class TypeReader:
         columns, values = self.columns, {role: column[keep] for role, column in values.items()}
         headings = {role: columns.header[columns.position[role]] for role in values if role in POWER_OF_TIME}
         # The S in E[S] is no unit.
-        given = {
-            role: self.units.get(role) or (columns.unit(role) if role_of(split_unit(heading)[0]) else "")
-            for role, heading in headings.items()
-        }
+        above = {role: columns.unit(role) for role, heading in headings.items() if role_of(split_unit(heading)[0])}
+        given = {role: self.units.get(role) or above.get(role, "") for role in headings}
+        for role in headings:
+            stated = {time_unit_of(unit, POWER_OF_TIME[role]) for unit in (above.get(role, ""), given[role])} - {None}
+            if POWER_OF_TIME[role] < 0 and self.numbers[role].durations:
+                raise InputError(f"{columns.heading(role)} holds durations, not rates. Give jobs per unit of time.")
+            if len(stated) > 1 and not self.numbers[role].durations:
+                raise InputError(f"{columns.heading(role)} has the unit {quoted(given[role])} below it. Keep one unit.")
         timed = common_units(given, {role: columns.heading(role) for role in given})
         for role, unit in timed.items():
             if unit.times != 1:

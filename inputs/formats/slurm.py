@@ -13,6 +13,7 @@ from queuesplit.inputs.formats.cells import Cells, matches, trimmed
 from queuesplit.inputs.formats.table import HEADER_ROWS, LeftOut, Purpose, RawTable, RowBatch, batches_of
 from queuesplit.inputs.formats.text_files import TextFile
 from queuesplit.models.arrays import Mask
+from queuesplit.models.columns.headings import key
 
 _IDS, _TIMES, _WORK = ("JobIDRaw", "JobID"), ("Submit", "Eligible", "Start"), ("Elapsed", "ElapsedRaw")
 _DURATIONS = {"Elapsed", "CPUTime", "TotalCPU", "UserCPU", "SystemCPU", "Timelimit", "Planned", "Reserved", "Suspended"}
@@ -26,8 +27,13 @@ _RULER = re.compile(r" *-+( -+)+ *")
 
 
 def is_sacct(header: Sequence[str]) -> bool:
-    own = set(header) & {*_IDS, "Submit", "Eligible", *_DURATIONS, *_COUNTS, *_UNITS}
-    return len(own) >= 2
+    return len(set(_spelt(header)) & {*_IDS, "Submit", "Eligible", *_DURATIONS, *_COUNTS, *_UNITS}) >= 2
+
+
+def _spelt(header: Sequence[str]) -> list[str]:
+    """The headings as Slurm spells them, where they were retyped."""
+    names = {key(name): name for name in (*_IDS, *_TIMES, *_DURATIONS, *_COUNTS, *_UNITS)}
+    return [names.get(key(heading), heading) for heading in header]
 
 
 def open_aligned(text: TextFile, purpose: Purpose) -> RawTable | None:
@@ -56,8 +62,10 @@ def _aligned(text: TextFile, names: str, spans: Sequence[tuple[int, int]], above
 
 def by_slurm_rules(table: RawTable) -> RawTable:
     """The table without job steps, and with Slurm's short forms written out."""
-    header = table.header
-    signs = {name: header.index(name) for name in (*_IDS, "JobName", *_JOB_ONLY) if name in header}
+    header = _spelt(table.header)
+    # Retyped headings may be another program's, whose blanks and short forms mean something else.
+    is_own = header == table.header
+    signs = {name: header.index(name) for name in (*_IDS, *("JobName", *_JOB_ONLY) * is_own) if name in header}
 
     def batches(wanted: Sequence[int]) -> Iterator[RowBatch]:
         lists_jobs = False
@@ -67,19 +75,19 @@ def by_slurm_rules(table: RawTable) -> RawTable:
             lists_jobs = lists_jobs or not steps[0] or not steps.all()
             yield replace(
                 batch,
-                columns=batch.columns | {i: _written_out(header[i], batch.columns[i]) for i in wanted},
+                columns=batch.columns | {i: _written_out(header[i], batch.columns[i]) for i in wanted if is_own},
                 left_out=(LeftOut("with a step of a job", steps & lists_jobs),),
             )
 
-    if not signs.keys() & {*_IDS, *_JOB_ONLY}:
+    if is_own and not signs.keys() & {*_IDS, *_JOB_ONLY}:
         table.notes.append("Without JobID, a job's steps look like jobs. If this is sacct's output, make it with -X.")
     usual = {
-        option: found[0]
+        option: table.header[header.index(found[0])]
         for option, names in (("time", _TIMES), ("work", _WORK))
         if (found := [name for name in names if name in header])
     }
     units = {header.index(name): unit for name, unit in _UNITS.items() if name in header}
-    cpus = [name for name in ("AllocCPUS", "NCPUS", "ReqCPUS") if name in header]
+    cpus = [table.header[header.index(name)] for name in ("AllocCPUS", "NCPUS", "ReqCPUS") if name in header]
     return replace(table, batches=batches, usual=usual, units=units, aliases={"cpus": cpus[0]} if cpus else {})
 
 

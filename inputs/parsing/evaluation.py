@@ -102,7 +102,7 @@ class Evaluation:
         test = _OPERATORS[type(sign)]
         if left.kind == right.kind == "text":
             codes: dict[str, int] = {}
-            spelt: Any = str if self.options.exact_names else folded
+            spelt: Any = str if self.options.exact_names else lambda label: folded(label).removesuffix(".")
             ours, theirs = (
                 np.array([codes.setdefault(spelt(label), len(codes)) for label in side.labels], np.int32)[side.values]
                 for side in (left, right)

@@ -18,7 +18,7 @@ Evidence = Literal["confirmed", "promising", "none"]
 
 
 # The headroom that a split needs if the later half confirms it, and if only the folds together do.
-_HEADROOM = {"passed": 1.5, "unsure": 3.0}
+_HEADROOM = {"passed": 1.0, "unsure": 2.0}
 
 
 @dataclass(frozen=True)
@@ -72,8 +72,7 @@ def judge(log: Log, planner: Planner) -> Judgement:
 
 
 def _least_headroom(run: SamplePath, needed: float) -> Headroom:
-    """The variance of a Poisson stream's total work is the sum of the squares."""
-    work, squares = (np.bincount(run.queue, run.log.work**power, len(run.capacities)) for power in (1, 2))
-    used = np.flatnonzero(work)
-    errors = (run.capacities * run.log.span - work)[used] / np.sqrt(squares[used])
+    spare, error = run.spare()
+    used = np.flatnonzero(error)
+    errors = spare[used] / error[used]
     return Headroom(int(used[errors.argmin()]), float(errors.min()), bool(errors.min() > needed))

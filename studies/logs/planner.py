@@ -1,7 +1,7 @@
 """From some jobs of a log to the split that goes on trial. Nothing of the other jobs can reach it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -26,6 +26,8 @@ from queuesplit.studies.logs.tuning import tune
 
 # The model has no plan for jobs that overload the capacity, so it plans for this load at most.
 _HIGHEST_LOAD = 0.98
+# A split gives up this share of its gain at most, for a spare capacity of so many standard errors in each queue.
+_PREMIUM, _HEADROOM = 0.15, 6.0
 
 
 class Proposal(NamedTuple):
@@ -95,9 +97,24 @@ class Planner:
         if self.servers:
             # Rounding to whole servers can overload a queue, which a short replay may not punish.
             winners = [pair for pair in winners if pair[1].utilization.max() * work < log.work.sum() / log.span]
-        if len(winners) == 2 and saving(winners[0][1], winners[1][1], objective)[0].low > 0:
-            return Proposal(grouping, model, tuned)
-        return Proposal(grouping, model, winners[0][0] if winners else None)
+        if not winners:
+            return Proposal(grouping, model, None)
+        clearly = len(winners) == 2 and saving(winners[0][1], winners[1][1], objective)[0].low > 0
+        return Proposal(grouping, model, self._hedged(*winners[clearly], pooled))
+
+    def _hedged(self, policy: Policy, run: SamplePath, pooled: float) -> Policy:
+        """Move spare capacity to a queue whose work is known too roughly for its headroom, if that costs little."""
+        spare, error = run.spare()
+        if self.servers or not self.shape.free or spare.sum() <= 0 or not _HEADROOM:
+            return policy
+        lack = min(_HEADROOM, spare.sum() / error.sum()) * error - spare
+        needs, gives = np.maximum(lack, 0), np.maximum(-lack, 0)
+        mean = run.mean(policy.objective)
+        for step in (1, 0.5, 0.25) if needs.any() and gives.any() else ():
+            moved = replace(policy, capacities=policy.capacities + step * (needs - gives * needs.sum() / gives.sum()))
+            if moved.run(run.log, self.seed).mean(policy.objective) < mean + _PREMIUM * (pooled - mean):
+                return moved
+        return policy
 
     def policy(self, plan: Plan, grouping: Grouping, log: Log) -> Policy:
         """A plan of the model as a rule for jobs, on whole servers if there are such."""

@@ -60,6 +60,11 @@ class SamplePath:
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(work > 0, work / (self.capacities * self.log.span), 0.0)
 
+    def spare(self) -> tuple[Floats, Floats]:
+        """Per queue, its capacity less its work, and the standard error of that work if arrivals are Poisson."""
+        work, squares = (np.bincount(self.queue, self.log.work**power, len(self.capacities)) for power in (1, 2))
+        return self.capacities - work / self.log.span, np.sqrt(squares) / self.log.span
+
 
 def one_queue(servers: int | None) -> Integers | None:
     return None if servers is None else np.array([servers])

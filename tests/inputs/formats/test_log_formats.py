@@ -23,6 +23,7 @@ _ALIGNED = [_SACCT[0], ["-" * 19] * 8, *_SACCT[1:]]
 SACCT = "".join("|".join(row) + "\n" for row in _SACCT)
 LOGS = {
     "sacct -P": SACCT,
+    "sacct, retyped": SACCT.replace("JobID", "Job Id").replace("Submit", "SUBMIT").replace("1.50K", "8"),
     "sacct -p": SACCT.replace("\n", "|\n"),
     "sacct": "".join("".join(cell.encode().rjust(19).decode() + " " for cell in row) + "\n" for row in _ALIGNED),
     "sacct, edited": "".join(" ".join(cell.rjust(19) for cell in row) + "\n" for row in _ALIGNED),

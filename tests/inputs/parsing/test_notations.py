@@ -62,6 +62,13 @@ def test_a_doubtful_unit_is_refused(rate, mean):
         table(rate, mean, "1;1;1")
 
 
+def test_two_units_for_one_column_and_durations_for_rates_are_refused():
+    with pytest.raises(qs.InputError, match="Keep one unit"):
+        table("per 30 min", "s", "min;s;-\n1;1;1")
+    with pytest.raises(qs.InputError, match="durations, not rates"):
+        table("per hour", "s", "5 min;1;1")
+
+
 def test_a_spread_has_its_unit_squared_and_the_s_of_a_formula_is_no_unit():
     assert table("1/s", "s", "1;1;1", "variance (min²)").second_moment == pytest.approx([3601])
     assert table("1/min", "min", "1;1;2", "E[S²]").second_moment == [2]

@@ -9,7 +9,7 @@ from made_logs import UNLIKE, log_of, made_log
 
 import queuesplit as qs
 from queuesplit.inputs.groups import part
-from queuesplit.studies.logs import wording
+from queuesplit.studies.logs import planner, wording
 
 
 def test_each_fold_judges_a_split_from_earlier_jobs_on_the_next_ones():
@@ -26,6 +26,7 @@ def test_each_fold_judges_a_split_from_earlier_jobs_on_the_next_ones():
     assert plans[0][:2] == plans[1][:2] and plans[0][2] != plans[1][2]
 
 
+@pytest.mark.slow
 def test_evidence_and_first_lines_fit_the_figures():
     types, seen = qs.Types([0.85, 0.15], [1, 25], scv=[1, 1], names=["short", "long"]), set()
     for seed in range(24):
@@ -39,6 +40,17 @@ def test_evidence_and_first_lines_fit_the_figures():
             assert "What stands against it:" in text and "What would settle it:" in text and "takes, by kind" in text
         json.dumps(advice.to_dict(), allow_nan=False)
     assert {("confirmed", "passed"), ("confirmed", "unsure"), ("promising", "queue_overloaded")} <= seen
+
+
+def test_a_queue_of_few_large_jobs_gets_headroom_at_little_cost(monkeypatch):
+    log = made_log(UNLIKE, 2000)
+    hedged = qs.advise(log, load=0.8).unseen.candidate
+    monkeypatch.setattr(planner, "_HEADROOM", 0)
+    plain = qs.advise(log, load=0.8).unseen.candidate
+    assert hedged.capacities[1] > plain.capacities[1]
+    assert hedged.capacities.sum() == pytest.approx(plain.capacities.sum())
+    savings = [qs.replay(part(log, slice(1000)), plan).saving.value for plan in (hedged, plain)]
+    assert savings[0] > 0.85 * savings[1]
 
 
 def test_an_overloaded_queue_is_named_with_its_load():

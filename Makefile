@@ -5,12 +5,18 @@ SET_UP = $(PYTHON) tools/set_up.py
 IN_VENV = PATH="$(CURDIR)/.venv/bin:$$PATH"
 # nproc obeys OMP_NUM_THREADS, which is not meant for it.
 CORES ?= $(shell env -u OMP_NUM_THREADS nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)
-PYTEST = $(IN_VENV) OMP_NUM_THREADS=1 .venv/bin/python -m pytest -q -n $(CORES) --maxprocesses 8 --dist worksteal
+IN_PARALLEL = -m pytest -q -n $(CORES) --maxprocesses 8 --dist worksteal
+PYTEST = $(IN_VENV) OMP_NUM_THREADS=1 .venv/bin/python $(IN_PARALLEL)
+IN_LOWEST = PATH="$(CURDIR)/build/lowest/bin:$$PATH" OMP_NUM_THREADS=1
+# The tests that lean most on other packages. `make test-lowest LOWEST_TESTS=tests/studies` runs others.
+LOWEST_TESTS ?= tests/inputs tests/app/commands tests/app/test_cli.py tests/app/plots/test_plots.py \
+	tests/models/formulation tests/solvers/nlp/test_bridge.py tests/solvers/nlp/test_duals.py \
+	tests/solvers/test_capacities.py tests/studies/comparison/test_rivals.py tests/studies/comparison/test_breakdown.py
 
-.PHONY: help demo test test-slow test-all lint bench docs lab notebooks setup
+.PHONY: help demo test test-slow test-all test-lowest lint bench docs lab notebooks setup
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## /{printf "make %-10s %s\n", $$1, $$2}' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## /{printf "make %-11s %s\n", $$1, $$2}' Makefile
 
 demo: ## Solve a real workload by every method, side by side
 	@$(SET_UP)
@@ -24,6 +30,11 @@ test-slow: setup ## Run the slow tests, as CI does after the quick ones
 
 test-all: setup ## Run every test, the long sweeps too
 	$(PYTEST)
+
+test-lowest: setup ## Run the demo and the main tests on the lowest declared Python and packages
+	.venv/bin/python tools/lowest.py
+	$(IN_LOWEST) build/lowest/bin/queuesplit demo
+	$(IN_LOWEST) build/lowest/bin/python $(IN_PARALLEL) --disable-warnings -m "not slow and not sweep" $(LOWEST_TESTS)
 
 lint: setup ## Check style, format and types
 	.venv/bin/ruff check .

@@ -34,7 +34,7 @@ def main() -> None:
     else:
         tell("There is no Ipopt, so the lowest cyipopt is not tested. To get Ipopt, see docs/guides/install.md.")
     pip = (PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile")
-    if not run(*pip, *pins, "hypothesis", "pytest", "pytest-xdist", "--editable", "."):
+    if not run(*pip, *pins, "ciw", "hypothesis", "pytest", "pytest-xdist", "--editable", "."):
         sys.exit("pip could not install the lowest versions together. Raise the minimum that it names above.")
     prefer_own_cpp_library(FOLDER)
     stamp.write_text(state)

@@ -43,6 +43,7 @@ nav:
       - guides/install.md
       - guides/logs.md
       - guides/constraints.md
+      - guides/cookbook.md
       - guides/planning.md
       - guides/crosscheck.md
       - guides/theorems.md

@@ -94,6 +94,8 @@ def solve(
         _require("a certificate", [name for name, entry in entries().items() if entry.certifies], method)
     if not isinstance(options, Mapping | None):
         raise InputError(f"options is {quoted(options)}. Give a dict from each option's name to its value.")
+    if options and method != "scip":
+        import_module("queuesplit.solvers.nlp.engines").checked_options(options)  # Ipopt may never run.
     settings = Settings(
         gap=gap,
         time_limit=math.inf if time_limit is None else time_limit,

@@ -43,7 +43,8 @@ def run_console(body):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if any(language in ("python", "console") for language, _, _ in blocks(page))],
+    # test_cookbook.py runs the cookbook.
+    [p for p in PAGES if p.stem != "cookbook" and any(kind in ("python", "console") for kind, _, _ in blocks(p))],
     ids=lambda page: page.relative_to(ROOT).as_posix(),
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):

@@ -1,5 +1,6 @@
 """`queuesplit solve`."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,6 +25,7 @@ def command(
     structured: TheoremFlags,
     method: Method = "auto",
     candidates: Annotated[bool, solver_flag("--candidates", help="List the theorem's candidates and values.")] = False,
+    log: Annotated[bool, solver_flag("--log", help="Show Ipopt's or SCIP's own log, where one runs.")] = False,
     gains: Annotated[bool, output_flag("--gains", help="Solve for 1 to K queues: what does each one gain?")] = False,
     certificate: Annotated[Path | None, output_flag(metavar="F", help="Save the proof, for `verify`.")] = None,
     output: Annotated[
@@ -40,6 +42,8 @@ def command(
 
     if gains and (candidates or certificate or structured != TheoremFlags() or method != "auto"):
         raise InputError("--gains takes no --method, --theorem, --no-prune, --candidates or --certificate. Drop them.")
+    if log and (gains or as_json):
+        raise InputError("--log prints a solver's text, so it goes with neither --gains nor --json. Drop one.")
     if candidates and method not in ("auto", "structured"):
         raise InputError("Only --method structured has --candidates. Use that method.")
     saved = (output, (".json", *TABLE_SUFFIXES)), (plot, style.SUFFIXES), (certificate, ())
@@ -48,8 +52,8 @@ def command(
     if gains:
         return _gains(problem, notes, solver, output, plot, as_json)
 
-    with progress() as report:
-        options = solver.options() | structured.options()
+    with nullcontext() if log else progress() as report:
+        options = solver.options() | structured.options() | {"log": log}
         solution = solve(
             problem, "structured" if candidates else method, **options, certificate=bool(certificate), progress=report
         )

@@ -86,10 +86,12 @@ def edited_plan(model: Any, edits: Edits) -> Plan:
 
 
 def within_total(plan: Plan) -> Plan:
-    """The plan with its free capacities scaled back, if a solver's tolerance has put them just over the total."""
+    """The plan with its free capacities scaled to the total, if they miss it by a solver's tolerance."""
     over = plan.capacities.sum() / plan.problem.total_capacity
     return (
-        Plan(plan.problem, plan.routing, plan.capacities / over) if plan.problem.free and 1 < over < 1 + 1e-8 else plan
+        Plan(plan.problem, plan.routing, plan.capacities / over)
+        if plan.problem.free and 1 - 1e-9 < over < 1 + 1e-8
+        else plan
     )
 
 
@@ -99,7 +101,9 @@ def _rehomed(plan: Plan, edits: Edits) -> Plan:
     changes: dict[str, Any] = {}
     if problem.capacities is not None and not np.array_equal(problem.capacities, plan.capacities):
         changes["capacities"] = plan.capacities
-    elif problem.free and (total > problem.total_capacity * (1 + 1e-12) or "capacity_is_limited" in edits.rewritten):
+    elif problem.free and (
+        total > problem.total_capacity * (1 + 1e-12) or edits.rewritten & {"capacity_is_limited", "objective"}
+    ):
         changes["total_capacity"] = total
     if plan.broken:
         changes["constraints"] = [rule for rule in problem.constraints if rule not in plan.broken]

@@ -77,6 +77,12 @@ def engine() -> Engine:
     return Engine(f"Ipopt {'.'.join(map(str, cyipopt.IPOPT_VERSION))}", _ipopt)
 
 
+def barrier_options(barrier: float, objective_size: float = 1.0) -> dict[str, float]:
+    """Ipopt's options for a first barrier parameter. A small one is no use if the start is pushed far off its bounds."""
+    pushes = dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), min(barrier, 0.01))
+    return pushes | {"mu_init": barrier * objective_size}
+
+
 def checked_options(options: Mapping[str, Any], log: bool = False) -> dict[str, Any]:
     """The user's options as Ipopt takes them, with those for its log."""
     checked: dict[str, Any] = {"print_level": 5} if log else {}
@@ -154,9 +160,8 @@ def _ipopt(callbacks: Callbacks, barrier: float, watch: Watch, options: Mapping[
     watched = _Watched(callbacks, watch)
     bounds = callbacks.low, callbacks.high, callbacks.row_low, callbacks.row_high
     solver = cyipopt.Problem(len(callbacks.columns), len(callbacks.rows), watched, *bounds)
-    pushes = dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), min(barrier, 0.01))
     try:
-        for option, value in (IPOPT_OPTIONS | pushes | {"mu_init": barrier, **options}).items():
+        for option, value in (IPOPT_OPTIONS | barrier_options(barrier) | dict(options)).items():
             solver.add_option(option, value)
         z, info = solver.solve(callbacks.start)
     finally:

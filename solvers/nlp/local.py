@@ -25,7 +25,7 @@ from queuesplit.solvers.nlp.bridge import Point, minimize
 from queuesplit.solvers.nlp.own_variables import OwnVariables
 from queuesplit.solvers.nlp.program import Program
 from queuesplit.solvers.nlp.queue_columns import QueueColumns
-from queuesplit.solvers.nlp.starts import open_routes, random_start, start_barrier, start_from
+from queuesplit.solvers.nlp.starts import MIX, open_routes, random_start, start_barrier, start_from
 from queuesplit.solvers.nlp.tiny_shares import supports, swept
 from queuesplit.solvers.settings import Settings
 
@@ -203,8 +203,8 @@ class LocalSolver:
         return self.descend(self.random_point(seed, number), low, high, seconds, barrier=start_barrier(number))
 
     def random_point(self, seed: int, number: int) -> Floats:
-        """The program's variables at a random start. Each block has its own draw, or in every other start the same."""
-        plans = (random_start(b.problem, seed + at * (number % 2), number) for at, b in enumerate(self.blocks))
+        """The program's variables at a random start. Blocks share one draw in every other round of the mix."""
+        plans = (random_start(b.problem, seed + at * (number // len(MIX) % 2), number) for at, b in enumerate(self.blocks))
         return self.variables_at(
             *plans, own=self._own.drawn(np.random.default_rng([seed, number, 1])) if number else None
         )

@@ -9,6 +9,10 @@ from queuesplit.models.problem import Problem
 # Below 1, a type's random shares lean towards one queue, as those of good plans do.
 _CONCENTRATION = 0.3
 
+MIX = (("shares", 0.05), ("cuts by ratio", 1e-5), ("clusters", 0.05), ("cuts by moment", 1e-5))
+"""The kinds of start, taken in turn, each with its first barrier parameter. docs/background/nlp.md says why."""
+BEST=True
+
 
 def open_routes(problem: Problem) -> Mask:
     """The routes that no constraint forbids, to queues that may have capacity."""
@@ -17,29 +21,43 @@ def open_routes(problem: Problem) -> Mask:
 
 
 def random_start(problem: Problem, seed: int, number: int) -> Plan:
-    """Start `number` of a seed. It depends on nothing else, so starts can run in any order and anywhere.
-
-    Even numbers draw each type's shares on their own. With many types such draws all give the queues the same sums,
-    so odd numbers send similar types to the same queue.
-    """
-    rng = np.random.default_rng([seed, number])
-    n, k = len(problem.types), problem.queues
-    shares = _clustered(problem, rng) if number % 2 else rng.dirichlet(np.full(k, _CONCENTRATION), n)
+    """Start `number` of a seed. It depends on nothing else, so starts can run in any order and anywhere."""
+    rng, kind = np.random.default_rng([seed, number]), MIX[number % len(MIX)][0]
+    types, k = problem.types, problem.queues
+    if kind == "shares":
+        shares = rng.dirichlet(np.full(k, _CONCENTRATION), len(types))
+    elif kind == "clusters":
+        shares = _clustered(problem, rng)
+    else:
+        # Every other start has cuts, and one of its cuts takes each place in turn.
+        places = np.random.default_rng(seed).permutation(max(len(types) - 1, 1))
+        key = types.second_moment / (types.mean if kind == "cuts by ratio" else types.cost)
+        shares = _cut(key, k, places[number // 2 % len(places)], rng)
     routing = _normalised((shares + 1e-4) * open_routes(problem))
-    if problem.capacities is None:
-        spare = problem.total_capacity * problem.loads.spare * rng.dirichlet(np.full(k, 2.0))
-        return Plan(problem, routing, problem.loads.rows[1] @ routing * problem.total_capacity + spare)
-    return Plan(problem, _balanced(problem, routing, problem.capacities), problem.capacities)
+    if problem.capacities is not None:
+        return Plan(problem, _balanced(problem, routing, problem.capacities), problem.capacities)
+    if kind.startswith("cuts") and BEST:
+        return evaluate(problem, routing)
+    spare = problem.total_capacity * problem.loads.spare * rng.dirichlet(np.full(k, 2.0))
+    return Plan(problem, routing, problem.loads.rows[1] @ routing * problem.total_capacity + spare)
 
 
 def start_barrier(number: int) -> float:
-    """The first barrier parameter of start `number`."""
-    return 0.05
+    """The first barrier parameter of start `number`, as `bridge.minimize` takes it."""
+    return MIX[number % len(MIX)][1]
 
 
 def start_from(problem: Problem, routing: Floats, mask: Mask) -> Plan:
     """The routing within the mask, with the best capacities for it. A row with nothing left is spread evenly."""
     return evaluate(problem, _normalised((routing + 1e-12) * mask))
+
+
+def _cut(key: Floats, k: int, place: int, rng: np.random.Generator) -> Floats:
+    """Each queue takes a run of types in order of the key. One run ends at `place`, and the others at random."""
+    others = np.delete(np.arange(max(len(key) - 1, k)), place)
+    ends = np.sort(np.append(place, rng.permutation(others))[: k - 1])
+    ranks = np.argsort(np.argsort(key, kind="stable"))
+    return np.eye(k)[rng.permutation(k)[np.searchsorted(ends, ranks)]]
 
 
 def _clustered(problem: Problem, rng: np.random.Generator) -> Floats:

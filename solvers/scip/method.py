@@ -163,4 +163,4 @@ def _reason(ending: Ending, plan: Plan | None, closed: bool) -> str:
         return 'SCIP gave up, usually on numerical trouble. Use the method "auto".'
     if plan is None:
         return "SCIP's plans break a rule by more than rounding allows."
-    return "SCIP's tolerances keep its bound from closing the gap. Ask for a larger gap."
+    return "SCIP's tolerances keep its bound from closing the gap. Ask for a larger gap, or keep denominators from 0."

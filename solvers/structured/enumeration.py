@@ -27,7 +27,7 @@ class Enumeration:
         their middle and from at most so many `corners`."""
         self.problem, self.settings, self.corners = problem, settings, corners
         self.incumbent = CandidateIncumbent(problem, settings)
-        self.subproblems = SubproblemSolver(problem, self.incumbent.budget)
+        self.subproblems = SubproblemSolver(problem, self.incumbent.budget, settings)
         self.branching = BranchAndBound(self.incumbent, self.subproblems, effort)
         self.stopped, self.complete = False, False
         self._alike = _alike(problem)

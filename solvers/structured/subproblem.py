@@ -10,6 +10,7 @@ from queuesplit.models.arrays import Floats, Mask
 from queuesplit.models.plan import Plan, evaluate
 from queuesplit.models.problem import Problem
 from queuesplit.solvers.budget import Budget
+from queuesplit.solvers.settings import Settings
 from queuesplit.solvers.capacities import best_capacities, best_plan
 
 if TYPE_CHECKING:
@@ -19,8 +20,8 @@ if TYPE_CHECKING:
 class SubproblemSolver:
     """Loads a solver when it is first needed, builds its model once, and records which solvers ran."""
 
-    def __init__(self, problem: Problem, budget: Budget) -> None:
-        self.problem, self.budget = problem, budget
+    def __init__(self, problem: Problem, budget: Budget, settings: Settings) -> None:
+        self.problem, self.budget, self._settings = problem, budget, settings
         self.ran: dict[str, None] = {}
         self.notes: dict[str, None] = {}
         self.setup_seconds = 0.0
@@ -64,6 +65,6 @@ class SubproblemSolver:
             local = import_module("queuesplit.solvers.nlp.local")
         # The masks keep types whole, so the model needs no integers for that.
         began = time.perf_counter()
-        solver = local.LocalSolver(self.problem if self.problem.split else self.problem.replace(split=True))
+        solver = local.LocalSolver(self.problem if self.problem.split else self.problem.replace(split=True), settings=self._settings)
         self.setup_seconds = time.perf_counter() - began
         return solver

@@ -1,10 +1,12 @@
 import math
+from unittest import mock
 
 import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from rule_checks import random_problem
+from support import random_types
 
 import queuesplit as qs
 
@@ -193,3 +195,95 @@ def test_two_objectives_and_foreign_models_are_refused(model):
         qs.solve(model)
     with pytest.raises(qs.InputError, match="from elsewhere"):
         qs.solve(pyo.ConcreteModel())
+
+
+def rewrite(model, row, variable, amounts):
+    for j in model.queues:
+        row[j].set_value(variable[j] == sum(amount * model.routing[i, j] for i, amount in enumerate(amounts)))
+
+
+@settings(max_examples=20)
+@given(
+    seed=st.integers(0, 10_000),
+    what=st.sampled_from(["work", "moments", "rates", "total"]),
+    factor=st.floats(0.3, 1.1),
+    by_rows=st.booleans(),
+    objective=st.sampled_from(["wait", "sojourn"]),
+)
+def test_an_edit_that_amounts_to_another_problem_gets_its_optimum(seed, what, factor, by_rows, objective):
+    old = random_types(3, seed, costs=True)
+    # Sojourn counts the mean a second time, in a row that is not rewritten here.
+    problem = qs.Problem(old, queues=2, objective="wait" if by_rows and what != "total" else objective)
+    scale = dict.fromkeys(["work", "moments", "rates", "total"], 1.0) | {what: factor}
+    mean = old.mean * min(scale["work"], 1)
+    new = qs.Types(old.rate * scale["rates"], mean, old.second_moment * max(1, scale["moments"] ** -6), cost=old.cost)
+    same, model = problem.replace(types=new, total_capacity=1 / scale["total"]), qs.build_model(problem)
+    if by_rows:
+        rewrite(model, model.work_adds_up, model.work, new.rate * new.mean)
+        rewrite(model, model.moments_add_up, model.moment_share, new.rate * new.second_moment / model.moment_unit.value)
+        model.capacity_is_limited.set_value(sum(model.capacity.values()) <= same.total_capacity)
+    else:
+        for name in ("rate", "mean", "second_moment"):
+            model.component(name).store_values(dict(enumerate(getattr(new, name))))
+        model.total_capacity = same.total_capacity
+    with mock.patch("queuesplit.solvers.edited_model.SCIP_SECONDS", 0.05):
+        found, expected = solve(model, starts=6), qs.solve(same).value
+    assert found.value == pytest.approx(expected, rel=1e-5) and found.lower_bound <= expected * (1 + 1e-7)
+    assert found.status == "optimal" or by_rows
+    truth = qs.evaluate(same, found.routing, found.capacities)
+    for figure in ("value", "work", "utilization", "wait", "type_wait"):
+        assert getattr(found.plan, figure) == pytest.approx(getattr(truth, figure), rel=1e-5, abs=1e-9)
+    assert found.plan.feasible and found.capacities.sum() == pytest.approx(same.total_capacity)
+
+
+def test_the_report_of_edited_queues_makes_no_comparison_by_the_old_formula(model, without_scip):
+    rewrite(model, model.work_adds_up, model.work, 0.5 * MOONCAKE.types.rate * MOONCAKE.types.mean)
+    model.total_capacity = 30_000  # Less than the work was.
+    found = solve(model)
+    assert "pooled" not in str(found) and "nstable" not in str(found.plan) and found.to_dict()["pooled_value"] is None
+    assert found.plan.work.sum() == pytest.approx(MOONCAKE.types.work / 2) and found.plan.utilization.max() < 1
+
+
+def test_a_failed_solve_leaves_no_old_duals(model):
+    model.dual, model.rc = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    solve(model)
+    assert model.dual[model.capacity_is_limited] < 0 and max(model.rc.values()) > 0
+    model.total_capacity = 30_000
+    assert qs.solve(model, starts=1).plan is None and not model.dual and not model.rc
+
+
+@pytest.fixture
+def small():
+    return qs.build_model(qs.Problem(qs.Types.exponential([3, 0.03], [0.1, 10]), queues=2))
+
+
+def test_auto_gives_integers_and_other_edits_without_a_bound_to_scip(small, monkeypatch):
+    monkeypatch.setattr("queuesplit.solvers.edited_model.SCIP_SECONDS", 60)
+    small.objective.expr += 1
+    found = solve(small, gap=1e-3)
+    assert found.status == "optimal" and "SCIP" in found.solver and found.lower_bound <= found.value
+    small.tenths = pyo.Var(domain=pyo.Integers)
+    small.stepped = pyo.Constraint(expr=10 * small.capacity[0] == small.tenths)
+    stepped = qs.solve(small.fingerprint.problem.replace(constraints=[qs.CapacityStep(0.1)])).value
+    found = solve(small, gap=1e-3)
+    assert (found.status, found.value) == ("optimal", pytest.approx(stepped + 1))
+
+
+def test_scip_running_out_of_its_few_seconds_is_no_time_limit(model, monkeypatch):
+    monkeypatch.setattr("queuesplit.solvers.edited_model.SCIP_SECONDS", 1e-3)
+    model.objective.expr *= 2
+    found = solve(model)
+    assert (found.status, found.stopped_by) == ("local", None) and 'use the method "scip"' in found.reason
+
+
+def test_what_scip_cannot_take_leaves_ipopts_plan_and_a_note(small):
+    small.objective.expr += pyo.atan(small.capacity[0])
+    found = solve(small)
+    assert found.status == "local" and "SCIP cannot take objective" in found.notes[-1]
+
+
+@pytest.mark.parametrize(("budget", "status"), [(2, "optimal"), (0.5, "infeasible")])
+def test_scip_takes_a_row_of_parameters_alone(small, budget, status):
+    small.budget = pyo.Param(initialize=budget, mutable=True)
+    small.affordable = pyo.Constraint(expr=small.total_capacity <= small.budget)
+    assert qs.solve(small, "scip", gap=1e-3).status == status

@@ -1,0 +1,43 @@
+import pyomo.environ as pyo
+import pytest
+from support import problem_of
+
+import queuesplit as qs
+
+
+def empty_parameter(model):
+    model.most = pyo.Param([0], mutable=True, within=pyo.Reals)
+    model.my_row = pyo.Constraint(expr=model.most[0] * model.work[0] <= 1)
+
+
+def logarithm_of_0(model):
+    model.x = pyo.Var()
+    model.x.fix(0)
+    model.my_row = pyo.Constraint(expr=model.work[0] - pyo.log(model.x) <= 7)
+
+
+def fractional_integer(model):
+    model.x = pyo.Var(domain=pyo.Integers)
+    model.x.fix(0.5, skip_validation=True)
+
+
+EDITS = {
+    r"domain of routing\[0,0\]": lambda m: setattr(m.routing, "domain", pyo.RangeSet(0, 1, 0.5)),
+    r"domain of work\[1\]": lambda m: setattr(m.work[1], "domain", pyo.Set(initialize=[0.1, 0.3])),
+    r"routing\[1,0\] is fixed at 1.5": lambda m: m.routing[1, 0].fix(1.5, skip_validation=True),
+    "x is fixed at 0.5": fractional_integer,
+    r"scaling_factor of work\[0\] is -1": lambda m: m.scaling_factor.set_value(m.work[0], -1),
+    r"scaling_factor of work_adds_up\[0\] is 0": lambda m: m.scaling_factor.set_value(m.work_adds_up[0], 0),
+    r"my_row uses most\[0\], which has no value": empty_parameter,
+    "my_row cannot be evaluated": logarithm_of_0,
+    "variable work was removed": lambda m: m.del_component("work"),
+}
+
+
+@pytest.mark.parametrize("method", ["auto", "multistart", "scip"])
+@pytest.mark.parametrize("message", EDITS)
+def test_what_no_solver_can_honour_is_refused_by_name(message, method):
+    model = qs.build_model(problem_of("example1"))
+    EDITS[message](model)
+    with pytest.raises(qs.InputError, match=message):
+        qs.solve(model, method)

@@ -4,6 +4,7 @@ Each row is in the user's terms and rests on no other, so it stays true when ano
 docs/background/nlp.md gives the reasons for this form. The rules are not nested, so that a model pickles.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import pyomo.environ as pyo
@@ -18,7 +19,7 @@ DATA = {"rate": "rate", "mean": "mean", "second_moment": "second_moment", "waiti
 
 
 def every_job_is_routed(model: Any, i: int) -> Any:
-    return pyo.quicksum(model.routing[i, j] for j in model.queues) == 1
+    return sum(model.routing[i, j] for j in model.queues) == 1
 
 
 def work_adds_up(model: Any, j: int) -> Any:
@@ -45,7 +46,7 @@ def capacity_covers_work(model: Any, j: int) -> Any:
 
 
 def capacity_is_limited(model: Any) -> Any:
-    return pyo.quicksum(model.capacity[j] for j in model.queues) <= model.total_capacity
+    return sum(model.capacity[j] for j in model.queues) <= model.total_capacity
 
 
 def utilization(model: Any, j: int) -> Any:
@@ -59,7 +60,7 @@ def wait(model: Any, j: int) -> Any:
 
 
 def type_wait(model: Any, i: int) -> Any:
-    return pyo.quicksum(model.routing[i, j] * model.wait[j] for j in model.queues)
+    return sum(model.routing[i, j] * model.wait[j] for j in model.queues)
 
 
 def service(model: Any, j: int) -> Any:
@@ -81,9 +82,11 @@ def arrivals(model: Any) -> Any:
     return pyo.quicksum(model.rate.values())
 
 
-def never_negative(model: Any, what: str, j: int) -> Any:
+def never_negative(model: Any) -> Iterator[Any]:
     """The bounds imply this. But a solver may leave a variable at -1e-16, and a quotient magnifies that."""
-    return (model.wait[j] if what == "wait" else model.weight_share[j] * model.wait[j]) >= 0
+    for j in model.queues:
+        yield model.wait[j] >= 0
+        yield model.weight_share[j] * model.wait[j] >= 0
 
 
 def units(problem: ProblemView) -> dict[str, float]:
@@ -99,11 +102,11 @@ def units(problem: ProblemView) -> dict[str, float]:
 def formulate(problem: ProblemView) -> Any:
     """The model without side constraints, and without values."""
     model = pyo.ConcreteModel(name="queuesplit")
-    types = model.types = pyo.RangeSet(0, len(problem.types) - 1)
-    queues = model.queues = pyo.RangeSet(0, problem.queues - 1)
+    types = model.types = pyo.Set(initialize=range(len(problem.types)), dimen=1)
+    queues = model.queues = pyo.Set(initialize=range(problem.queues), dimen=1)
     for name, column in DATA.items():
         data = dict(enumerate(getattr(problem.types, column).tolist()))
-        model.add_component(name, pyo.Param(types, initialize=data, mutable=True))
+        model.add_component(name, pyo.Param(types, initialize=data, mutable=True, within=pyo.Any))
 
     shares = pyo.UnitInterval if problem.split else pyo.Binary
     model.routing = pyo.Var(types, queues, domain=shares, doc="The type's share that goes to the queue")
@@ -135,5 +138,7 @@ def formulate(problem: ProblemView) -> Any:
         model.service = pyo.Expression(queues, rule=service, doc="The queue's part of the mean cost of service times")
     model.cost_of_delay = pyo.Expression(rule=cost_of_delay, doc="Per unit of time")
     model.objective = pyo.Objective(rule=objective, doc="The cost of delay per job")
-    model.never_negative = pyo.Constraint(["wait", "cost"], queues, rule=never_negative)
+    model.never_negative = pyo.ConstraintList()
+    for row in never_negative(model):
+        model.never_negative.add(row)
     return model

@@ -78,7 +78,11 @@ class Fingerprint:
     def __init__(self, model: Any, problem: Problem) -> None:
         self.problem = problem
         self._formulas = [(name, part, part.expr) for name, part in _formulas(model)]
-        self._variables = [(name, part, _range(part), part.domain) for name, part in _parts(model, pyo.Var)]
+        share = _range(model.routing[0, 0])  # They are all alike, and reading bounds is slow.
+        self._variables = [
+            (name, part, share if name == "routing" else _range(part), part.domain)
+            for name, part in _parts(model, pyo.Var)
+        ]
         known = {id(part) for part in model._built.values()}
         others = (part for part in model.component_objects(pyo.Param) if part.mutable and id(part) not in known)
         self._parameters = [(part, part.value) for parameter in others for part in parameter.values()]

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 
 from queuesplit.models.errors import NotApplicable
 from queuesplit.models.formulation.core import formulate, units
@@ -32,7 +33,8 @@ def bare_model(problem: ProblemView) -> Any:
     """The formulation with its scaling factors, and with a record of its parts."""
     if reason := size_obstacle(problem):
         raise NotApplicable(f"The problem is too large: {reason}")
-    model = formulate(problem)
+    with PauseGC():
+        model = formulate(problem)
     factors = model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
     for part in plan_variables(model)[1:]:
         size = {"capacity": problem.total_capacity, "work": problem.types.work}.get(part.local_name, 1.0)

@@ -22,7 +22,7 @@ def solution_parts(solution: SolutionView, ran: str) -> list[str | Table]:
         lead, *tables = plan_parts(plan)
         parts += [f"Block {plain(name)}. {lead}", *tables]
     if solution.plan is not None and not solution.blocks:
-        parts += [*plan_tables(solution.plan), *_against_priorities(solution.plan)]
+        parts += [*plan_tables(solution.plan), *([] if solution.edited else _against_priorities(solution.plan))]
     return [*parts, ran]
 
 
@@ -112,7 +112,7 @@ def _against_pooling(plan: PlanView) -> str:
 
 def _against_priorities(plan: PlanView) -> list[str]:
     problem, value = plan.problem, priority_value(plan.problem.loads)
-    if len(problem.types) == 1 or not math.isfinite(plan.value + plan.pooled_value):
+    if len(problem.types) == 1 or not math.isfinite(plan.value):
         return []
     change = value / plan.value - 1
     side = f"{percent(abs(change))} {'above' if change > 0 else 'below'}" if abs(change) > _SAME else "the same as"

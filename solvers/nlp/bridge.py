@@ -36,7 +36,9 @@ class Point:
     @property
     def duals(self) -> Floats:
         """Per constraint, how fast the objective grows with its bound. This is the sign of Pyomo's `dual` suffix."""
-        return -self.presolved.program.sign * self._multipliers[0][1:]
+        program, multipliers = self.presolved.program, self._multipliers[0]
+        shifts = sum(multipliers[row] * weights for row, weights in program.restated.items())
+        return -program.sign * (multipliers + shifts)[1:]
 
     @property
     def reduced_costs(self) -> Floats:

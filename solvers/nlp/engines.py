@@ -78,7 +78,7 @@ def engine() -> Engine:
 
 
 def barrier_options(barrier: float, objective_size: float = 1.0) -> dict[str, float]:
-    """Ipopt's options for a first barrier parameter. A small one is no use if the start is pushed far off its bounds."""
+    """Ipopt's options for a first barrier parameter. A small one needs a start that stays near its bounds."""
     pushes = dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), min(barrier, 0.01))
     return pushes | {"mu_init": barrier * objective_size}
 

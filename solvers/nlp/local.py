@@ -158,6 +158,7 @@ class LocalSolver:
         )
         typical = program.held()
         for block in self.blocks:
+            block.limit_slacks(program)
             block.put(proportional_plan(block.problem), typical, program)
             if edited:
                 block.rescale(typical, program)
@@ -204,7 +205,9 @@ class LocalSolver:
 
     def random_point(self, seed: int, number: int) -> Floats:
         """The program's variables at a random start. Blocks share one draw in every other round of the mix."""
-        plans = (random_start(b.problem, seed + at * (number // len(MIX) % 2), number) for at, b in enumerate(self.blocks))
+        plans = (
+            random_start(b.problem, seed + at * (number // len(MIX) % 2), number) for at, b in enumerate(self.blocks)
+        )
         return self.variables_at(
             *plans, own=self._own.drawn(np.random.default_rng([seed, number, 1])) if number else None
         )

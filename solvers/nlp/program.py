@@ -62,6 +62,7 @@ class Program:
         # The objective counts as curved, so that it is always the first of these rows.
         self._curved_parts = {row: part for row, part in enumerate(parts) if part or row == 0}
         self._compile_nonlinear(graph, self._curved_parts)
+        self.restated: dict[int, Floats] = {}
         self._holding: dict[bytes, Program] = {}
         factors = scaling_factors(model)
         self.given_sizes = np.array([1 / factors.get(variable, math.nan) for variable in self.variables])
@@ -69,6 +70,23 @@ class Program:
         if not np.isfinite(self.values(x := self.held())).all():
             self.holding(x, self.low == self.high)  # Names a row that the fixed variables alone leave undefined.
         self.set_sizes(x)
+
+    def add_equations(self, row: int, weights: Floats) -> None:
+        """Restate a linear row with these multiples of linear equations added, which may make it better scaled."""
+        used = np.flatnonzero(weights)
+        coefficients = self.linear[[row]].toarray()[0] + weights @ self.linear
+        shift = weights[used] @ (self.row_low - self.constant)[used]
+        self.row_low[row], self.row_high[row] = self.row_low[row] + shift, self.row_high[row] + shift
+        others, columns = self.linear_places[0] != row, np.flatnonzero(coefficients)
+        places = np.full(len(columns), row), columns
+        rows, columns = (np.append(old[others], new) for old, new in zip(self.linear_places, places, strict=True))
+        self.linear_places, self.coefficients = (
+            (rows, columns),
+            np.append(self.coefficients[others], coefficients[places[1]]),
+        )
+        self.linear = csr_array((self.coefficients, self.linear_places), shape=self.linear.shape)
+        self.given_row_sizes[row] = math.nan
+        self.restated[row] = weights
 
     def holding(self, x: Floats, held: Mask) -> "Program":
         """The program with these variables at x in its nonlinear parts. A held 0 ** 1.5 then needs no derivative."""

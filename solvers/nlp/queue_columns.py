@@ -59,6 +59,16 @@ class QueueColumns:
             rewritten = "capacity_is_limited" in self.edits.rewritten
             program.given_row_sizes[row] *= np.nan if rewritten else x[self._slacks].sum()
 
+    def limit_slacks(self, program: Program) -> None:
+        """Restate the limit on capacity as one on the slacks. Near load 1 that halves Ipopt's iterations."""
+        block, types = self.block, self.problem.types
+        factors = {"capacity_covers_work": -1.0, "work_adds_up": -1.0, "every_job_is_routed": -types.rate * types.mean}
+        if self.problem.free and self.edits.queues_as_built and "capacity_is_limited" not in self.edits.rewritten:
+            weights = np.zeros(len(program.row_low))
+            for name, factor in factors.items():
+                weights[np.array([program.row_number(row) for row in built(block, name).values()])] = factor
+            program.add_equations(program.row_number(built(block, "capacity_is_limited")) or 0, weights)
+
     def vanishing(self, x: Floats, low: Floats, high: Floats) -> list[int]:
         """The columns of the capacities whose queues are about to vanish, and may."""
         k, first = self.problem.queues, self.capacities.start

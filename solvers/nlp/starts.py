@@ -9,9 +9,8 @@ from queuesplit.models.problem import Problem
 # Below 1, a type's random shares lean towards one queue, as those of good plans do.
 _CONCENTRATION = 0.3
 
-MIX = (("shares", 0.05), ("cuts by ratio", 1e-5), ("clusters", 0.05), ("cuts by moment", 1e-5))
+MIX = (("shares", 0.05), ("cuts by ratio", 1e-3), ("cuts by moment", 0.05), ("cuts by moment", 1e-5))
 """The kinds of start, taken in turn, each with its first barrier parameter. docs/background/nlp.md says why."""
-BEST=True
 
 
 def open_routes(problem: Problem) -> Mask:
@@ -26,17 +25,15 @@ def random_start(problem: Problem, seed: int, number: int) -> Plan:
     types, k = problem.types, problem.queues
     if kind == "shares":
         shares = rng.dirichlet(np.full(k, _CONCENTRATION), len(types))
-    elif kind == "clusters":
-        shares = _clustered(problem, rng)
     else:
-        # Every other start has cuts, and one of its cuts takes each place in turn.
+        # Over the starts with a small barrier, which are the odd ones, one cut takes each place in turn.
         places = np.random.default_rng(seed).permutation(max(len(types) - 1, 1))
         key = types.second_moment / (types.mean if kind == "cuts by ratio" else types.cost)
         shares = _cut(key, k, places[number // 2 % len(places)], rng)
     routing = _normalised((shares + 1e-4) * open_routes(problem))
     if problem.capacities is not None:
         return Plan(problem, _balanced(problem, routing, problem.capacities), problem.capacities)
-    if kind.startswith("cuts") and BEST:
+    if kind != "shares":
         return evaluate(problem, routing)
     spare = problem.total_capacity * problem.loads.spare * rng.dirichlet(np.full(k, 2.0))
     return Plan(problem, routing, problem.loads.rows[1] @ routing * problem.total_capacity + spare)
@@ -58,17 +55,6 @@ def _cut(key: Floats, k: int, place: int, rng: np.random.Generator) -> Floats:
     ends = np.sort(np.append(place, rng.permutation(others))[: k - 1])
     ranks = np.argsort(np.argsort(key, kind="stable"))
     return np.eye(k)[rng.permutation(k)[np.searchsorted(ends, ranks)]]
-
-
-def _clustered(problem: Problem, rng: np.random.Generator) -> Floats:
-    """Each queue draws a type, and takes the types that are nearest to it in a random mix of their features."""
-    types, k = problem.types, problem.queues
-    features = np.log([types.mean, types.second_moment / types.mean, types.cost]).T
-    places = features @ (rng.normal(size=(3, 2)) * [1, 0.3])
-    centres = places[rng.choice(len(types), k, replace=k > len(types))]
-    distances = ((places[:, None] - centres) ** 2).sum(axis=2)
-    distances -= distances.min(axis=1, keepdims=True)
-    return _normalised(np.exp(-distances / (0.05 * distances.mean() or 1.0)))
 
 
 def _balanced(problem: Problem, routing: Floats, capacities: Floats) -> Floats:

@@ -7,7 +7,7 @@ is then no longer 0/0, and every relaxation is a bilinear one. The rows and the 
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr import identify_variables, replace_expressions
+from pyomo.core.expr import AbsExpression, ExpressionReplacementVisitor, identify_variables
 from pyomo.repn import generate_standard_repn
 
 from queuesplit.models.constraints.base import TOLERANCE
@@ -25,7 +25,7 @@ _MAGNIFIED = 100
 
 
 class LiftedModel:
-    """`model` shares the variables of `source`, except for capacity and work, and leaves `source` as it is.
+    """`model` shares the routing and the user's variables with `source`, and leaves `source` as it is.
 
     Its objective is a minimum, in units of `unit`. `known` is the source's objective at a feasible point, or None.
     """
@@ -39,19 +39,20 @@ class LiftedModel:
         problem, objective = edits.problem, the_objective(source)
         self._plain = not (edits or problem.constraints)
         self.model: Any = pyo.ConcreteModel()
-        self._substitutes: dict[int, Any] = {}
+        substitutes: dict[int, Any] = {}
         model = self.model
         model.queues = pyo.Block(range(len(edits.by_block(source))))
         model.rows = pyo.Constraint(pyo.Any, doc="Indexed by the name of the source's row, and a side")
         self._blocks = [
-            _LiftedQueues(block, its, lifted, self._substitutes)
+            _LiftedQueues(block, its, lifted, substitutes)
             for (block, its), lifted in zip(edits.by_block(source), model.queues.values(), strict=True)
         ]
+        self._rewritten = _Rewriter(substitutes, remove_named_expressions=True).walk_expression
         for row in active_rows(source):
             self._copy(row)
         self.unit = abs(known or 1.0) if edits.changed else problem.pooled_value
         sign = int(objective.sense)
-        model.objective = pyo.Objective(expr=sign * replace_expressions(objective.expr, self._substitutes) / self.unit)
+        model.objective = pyo.Objective(expr=sign * self._rewritten(objective.expr) / self.unit)
         used = None
         if edits:
             formulas = (part.expr for part in (model.objective, *model.rows.values()))
@@ -82,7 +83,7 @@ class LiftedModel:
     def _copy(self, row: Any) -> None:
         rows, name = self.model.rows, row.name
         try:
-            body = replace_expressions(row.body, self._substitutes)
+            body = self._rewritten(row.body)
             form = generate_standard_repn(body)
         except (ArithmeticError, ValueError) as error:
             raise InputError(f"{plain(name)} cannot be evaluated: {plain(error)}. Check its parameters.") from None
@@ -100,6 +101,13 @@ class LiftedModel:
                 rows[name, "<="] = body / size <= row.ub / size
 
 
+class _Rewriter(ExpressionReplacementVisitor):
+    def exitNode(self, node: Any, data: Any) -> Any:
+        """Pyomo does not pass `abs` on, but SCIP recognises it in the root of a square."""
+        new = super().exitNode(node, data)
+        return (new.args[0] ** 2) ** 0.5 if isinstance(new, AbsExpression) else new
+
+
 class _LiftedQueues:
     """The new variables and rows for one result of `build_model`, in `block`. It adds to `substitutes`."""
 
@@ -107,9 +115,10 @@ class _LiftedQueues:
         self._source, self._edits, self._block = source, edits, block
         problem, queues = edits.problem, range(edits.problem.queues)
         block.rows = pyo.ConstraintList()
-        # A solver's tolerances are absolute, so capacity and work become shares, each of its own total.
-        total, work = problem.total_capacity, problem.types.work
+        # A solver's tolerances are absolute, so each variable of the queues becomes a share of its present total.
+        total, work, unit = problem.total_capacity, problem.types.work, units(problem)
         self._totals = {"capacity": total, "work": work}
+        self._totals |= {f"{kind}_share": size / built(source, f"{kind}_unit").value for kind, size in unit.items()}
         for name, size in self._totals.items():
             block.add_component(name, shares := pyo.Var(queues))
             for j, variable in source.component(name).items():
@@ -123,7 +132,6 @@ class _LiftedQueues:
         if edits.rewritten.intersection(PLAN_VARIABLES):
             return  # A quotient of variables that may be negative stays as it is.
 
-        unit = {kind: built(source, f"{kind}_unit").value for kind in units(problem)}
         arrivals = sum(rate.value for rate in built(source, "rate").values())
         sizes = {"wait": unit["moment"] / (2 * total * unit["spare"]), "utilization": work / total}
         sizes |= {"service": unit["service"] / (total * arrivals)} if problem.sojourn else {}
@@ -132,11 +140,13 @@ class _LiftedQueues:
         for name, size in sizes.items():
             for j, formula in enumerate(source.fingerprint.formulas(name)):
                 substitutes[id(formula)] = size * block.component(name)[j]
+        if "capacity_covers_work" not in edits.rewritten:
+            block.utilization.setub(total / work)
         # The rows imply these bounds. But left to find them out, SCIP has cut the optimum off.
         limited = problem.free and not edits.rewritten & {"capacity_is_limited", "capacity_covers_work"}
         if limited or not edits.changed:
             most = built(source, "total_capacity").value if problem.free else total
-            spare = units(problem)["spare"] if edits.queues_as_built else most
+            spare = unit["spare"] if edits.queues_as_built else most
             tops = most / total, 1.0 if edits.queues_as_built else most / work, most / total * spare / unit["spare"]
             for shares, top in zip((block.capacity, block.work, block.capacity_times_slack), tops, strict=True):
                 for share in shares.values():
@@ -144,7 +154,7 @@ class _LiftedQueues:
 
     def define(self, used: set[int] | None) -> None:
         """Tie the new variables to their quotients. `used` has the ids of those that an edited model needs."""
-        block, source, problem = self._block, self._source, self._edits.problem
+        block, problem = self._block, self._edits.problem
         # Rules of the user's own may reward a long wait. Otherwise nothing does, and half of each equation is enough.
         exact = used is not None or bool(problem.restrictions.opaque)
 
@@ -156,12 +166,12 @@ class _LiftedQueues:
 
         for j in range(problem.queues):
             if needed(block.wait[j]):
-                define(block.capacity[j] * source.spare_share[j], block.capacity_times_slack[j])
-                define(block.wait[j] * block.capacity_times_slack[j], source.moment_share[j])
+                define(block.capacity[j] * block.spare_share[j], block.capacity_times_slack[j])
+                define(block.wait[j] * block.capacity_times_slack[j], block.moment_share[j])
                 # A wait has no upper bound, and a weight of -1e-9 times a huge one would pass for a saving.
-                block.rows.add(block.cost[j] == source.weight_share[j] * block.wait[j])
+                block.rows.add(block.cost[j] == block.weight_share[j] * block.wait[j])
             if problem.sojourn and needed(block.service[j]):
-                define(block.service[j] * block.capacity[j], source.service_share[j])
+                define(block.service[j] * block.capacity[j], block.service_share[j])
             if exact and needed(block.utilization[j]):
                 define(block.utilization[j] * block.capacity[j], block.work[j])
 

@@ -10,8 +10,8 @@ from queuesplit.models.arrays import Floats, Mask
 from queuesplit.models.plan import Plan, evaluate
 from queuesplit.models.problem import Problem
 from queuesplit.solvers.budget import Budget
-from queuesplit.solvers.settings import Settings
 from queuesplit.solvers.capacities import best_capacities, best_plan
+from queuesplit.solvers.settings import Settings
 
 if TYPE_CHECKING:
     from queuesplit.solvers.nlp.local import LocalSolver
@@ -65,6 +65,8 @@ class SubproblemSolver:
             local = import_module("queuesplit.solvers.nlp.local")
         # The masks keep types whole, so the model needs no integers for that.
         began = time.perf_counter()
-        solver = local.LocalSolver(self.problem if self.problem.split else self.problem.replace(split=True), settings=self._settings)
+        solver = local.LocalSolver(
+            self.problem if self.problem.split else self.problem.replace(split=True), settings=self._settings
+        )
         self.setup_seconds = time.perf_counter() - began
         return solver

@@ -1,6 +1,6 @@
 """Ipopt through CasADi, with no Python between its iterations: the fastest general set-up that we know.
 
-It has the formulation and the random starts of "multistart".
+It has the variables, the starts and the barrier settings of "multistart".
 """
 
 import math
@@ -15,10 +15,11 @@ from queuesplit.models.formulation.values import plan_values
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.solvers.budget import Budget
-from queuesplit.solvers.nlp.starts import random_start
+from queuesplit.solvers.nlp.engines import IPOPT_OPTIONS, barrier_options
+from queuesplit.solvers.nlp.starts import random_start, start_barrier
 from queuesplit.solvers.settings import Settings
 from queuesplit.studies.comparison.answer import Answer
-from queuesplit.studies.comparison.local_solves import IPOPT, tidied
+from queuesplit.studies.comparison.local_solves import tidied
 
 _TINY = 1e-30
 # One pooled queue's value in the scaled objective. A smaller one finds fewer optima, and a larger one is slower.
@@ -29,13 +30,14 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     n, k = len(problem.types), problem.queues
     rows = problem.loads.rows[: 3 + problem.sojourn]
     shares = rows / rows.sum(axis=1, keepdims=True)
-    solver, row_low = _solver(problem, shares, settings.time_limit)
+    solvers, row_low = _solvers(problem, shares, settings)
     budget, values, best, stopped = Budget(settings.time_limit), [], None, False
     for number in range(settings.starts):
         # CasADi's time limit is fixed when the solver is built, so a start that would overrun is not begun.
         if stopped := budget.left * number < budget.seconds and number > 0:
             break
         start = _start(shares, random_start(problem, settings.seed, number))
+        solver = solvers[start_barrier(number)]
         found = solver(x0=start, lbx=0, lbg=row_low, ubg=0)["x"].full()
         plan = tidied(problem, found[: n * k].reshape(n, k))
         values.append(math.inf if plan is None else plan.value)
@@ -49,8 +51,8 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     )
 
 
-def _solver(problem: Problem, shares: Floats, seconds: float) -> tuple[Any, Floats]:
-    """The solver and its rows' lower bounds. The variables: routing, each queue's sums, its share of the spare."""
+def _solvers(problem: Problem, shares: Floats, settings: Settings) -> tuple[dict[float, Any], Floats]:
+    """A solver per barrier setting, and the rows' lower bounds. The variables: routing, sums, shares of the spare."""
     n, k, loads = len(problem.types), problem.queues, problem.loads
     routing, sums, spare = casadi.SX.sym("x", k, n), casadi.SX.sym("sums", k, len(shares)), casadi.SX.sym("spare", k)
     A, B, C, *D = (sums[:, r] * total for r, total in enumerate(loads.rows.sum(axis=1)[: len(shares)]))
@@ -69,8 +71,15 @@ def _solver(problem: Problem, shares: Floats, seconds: float) -> tuple[Any, Floa
         "f": cost * loads.scale / problem.pooled_value * _POOLED_SIZE,
         "g": rows,
     }
-    options: Any = {"print_time": False, "ipopt": IPOPT | {"tol": 1e-7, "max_wall_time": max(seconds, 1e-3)}}
-    return casadi.nlpsol("queuesplit", "ipopt", program, options), row_low
+    solvers: dict[float, Any] = {}
+    shared: dict[str, Any] = {"print_time": False}
+    for barrier in dict.fromkeys(map(start_barrier, range(settings.starts))):
+        ipopt = IPOPT_OPTIONS | barrier_options(barrier / program["x"].numel(), _POOLED_SIZE)
+        ipopt |= {"tol": 1e-7, "max_wall_time": max(settings.time_limit, 1e-3)}
+        solvers[barrier] = solver = casadi.nlpsol("queuesplit", "ipopt", program, shared | {"ipopt": ipopt})
+        shared |= {name: solver.get_function(f"nlp_{name}") for name in ("grad_f", "jac_g")}
+        shared["hess_lag"] = solver.get_function("nlp_hess_l")
+    return solvers, row_low
 
 
 def _start(shares: Floats, plan: Plan) -> Floats:

@@ -42,8 +42,6 @@ class ShadowPrices:
 def shadow_prices(plan: Plan, seconds: float) -> ShadowPrices | None:
     """The prices at an optimal plan, with its discrete choices held. None if Ipopt finds no duals there."""
     problem, model = plan.problem, build_model(plan.problem)
-    if problem.free and problem.restrictions.low.sum() >= problem.total_capacity * (1 - 1e-12):
-        return None  # No least capacity can grow, so its price is not one number.
     load_plan(model, plan)
     fit_helpers(model, list(model.side.values()))
     if (point := duals_at(model, seconds)) is None:

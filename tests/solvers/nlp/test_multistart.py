@@ -38,7 +38,7 @@ def test_starts_on_the_cases_converge_and_never_beat_the_optimum(case):
 
 @pytest.mark.parametrize("options", [{"queues": 3}, {"capacities": [0.5, 0.3, 0.2], "objective": "sojourn"}])
 @pytest.mark.parametrize("load", [1e-3, 0.9999])
-def test_starts_converge_at_extreme_loads_and_leave_no_dust(load, options):
+def test_starts_converge_at_extreme_loads_and_leave_no_tiny_shares(load, options):
     for start in qs.solve(qs.Problem(random_types(6, 1, load), **options), "multistart", starts=3).starts:
         routing = start.plan.routing
         assert start.converged and routing[routing > 0].min() > 1e-6
@@ -72,3 +72,16 @@ def test_without_cyipopt_slsqp_runs_names_itself_and_says_how_to_get_ipopt():
     for found in json.loads(output):
         assert found["solver"] == "SciPy SLSQP" and "conda install" in " ".join(found["notes"])
         assert found["value"] == pytest.approx(1.735402227, rel=1e-6)
+
+
+@pytest.mark.ipopt
+@pytest.mark.parametrize("seed", range(3))
+def test_twenty_starts_reach_an_optimum_with_one_very_small_queue(seed):
+    problem = qs.Problem(qs.example("mooncake"), queues=2, total_capacity=50_000)
+    assert qs.solve(problem, "multistart", seed=seed).value == pytest.approx(1.469619949, rel=1e-7)
+
+
+@pytest.mark.parametrize(("n", "k"), [(1, 1), (1, 3), (2, 4), (3, 1)])
+def test_every_kind_of_start_takes_more_queues_than_types(n, k):
+    found = qs.solve(qs.Problem(random_types(n, 0), queues=k), "multistart", starts=4)
+    assert all(start.plan.feasible for start in found.starts)

@@ -192,3 +192,26 @@ print(*ThreadPoolExecutor(3).map(solve, [1, 2, 3, 4]))
         subprocess.run([sys.executable, "-c", source], capture_output=True, timeout=200).stdout.split()
         == [b"optimal"] * 4
     )
+
+
+def test_new_data_of_another_size_keep_the_proof():
+    model = qs.build_model(problem := qs.Problem(TYPES, queues=2))
+    for i in model.types:
+        model.mean[i], model.second_moment[i] = 1e6 * TYPES.mean[i], 1e12 * TYPES.second_moment[i]
+    model.total_capacity = 1e6
+    model.objective.expr *= 2
+    found = solve(model, gap=1e-3)
+    assert (found.status, found.value) == ("optimal", pytest.approx(2 * qs.solve(problem).value, rel=1e-3))
+
+
+def test_an_absolute_value_is_taken():
+    model = qs.build_model(problem := qs.Problem(TYPES, queues=2))
+    model.even = pyo.Constraint(expr=abs(model.capacity[0] - model.capacity[1]) <= 0.1)
+    same = problem.replace(constraints=[qs.CapacityRange(j, high=0.55) for j in range(2)])
+    assert qs.solve(model, gap=1e-3).value == pytest.approx(qs.solve(same).value, rel=1e-3)
+
+
+def test_options_reach_scip_and_the_start_is_kept():
+    best = qs.solve(problem := qs.Problem(random_types(8, seed=0), queues=3))
+    found = solve(problem, options={"limits/nodes": 1}, start=best)
+    assert found.work["nodes"] == 1 and found.value <= best.value * (1 + 1e-7)

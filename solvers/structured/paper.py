@@ -16,4 +16,6 @@ def solve(problem: Problem, settings: Settings) -> StructuredSolution:
     choice = choose(problem, settings.theorem)
     if type(choice.theorem) is Polygons:
         choice = replace(choice, theorem=Polygons(widest_only=False))
-    return structured.best_candidate(problem, replace(settings, prune=False), choice, "paper")
+    found = structured.best_candidate(problem, replace(settings, prune=False), choice, "paper")
+    # What `structured` counts as pruned are here only the candidates without a stable plan.
+    return replace(found, work={**found.work, "pruned": 0})

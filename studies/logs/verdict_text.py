@@ -60,7 +60,7 @@ def reason(found: Findings) -> str:
         overall = found.judgement.saving
         known = not math.isnan(overall.value)
         sentences.append(
-            f"{wins}, and over all of them gave {wording.against_pooling(overall)}." if known else f"{wins}."
+            f"{wins}, and over all of them it was {wording.against_pooling(overall)}." if known else f"{wins}."
         )
     if trial.load >= 1:
         sentences.append(
@@ -84,9 +84,7 @@ def rival(found: Findings) -> str:
         lead = f"There is no further gain from {rule}."
         if _beats(priority.replayed, found.recommended.mean):
             whole = (wording.duration(mean, per) for mean in (priority.replayed, found.recommended.mean))
-            lead = "It is a close call with {}, which is better over the whole log ({} against {}).".format(
-                rule, *whole
-            )
+            lead = "It is a close call for {}. Over the whole log that is better: {} against {}.".format(rule, *whole)
     mean = f"{wording.objective(found.plan.objective)} is {wording.duration(ours, per)}"
     return f"{lead} {where} its {mean}, against {' and '.join(others)}."
 
@@ -100,7 +98,7 @@ def caveats(found: Findings) -> str:
 def objections(found: Findings, split: Replay) -> Iterator[tuple[str, str]]:
     """What stands against a promising split, each with what would settle it."""
     trial, judgement, log, policy = found.unseen, found.judgement, found.fit.log, split.policy
-    longer = f"Collect a further {_further(found)} of jobs or more, and try this split on them."
+    longer = _further(found)
     on_trial = judgement.split is trial.candidate
     if not judgement.finished:
         yield "The trials were stopped early.", "Let them run to their end."
@@ -161,7 +159,10 @@ def _further(found: Findings) -> str:
     log, saving, factor = found.fit.log, found.judgement.saving, 1.0
     if 0 < saving.value < 1 and math.isfinite(saving.low):
         factor = (math.log((1 - saving.low) / (1 - saving.value)) / math.log(1 - saving.value)) ** 2
-    return wording.duration(log.span * min(max(factor, 1.0), 10.0), log.per)
+    if factor > 10:
+        return "The gain is so uncertain that over ten times as long a log would be needed. Expect little from it."
+    length = wording.duration(log.span * max(factor, 1.0), log.per)
+    return f"Collect a further {length} of jobs, and try this split on them."
 
 
 def _looked_good(found: Findings) -> bool:

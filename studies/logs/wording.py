@@ -30,7 +30,7 @@ def duration(time: float, per: str) -> str:
     if not math.isfinite(time) or time == 0:
         return "endless" if math.isinf(time) else "0" if time == 0 else "-"
     name, length = natural_unit(time, per)
-    return f"{figure(time / length, 2)} {name}"
+    return f"{figure(float(f'{time / length:.2g}') if time < 100 * length else time / length, 2)} {name}"
 
 
 def natural_unit(time: float, per: str) -> tuple[str, float]:
@@ -100,7 +100,7 @@ def change(saving: float) -> str:
 
 def against_pooling(saving: Interval) -> str:
     if math.isnan(saving.value):
-        return "where one pooled queue has none"
+        return "no less than in one pooled queue, where no job waits"
     words = change(saving.value)
     than = "than" if words.endswith(("less", "more")) else "as"
     return f"{words} {than} in one pooled queue ({bounds(saving)})"
@@ -108,5 +108,5 @@ def against_pooling(saving: Interval) -> str:
 
 def bounds(saving: Interval) -> str:
     if math.isinf(saving.low):
-        return "the queues empty too seldom to rule out luck"
+        return "with too few separate busy spells to rule out luck"
     return f"with 95% confidence, from {change(saving.high)} to {change(saving.low)}"

@@ -1,4 +1,4 @@
-"""A proof that anyone can check: the problem, a plan, and the search's tree with the prices of each leaf."""
+"""A proof that anyone can check: the problem, a plan, and a tree of regions with the multipliers of each leaf."""
 
 import math
 from collections.abc import Mapping
@@ -26,12 +26,16 @@ class Certificate:
     capacities: Any
     tree: tuple[Any, ...]
     """The nodes in preorder: a branch is followed by its lower and then its upper side."""
+    method: str = "search"
+    """Whose tree it is: "search" or "branch_and_price"."""
 
     @classmethod
-    def of(cls, problem: Problem, plan: Plan | None, lower_bound: float, tree: tuple[Any, ...]) -> Self:
+    def of(
+        cls, problem: Problem, plan: Plan | None, lower_bound: float, tree: tuple[Any, ...], method: str = "search"
+    ) -> Self:
         if plan is None:
-            return cls(problem, math.inf, lower_bound, None, None, tree)
-        return cls(problem, plan.value, lower_bound, plan.routing, plan.capacities, tree)
+            return cls(problem, math.inf, lower_bound, None, None, tree, method)
+        return cls(problem, plan.value, lower_bound, plan.routing, plan.capacities, tree, method)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -41,6 +45,7 @@ class Certificate:
             "lower_bound": None if self.lower_bound == math.inf else self.lower_bound,
             "routing": _listed(self.routing),
             "capacities": _listed(self.capacities),
+            **({} if self.method == "search" else {"method": self.method}),
             "tree": list(self.tree),
         }
 
@@ -54,13 +59,14 @@ class Certificate:
             )
         if not isinstance(data.get("tree"), list):
             raise InputError('This is no certificate: it has no "tree". Write one with solve --certificate FILE.')
-        checks.known_keys("The certificate", data, (*_KEYS, "format"), required=_KEYS)
+        checks.known_keys("The certificate", data, (*_KEYS, "format", "method"), required=_KEYS)
         value, lower_bound = (
             math.inf if data[key] is None else checks.number(f"The certificate's {key}", data[key], zero=True)
             for key in ("value", "lower_bound")
         )
         problem = Problem.from_dict(data["problem"])
-        return cls(problem, value, lower_bound, data["routing"], data["capacities"], tuple(data["tree"]))
+        method = checks.choice("The certificate's method", data.get("method", "search"), ("search", "branch_and_price"))
+        return cls(problem, value, lower_bound, data["routing"], data["capacities"], tuple(data["tree"]), method)
 
     def __repr__(self) -> str:
         return f"<Certificate: lower bound {self.lower_bound:.10g}, {counted(len(self.tree), 'node')}>"

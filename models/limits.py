@@ -1,6 +1,8 @@
 """The stated limits, and the version of stored files."""
 
 FORMAT = 1
+TOLERANCE = 1e-8
+"""The largest `excess` of a constraint that still counts as holding."""
 MAX_TYPES = 2_000_000
 MAX_QUEUES = 64
 MAX_LOG_ROWS = 50_000_000

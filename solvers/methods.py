@@ -35,7 +35,14 @@ class Entry(NamedTuple):
 BUILT_IN = {
     "search": Entry("search.method", "branch and bound on the queues' sums", certifies=True),
     "chain": Entry("chain.method", "a shortest path over consecutive blocks"),
-    "auto": Entry("auto", "the choice that solve makes by default", certifies=True, reads_model=True),
+    "branch_and_price": Entry(
+        "branch_and_price.method",
+        "column generation over queues",
+        cross_checked=False,
+        certifies=True,
+        reads_model=True,
+    ),
+    "auto": Entry("auto.method", "the choice that solve makes by default", certifies=True, reads_model=True),
     "structured": Entry("structured.method", "the paper's candidates, pruned by bounds, then Ipopt or CVXPY"),
     "paper": Entry("structured.paper", "the paper's algorithms: every candidate is solved", cross_checked=False),
     "multistart": Entry("nlp.multistart", "Ipopt on the Pyomo model", reads_model=True),
@@ -68,14 +75,15 @@ def solve(
 
     Args:
         problem_or_model: A model holds the solution afterwards.
-        method: "auto", "search", "chain", "structured", "paper", "multistart", "rule_of_thumb" or "scip".
+        method: "auto", "search", "chain", "branch_and_price", "structured", "paper", "multistart",
+            "rule_of_thumb" or "scip".
         gap: The relative distance between value and bound that counts as optimal.
         time_limit: Seconds, not counting imports and compilation. None is no limit.
         starts: How many times Ipopt starts, where it is used.
         seed: Seeds those starts.
         theorem: Makes "structured" use this theorem, by name or number, or one of your own.
         prune: False makes "structured" solve every candidate.
-        certificate: Keep the search's proof as `solution.certificate`.
+        certificate: Keep the proof as `solution.certificate`.
         executor: Spreads the starts of "multistart" over workers.
         progress: Called now and then during a long run.
         start: A `Plan`, a `Solution` or a routing: Ipopt's first start, and an exact method's first plan.

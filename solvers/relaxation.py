@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import islice, permutations
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,10 @@ import numpy as np
 from queuesplit.models.constraints import kinds
 from queuesplit.models.constraints.base import Constraint
 from queuesplit.models.constraints.restrictions import Restrictions
+from queuesplit.models.plan import Plan, evaluate
 from queuesplit.models.problem import Problem
+
+_MOST_ORDERS = 24
 
 
 def relaxed(problem: Problem) -> Problem:
@@ -20,11 +24,10 @@ def relaxed(problem: Problem) -> Problem:
     return problem.replace(constraints=[*provable, *_spelled_out(others, problem)])
 
 
-def implied_constraints(model: Any) -> list[Constraint]:
+def implied_constraints(model: Any, problem: Problem) -> list[Constraint]:
     """The built-in constraints that a model's own rows and bounds amount to, such as `utilization[0] <= 0.7`."""
     import pyomo.environ as pyo
 
-    problem = model.fingerprint.problem
     found: list[Constraint] = []
     ranges = [(row.body, row.lb, row.ub) for row in model.component_data_objects(pyo.Constraint, active=True)]
     for variable in (*model.routing.values(), *model.capacity.values()):
@@ -64,3 +67,22 @@ def _spelled_out(limits: Restrictions, problem: Problem) -> Iterator[Constraint]
             yield kinds.MaxUtilization(float(limits.utilization[j]), j)
         if limits.most_types[j] < len(problem.types):
             yield kinds.MaxTypes(int(limits.most_types[j]), j)
+
+
+def pooled_plans(problem: Problem) -> Iterator[Plan]:
+    """All jobs in one queue, for each queue."""
+    for row in np.eye(problem.queues):
+        yield evaluate(problem, np.tile(row, (len(problem.types), 1)))
+
+
+def reordered(plan: Plan) -> Iterator[Plan]:
+    """The plan, and then with its queues in other orders: a constraint may tell apart queues that were alike."""
+    problem = plan.problem
+    seen: set[bytes] = set()
+    for order in islice(permutations(range(problem.queues)), 5000):
+        routing = plan.routing[:, order]
+        if (key := routing.tobytes()) not in seen and len(seen) < _MOST_ORDERS:
+            seen.add(key)
+            yield Plan(problem, routing, plan.capacities[list(order)] if problem.free else plan.capacities)
+        if len(seen) == _MOST_ORDERS or np.size(routing) > 100_000:
+            return

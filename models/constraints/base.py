@@ -13,11 +13,9 @@ import numpy as np
 from queuesplit.models import checks
 from queuesplit.models.constraints.restrictions import Restrictions
 from queuesplit.models.errors import InputError
+from queuesplit.models.limits import TOLERANCE as TOLERANCE
 from queuesplit.models.reporting.text import quoted
 from queuesplit.models.views import PlanView, ProblemView
-
-TOLERANCE = 1e-8
-"""The largest `excess` that still counts as holding."""
 
 _KINDS: dict[str, type[Constraint]] = {}
 

@@ -1,7 +1,7 @@
 """Between plans and the variables of a model from `build_model`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from pyomo.repn import generate_standard_repn
 from queuesplit.models.arrays import Floats
 from queuesplit.models.formulation.core import units
 from queuesplit.models.formulation.parts import built, plan_variables
+from queuesplit.models.limits import TOLERANCE
 from queuesplit.models.views import PlanView
 
 
@@ -48,6 +49,18 @@ def excess(row: Any) -> float:
     sides = [(sign, bound) for sign, bound in ((-1, row.lb), (1, row.ub)) if bound is not None]
     worst = max((sign * (body - bound) / (max(size, abs(bound)) or 1.0) for sign, bound in sides), default=-1.0)
     return math.inf if math.isnan(worst) else worst
+
+
+def holds(rows: Iterable[Any], variables: Iterable[Any] = ()) -> bool:
+    """Whether the present values meet the rows, and the bounds and integrality of the variables."""
+    for variable in variables:
+        if (value := variable.value) is not None:
+            room, (low, high) = TOLERANCE * abs(value), variable.bounds
+            if (low is not None and value < low - room) or (high is not None and value > high + room):
+                return False
+            if variable.is_integer() and abs(value - round(value)) > TOLERANCE:
+                return False
+    return all(excess(row) <= TOLERANCE for row in rows)
 
 
 def _value_and_size(expression: Any) -> tuple[float, float]:

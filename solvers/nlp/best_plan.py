@@ -78,17 +78,6 @@ class BestPlan:
         low[held] = high[held] = nearest
         return self.descend(x, low, high, max(self._left(), 1.0), NEAR).plan is not None
 
-    def wait_prices(self, types: Sequence[int]) -> Floats | None:
-        """At the best plan, what the value would fall by if each type's wait limit grew by its own size."""
-        if self.best.plan is None or self.best.point is None:
-            return None
-        position = {id(self.solver.model.type_wait[i]): at for at, i in enumerate(types)}
-        prices = np.zeros(len(types))
-        for row, dual in zip(self.solver.program.rows, self.best.point.duals.tolist(), strict=True):
-            if id(row.body) in position and row.ub is not None and math.isfinite(dual):
-                prices[position[id(row.body)]] += max(0.0, -dual * row.ub)
-        return np.where(prices > 1e-8 * abs(self.best.value), prices, 0.0)
-
     def descend(self, start: Floats, low: Floats, high: Floats, seconds: float, barrier: float) -> Outcome:
         """One more local solve, given in the program's variables."""
         outcome = branching.descend(self.solver, start, low, high, seconds, barrier=barrier, cutoff=self.best.value)

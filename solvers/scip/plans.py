@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from queuesplit.models.constraints.base import TOLERANCE
 from queuesplit.models.errors import NotApplicable
 from queuesplit.models.formulation.fingerprint import Edits
 from queuesplit.models.formulation.parts import active_rows
 from queuesplit.models.formulation.plans import proportional_plan, read_plan
 from queuesplit.models.formulation.refusals import the_objective
-from queuesplit.models.formulation.values import excess, load_plan
+from queuesplit.models.formulation.values import holds, load_plan
 from queuesplit.models.plan import Plan, evaluate
 from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.nlp import local
@@ -76,7 +75,9 @@ class BestChecked:
         """Whether the values that the model holds give a feasible plan."""
         feasible = False
         for plan in self._tidied():
-            if (not self._edits or self._rows_hold()) and (self._edits.changed or plan.feasible):
+            if (not self._edits or holds(active_rows(self._model), self._variables)) and (
+                self._edits.changed or plan.feasible
+            ):
                 with suppress(ArithmeticError, ValueError, TypeError):
                     value = self._objective.sense * float(self._objective()) if self._edits.changed else plan.value
                     self._keep(plan, value, origin)
@@ -122,18 +123,6 @@ class BestChecked:
                     plan = _rounded(plan, within_total=not edits.changed)
                     load_plan(block, without_tiny_shares(plan) if thorough else plan)
             yield read_plan(blocks[0][0], self._edits.problem)  # Variables that the user fixed have kept their values.
-
-    def _rows_hold(self) -> bool:
-        for variable in self._variables:
-            if (value := variable.value) is not None:
-                room = TOLERANCE * abs(value)
-                if (variable.has_lb() and value < variable.lb - room) or (
-                    variable.has_ub() and value > variable.ub + room
-                ):
-                    return False
-                if variable.is_integer() and abs(value - round(value)) > TOLERANCE:
-                    return False
-        return all(excess(row) <= TOLERANCE for row in active_rows(self._model))
 
 
 def _rounded(plan: Plan, *, within_total: bool) -> Plan:

@@ -37,9 +37,9 @@ def obstacle(problem: Problem, settings: Settings) -> None:
 
 
 @uses_kernels(lambda: _warm_up())
-def solve(problem: Problem, settings: Settings, start: Plan | None = None) -> SearchSolution:
+def solve(problem: Problem, settings: Settings) -> SearchSolution:
     budget, scale = KernelBudget(settings.time_limit), problem.loads.scale
-    starts = filter(None, (settings.start, start))
+    starts = filter(None, [settings.start])
     tree = Tree(ScaledProblem(problem), settings.gap, budget, settings.certificate, starts)
     trace: list[tuple[float, int, float, float]] = []
     loss = min(0.005 * settings.gap, 1e-8)

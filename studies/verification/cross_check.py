@@ -183,7 +183,7 @@ def crosscheck(
     solutions: dict[str, Solution] = {}
     skipped: dict[str, str] = {}
     for name, entry in entries().items():
-        if not entry.cross_checked or (name == "auto" and not _needs_auto(problem, solutions.get("search"))):
+        if not entry.cross_checked or (name == "auto" and not _needs_auto(solutions.get("search"))):
             continue
         outcome = _attempt(name, problem, structured if name == "structured" else general)
         if isinstance(outcome, str):
@@ -211,9 +211,9 @@ def _attempt(method: str, problem: Problem, settings: Settings) -> Solution | st
         return _INTERRUPTED
 
 
-def _needs_auto(problem: Problem, search: Solution | None) -> bool:
-    """`auto` differs from the exact methods only where constraints leave the search without a proof."""
-    return bool(problem.constraints) and (search is None or search.status in ("local", "not_found"))
+def _needs_auto(search: Solution | None) -> bool:
+    """`auto` adds branch and price, which matters only where the search has left no proof."""
+    return search is None or search.status not in ("optimal", "infeasible")
 
 
 def _rests_on_theorem(name: str, solution: Solution) -> bool:

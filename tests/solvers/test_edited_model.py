@@ -71,7 +71,11 @@ def test_an_edit_that_loosens_or_changes_the_objective_never_keeps_the_old_bound
         model.extra = pyo.Constraint(expr=model.utilization[0] <= 0.99)
     VOIDING_EDITS[edit](model)
     solution = solve(model, starts=1)
-    assert (solution.status, solution.lower_bound, solution.certificate) == ("local", -math.inf, None)
+    if edit in ("a type dropped", "a wider domain", "an expression rewritten"):
+        assert (solution.status, solution.lower_bound, solution.certificate) == ("local", -math.inf, None)
+    else:  # These are linear, and get a bound of their own.
+        sign, rival = -1 if edit == "maximising" else 1, solve(model, method="multistart", starts=1).value
+        assert solution.status == "optimal" and sign * (solution.value - rival) <= 2e-6 * abs(rival)
 
 
 def test_an_unchanged_model_or_its_clone_is_proved(model):
@@ -96,12 +100,12 @@ def test_fixed_and_bounded_variables_count(model):
     assert solve(model).routing[7] == pytest.approx([0.5, 0.5])
 
 
-def test_added_rows_and_variables_keep_the_bound(model):
+def test_added_linear_rows_and_variables_are_proved(model):
     model.longest = pyo.Var(bounds=(0, 1.7))
     model.fair = pyo.Constraint(model.types, rule=lambda model, i: model.type_wait[i] <= model.longest)
     solution = solve(model)
     assert solution.plan.type_wait.max() <= 1.7 + 1e-7
-    assert solution.status == "local" and solution.lower_bound == pytest.approx(OPTIMUM, rel=2e-6)
+    assert solution.status == "optimal" and solution.lower_bound > OPTIMUM * 1.01
 
 
 def test_each_solve_reads_the_model_as_it_stands(model):

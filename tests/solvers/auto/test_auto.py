@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from support import hard_case, random_types
 
 import queuesplit as qs
 
@@ -14,7 +15,7 @@ def unordered(n, queues):
 
 @pytest.mark.parametrize("queues", [16, 64])
 def test_with_many_queues_a_stopped_run_is_no_worse_than_the_rule_of_thumb(queues):
-    problem, reports = unordered(200, queues), []
+    problem, reports = unordered(1200, queues), []
 
     def stop_the_search(report):
         reports.append(report)
@@ -32,7 +33,7 @@ def test_ctrl_c_during_the_start_ends_the_whole_run():
         if report.stage == "Refining cuts":
             raise KeyboardInterrupt
 
-    found = qs.solve(unordered(200, 16), progress=interrupt)
+    found = qs.solve(unordered(1200, 16), progress=interrupt)
     assert (found.status, found.work) == ("limit", {"nodes": 1})
 
 
@@ -40,3 +41,25 @@ def test_a_search_that_starts_from_the_chain_keeps_its_own_proof():
     found = qs.solve(unordered(6, 6), gap=0.5, certificate=True)
     assert found.status == "optimal"
     assert qs.verify(found.certificate)
+
+
+@pytest.mark.parametrize(
+    ("problem", "method"),
+    [
+        (qs.Problem(qs.example("mooncake"), queues=3, total_capacity=50_000), "chain"),
+        (qs.Problem(random_types(20, 0), queues=3), "search"),
+        (qs.Problem(random_types(20, 0), capacities=[0.4, 0.3, 0.2, 0.1]), "search"),
+        (qs.Problem(random_types(20, 0), queues=12), "branch_and_price"),
+        (hard_case("wait_limits_2")[1], "branch_and_price"),
+    ],
+)
+def test_the_method_that_suits_the_problem_gives_the_proof(problem, method):
+    found = qs.solve(problem)
+    assert (found.status, found.method) == ("optimal", method)
+    assert qs.verify(qs.solve(problem, certificate=True).certificate)
+
+
+def test_with_free_capacities_more_queues_never_give_a_worse_plan():
+    problem = hard_case("many_free_1")[1]
+    values = [qs.solve(problem.replace(queues=queues)).value for queues in (1, 2, 3, 4, 5, 6, 8, 12, 25, 64)]
+    assert (np.diff(values) <= 1e-6 * values[-1]).all() and values[-1] < values[3]

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from rule_checks import PROVABLE, assert_sound, brute_force, random_problem
-from support import CASES, each_case, problem_of
+from support import each_case, problem_of
 
 import queuesplit as qs
 
@@ -44,17 +44,13 @@ class Alone(qs.Constraint):
         return True
 
 
-def test_there_are_ten_constrained_cases():
-    assert sum(bool(case.get("constraints")) for case in CASES) == 10
-
-
 @each_case(lambda case: case.get("constraints"))
 def test_constrained_cases_are_matched_or_beaten(case):
     solution = qs.solve(problem_of(case))
     assert_sound(solution)
     assert solution.value <= case["value"] * (1 + 1e-5)
     assert solution.lower_bound <= case["value"] * (1 + 1e-7)
-    assert solution.status == "optimal" or case["constraints"][0]["kind"] == "max_wait"
+    assert solution.status == "optimal"
 
 
 @pytest.mark.slow
@@ -99,18 +95,21 @@ def test_a_limit_that_the_optimum_meets_needs_no_local_solve():
     assert "Ipopt" not in solution.solver and qs.verify(solution.certificate)
 
 
-@pytest.mark.ipopt
-def test_the_price_of_a_wait_limit_closes_the_gap():
+def test_a_wait_limit_that_binds_is_proved_with_a_certificate():
     solution = solve(qs.MaxWait(0.2, type=0), certificate=True)
     assert_sound(solution)
     assert (solution.status, solution.value) == ("optimal", pytest.approx(1.5237685, rel=1e-6))
-    assert solution.certificate is None and "Ipopt" in solution.solver
+    assert solution.method == "branch_and_price" and qs.verify(solution.certificate)
 
 
-def test_an_open_gap_is_not_called_optimal():
-    solution = solve(lambda model: model.capacity[0] == model.capacity[1])
+def test_an_open_gap_is_not_called_optimal_and_the_row_at_fault_is_named():
+    def alike(model):
+        return model.capacity[0] ** 3 == model.capacity[1] ** 3
+
+    solution = solve(alike)
     assert solution.status == "local" and solution.lower_bound == pytest.approx(OPTIMUM, rel=2e-6)
     assert solution.value == pytest.approx(qs.solve(MOONCAKE.replace(capacities=[25_000] * 2)).value, rel=1e-6)
+    assert "function alike (constraint 0) is not linear" in str(solution)
 
 
 @pytest.mark.parametrize("problem", [MOONCAKE, MOONCAKE.replace(capacities=[49_000, 1000])], ids=["free", "fixed"])
@@ -129,7 +128,7 @@ def test_leaving_a_limited_queue_empty_is_always_tried(queues):
 def test_a_wait_limit_and_a_discrete_kind_hold_together():
     solution = solve(qs.MaxWait(0.2, type=0), qs.Apart([0, 1]))
     assert_sound(solution)
-    assert solution.gap < 0.02
+    assert solution.status == "optimal"
 
 
 @pytest.mark.parametrize(
@@ -165,7 +164,7 @@ def test_a_function_may_give_a_range():
 def test_a_new_kind_needs_only_its_rows():
     problem = qs.Problem.from_dict(MOONCAKE.to_dict() | {"constraints": [{"kind": "work_at_most", "limit": 22_000}]})
     solution = qs.solve(problem, starts=3)
-    assert solution.plan.work.max() == pytest.approx(22_000) and solution.status == "local"
+    assert solution.plan.work.max() == pytest.approx(22_000) and solution.status == "optimal"
     assert qs.evaluate(problem, qs.solve(MOONCAKE).routing).broken == (WorkAtMost(22_000),)
 
 

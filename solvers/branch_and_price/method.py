@@ -1,0 +1,44 @@
+"""The method "branch_and_price": proofs for any number of queues, for wait limits, and for linear extensions."""
+
+from typing import Any
+
+from queuesplit.models.certificate import Certificate
+from queuesplit.models.problem import Problem
+from queuesplit.models.solution import Solution
+from queuesplit.solvers.branch_and_price.instance import MOST_TYPES, Instance
+from queuesplit.solvers.branch_and_price.proof import flattened
+from queuesplit.solvers.branch_and_price.run import BranchAndPriceSolution, Run, warm_up
+from queuesplit.solvers.compiling import uses_kernels
+from queuesplit.solvers.search import method as search
+from queuesplit.solvers.settings import Settings
+
+HOLDS = search.HOLDS | {"queue_wait", "type_wait", "opaque"}
+
+
+def obstacle(problem: Problem, settings: Settings) -> str | None:
+    if (count := len(problem.reduced.rows)) > MOST_TYPES:
+        return f'there are {count:,} types, above its limit of {MOST_TYPES:,}. Group similar types, or use "auto".'
+    return None
+
+
+@uses_kernels(warm_up)
+def solve(problem: Problem, settings: Settings, rival: bool = False) -> Solution:
+    """With a `rival` that can use the time, it gives up as soon as it will not finish."""
+    if problem.restrictions.opaque:
+        from queuesplit.models.formulation.build import build_model
+        from queuesplit.models.formulation.fingerprint import Edits
+
+        return solve_edited(build_model(problem), settings, Edits(problem))
+    run = Run(Instance(problem), settings, lambda plan, own: plan.feasible)
+    run.advance(rival)
+    plan, certificate = run.plans.plan, None
+    if settings.certificate:
+        tree = flattened(run.instance, run.tree.root, run.tree.lower if run.lower_bound > 0 else 0.0)
+        certificate = Certificate.of(problem, plan, max(run.lower_bound, 0.0), tree, "branch_and_price")
+    return BranchAndPriceSolution.conclude(problem, plan, certificate=certificate, trace=run.trace, **run.fields)
+
+
+def solve_edited(model: Any, settings: Settings, edits: Any) -> Solution:
+    from queuesplit.solvers.branch_and_price.extended import solve_model
+
+    return solve_model(model, settings, edits)

@@ -16,11 +16,14 @@ from queuesplit.models.problem import Problem
 _MOST_ORDERS = 24
 
 
+def is_built_in(constraint: Constraint) -> bool:
+    return type(constraint).__module__ == kinds.__name__
+
+
 def relaxed(problem: Problem) -> Problem:
     """The problem without its wait limits, and with a user's own kinds cut down to the built-in ones they imply."""
-    built_in = [rule for rule in problem.constraints if type(rule).__module__ == kinds.__name__]
-    others = Restrictions.of(problem, (rule for rule in problem.constraints if type(rule).__module__ != kinds.__name__))
-    provable = [rule for rule in built_in if not isinstance(rule, kinds.MaxWait)]
+    others = Restrictions.of(problem, (rule for rule in problem.constraints if not is_built_in(rule)))
+    provable = [rule for rule in problem.constraints if is_built_in(rule) and not isinstance(rule, kinds.MaxWait)]
     return problem.replace(constraints=[*provable, *_spelled_out(others, problem)])
 
 

@@ -67,9 +67,9 @@ class Stages:
             return last
         base = self.best or Solution.conclude(self.problem, None, gap=0, method="auto", solver="")
         changes = {field.name: getattr(base, field.name) for field in fields(Solution)} | self._verdict()
-        methods = {run.method for run in self.runs}
+        decided = self._proof and (self.settled or self._proof is last is (self.best or last) or len(self.runs) == 1)
         changes |= {
-            "method": self._proof.method if self._proof and (self.settled or len(methods) == 1) else "auto",
+            "method": self._proof.method if self._proof and decided else "auto",
             "solver": ", ".join(dict.fromkeys(name for run in self.runs for name in run.solver.split(", "))),
             "seconds": sum(run.seconds for run in self.runs),
             "work": dict(sum((Counter(run.work) for run in self.runs), Counter())),

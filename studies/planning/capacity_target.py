@@ -1,9 +1,12 @@
 """The least total capacity at which the best plan meets a target.
 
-More capacity never hurts, so a capacity whose lower bound is above the target rules out all smaller ones.
+A plan stays feasible, and gets no worse, as the total grows: free capacities keep their sizes, and fixed ones grow,
+which lowers every wait and utilisation. So a capacity whose lower bound is above the target rules out all smaller ones.
+That holds for the built-in constraints, and for a user's own only on free capacities, if its rows ignore the total.
 """
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +19,8 @@ from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.report import objective_name, percent, plan_tables
 from queuesplit.models.reporting.text import Report, Table, figure
 from queuesplit.models.solution import Solution, Status, finite
+from queuesplit.solvers.budget import interruptible
+from queuesplit.solvers.relaxation import is_built_in
 from queuesplit.solvers.settings import Progress, Settings
 from queuesplit.studies.planning.repeated_solves import solved, study_settings
 
@@ -33,7 +38,7 @@ class LeastCapacity(Report):
     lower_bound: float
     """It is proved that no smaller capacity does."""
     status: Status
-    """ "optimal" if those two are within the gap, else "local", or "not_found"."""
+    """ "optimal" if those two are within the gap, else "local", "not_found", or "limit" after Ctrl-C."""
     solution: Solution
     """The plan at that capacity, or else the answer at the largest capacity tried."""
     pooled_capacity: float
@@ -69,6 +74,7 @@ class LeastCapacity(Report):
         return f"<LeastCapacity: {self.status}, capacity {self.capacity:.10g}>"
 
 
+@interruptible()
 def least_capacity(
     problem: Problem,
     target: float,
@@ -90,15 +96,27 @@ def least_capacity(
         if not problem.free and isinstance(rule, CapacityRange | CapacityStep):
             raise InputError(f"Fixed capacities cannot be scaled under {rule}. Drop it, or leave the capacities free.")
     trials, pooled = _Trials(problem, target, settings), _pooled_capacity(problem, target)
-    if (bracket := trials.bracket(pooled)) is not None:
-        (trials.narrow_in_steps if step else trials.narrow)(*bracket)
-    capacity, lower = trials.least, min(trials.lower_bound, trials.least)
+    stopped = False
+    try:
+        if (bracket := trials.bracket(pooled)) is not None:
+            (trials.narrow_in_steps if step else trials.narrow)(*bracket)
+    except KeyboardInterrupt:
+        if not (stopped := bool(trials.solutions)):
+            raise
+    capacity = trials.least
+    lower = min(trials.lower_bound, capacity) if _grows_safely(trials.solutions) else problem.types.work
     found = math.isfinite(capacity)
     return LeastCapacity(
         target=target,
         capacity=capacity,
         lower_bound=lower,
-        status="not_found" if not found else "optimal" if lower >= capacity * (1 - settings.gap) else "local",
+        status="optimal"
+        if lower >= capacity * (1 - settings.gap) and found
+        else "limit"
+        if stopped
+        else "local"
+        if found
+        else "not_found",
         solution=trials.solutions[capacity if found else max(trials.solutions)],
         pooled_capacity=pooled,
     )
@@ -167,6 +185,20 @@ class _Trials:
             self.solutions[total] = solved(self.problem.replace(total_capacity=total), self.settings)
         value = self.solutions[total].value
         return min(math.log1p((value - self.target) / self.target), 10.0) if value > 1e-9 * self.target else -20.0
+
+
+def _grows_safely(solutions: dict[float, Solution]) -> bool:
+    """Whether the argument at the top of this file holds."""
+    problems = [solutions[total].problem for total in (min(solutions), max(solutions))]
+    own = [rule for rule in problems[0].constraints if not is_built_in(rule)]
+    if not own or not problems[0].free:
+        return not own
+    from queuesplit.models.formulation.build import build_model
+
+    models = (build_model(problem.replace(constraints=own)) for problem in problems)
+    first, last = (" ".join(str(row.expr) for row in model.side.values()) for model in models)
+    # The slack is `spare_unit*spare_share` at any total, but either factor alone moves with it.
+    return first == last and not re.search("total_capacity|spare_", first.replace("spare_unit*spare_share", ""))
 
 
 def _pooled_capacity(problem: Problem, target: float) -> float:

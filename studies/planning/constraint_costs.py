@@ -1,7 +1,8 @@
 """What the side constraints cost, one by one; or, where no plan meets them, which of them conflict."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -14,8 +15,9 @@ from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.report import headline, objective_name, percent, short_name
 from queuesplit.models.reporting.text import Report, Table, counted, figure
 from queuesplit.models.solution import Solution, finite
+from queuesplit.solvers.budget import interrupted, interruptible
 from queuesplit.solvers.settings import Progress, Settings
-from queuesplit.studies.planning.repeated_solves import solved, study_settings
+from queuesplit.studies.planning.repeated_solves import best_so_far, solved, study_settings
 
 if TYPE_CHECKING:
     from queuesplit.studies.planning.shadow_prices import ShadowPrices
@@ -66,11 +68,14 @@ class Explanation(Report):
     conflict: tuple[Constraint, ...] = ()
     """With no plan: constraints that leave none by themselves. It is proved if the status is "infeasible"."""
     notes: tuple[str, ...] = ()
+    interrupted: bool = False
+    """Whether Ctrl-C left later parts out."""
 
     @property
     def cost(self) -> float:
         """How much the constraints add to the value; inf with no plan."""
-        return max(0.0, self.solution.value - self.unconstrained.value) if self.solution.plan else math.inf
+        known = self.solution.plan and self.unconstrained.plan
+        return max(0.0, self.solution.value - self.unconstrained.value) if known else math.inf
 
     def to_dict(self) -> dict[str, Any]:
         rules = [
@@ -89,6 +94,7 @@ class Explanation(Report):
             "queue_prices": None if self.queue_prices is None else list(map(finite, self.queue_prices)),
             "conflict": [{"number": self._number(rule), "constraint": str(rule)} for rule in self.conflict],
             "notes": list(self.notes),
+            "interrupted": self.interrupted,
             "solution": self.solution.to_dict(),
         }
 
@@ -106,8 +112,10 @@ class Explanation(Report):
 
     def _verdict(self) -> str:
         value, free, name = self.solution.value, self.unconstrained.value, objective_name(self.solution.problem)
-        if not self.rules:
+        if not self.solution.problem.constraints:
             return "There are no side constraints."
+        if self.unconstrained.plan is None:
+            return "What the constraints cost is not known."
         if value <= free * (1 + 2e-6):
             return f"The constraints cost nothing: the {name} is {figure(value)} with them and without."
         return (
@@ -148,7 +156,9 @@ class Explanation(Report):
 
     def _conflict_parts(self) -> list[str | Table]:
         if not self.conflict:
-            lead = "Even without side constraints there is no plan. " if self.unconstrained.plan is None else ""
+            lead = (
+                "Even without side constraints there is no plan. " if self.unconstrained.status == "infeasible" else ""
+            )
             return [lead + (self.unconstrained if lead else self.solution).reason]
         total, proved = len(self.solution.problem.constraints), self.solution.status == "infeasible"
         which = "this one" if len(self.conflict) == 1 else f"these {len(self.conflict)} together"
@@ -162,6 +172,7 @@ class Explanation(Report):
         ]
 
 
+@interruptible()
 def explain(
     problem: Problem,
     *,
@@ -174,36 +185,51 @@ def explain(
     """What the side constraints cost, which of them bind, and the shadow prices; or which of them conflict.
 
     The arguments are those of `solve`, and hold for each solve: one with all constraints, one with none, and one
-    without each.
+    without each. Ctrl-C keeps what is finished.
     """
     settings = study_settings("explain", problem, gap, time_limit, starts, seed, progress)
-    solution = solved(problem, settings)
+    solution = best_so_far(problem, settings)
+    unsolved = Solution.conclude(
+        problem.replace(constraints=()), None, gap=gap, stopped=True, method="auto", solver="none"
+    )
+    found = Explanation(
+        solution=solution, unconstrained=unsolved.after_interrupt() if problem.constraints else solution
+    )
+    with suppress(KeyboardInterrupt):
+        for fuller in _explanations(found, settings):
+            found = fuller
+            if interrupted():
+                break
+        else:
+            return found
+    return replace(found, interrupted=True, notes=(*found.notes, "Interrupted: the rest is left out."))
+
+
+def _explanations(found: Explanation, settings: Settings) -> Iterator[Explanation]:
+    """Ever more complete."""
+    solution, problem = found.solution, found.solution.problem
+    yield found
     free = solved(problem.replace(constraints=()), settings) if problem.constraints else solution
+    yield (found := replace(found, unconstrained=free))
     if solution.plan is None:
-        searchable = free.plan is not None and solution.status != "limit"
-        conflict, notes = _conflict(solution, settings) if searchable else ((), ())
-        return Explanation(solution=solution, unconstrained=free, conflict=conflict, notes=notes)
+        if free.plan is not None and solution.status != "limit":
+            conflict, notes = _conflict(solution, settings)
+            yield replace(found, conflict=conflict, notes=notes)
+        return
     prices, notes = _prices(solution.plan, settings)
+    if interrupted():
+        raise KeyboardInterrupt
     if prices and _refuted(prices, solution, settings):
         prices, notes = None, (_NOT_UNIQUE,)
-    rules = []
+    found = replace(found, notes=notes, queue_prices=prices.queues if prices else None)
     for number in range(len(problem.constraints)):
         settings.report(Progress("constraints", number, len(problem.constraints)))
-        rules.append(_rule_cost(solution, free, number, prices.rules[number] if prices else {}, settings))
-    capacity_price: float | None
-    if prices and not problem.restrictions.step:
-        capacity_price = prices.total
-    else:
-        capacity_price, note = _price_by_solving(solution, settings)
-        notes += note
-    return Explanation(
-        solution=solution,
-        unconstrained=free,
-        rules=tuple(rules),
-        capacity_price=capacity_price,
-        queue_prices=prices.queues if prices else None,
-        notes=notes,
+        cost = _rule_cost(solution, free, number, prices.rules[number] if prices else {}, settings)
+        yield (found := replace(found, rules=(*found.rules, cost)))
+    price, note = (
+        (prices.total, ()) if prices and not problem.restrictions.step else _price_by_solving(solution, settings)
     )
+    yield replace(found, capacity_price=price, notes=notes + note)
 
 
 def _refuted(prices: "ShadowPrices", solution: Solution, settings: Settings) -> bool:

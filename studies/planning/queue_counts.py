@@ -14,6 +14,7 @@ from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.report import objective_name, percent
 from queuesplit.models.reporting.text import Report, Table, counted, figure
 from queuesplit.models.solution import Solution, finite
+from queuesplit.solvers.budget import interruptible
 from queuesplit.solvers.methods import solve
 from queuesplit.solvers.settings import Progress
 
@@ -88,6 +89,7 @@ class QueueGains(Report):
         return f"{lead} More queues, up to {last.problem.queues}, gain nothing ({proof})."
 
 
+@interruptible()
 def queue_gains(
     problem: Problem,
     gap: float = 1e-6,
@@ -108,7 +110,7 @@ def queue_gains(
     for smaller in _with_fewer_queues(problem):
         found = solve(smaller, gap=gap, time_limit=time_limit, starts=starts, seed=seed, progress=progress)
         solutions.append(_no_worse(found, solutions[-1], gap) if solutions else found)
-        if found.interrupted(time_limit):
+        if found.interrupted():
             break
     return QueueGains(tuple(solutions), gap)
 

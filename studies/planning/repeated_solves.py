@@ -32,7 +32,11 @@ def study_settings(
 
 def solved(problem: Problem, settings: Settings) -> Solution:
     """The answer of "auto". A method takes Ctrl-C for itself and returns early, so that is raised again here."""
-    solution = run("auto", problem, replace(settings, progress=None))
-    if solution.interrupted(settings.time_limit):
+    solution = best_so_far(problem, settings)
+    if solution.interrupted():
         raise KeyboardInterrupt
     return solution
+
+
+def best_so_far(problem: Problem, settings: Settings) -> Solution:
+    return run("auto", problem, replace(settings, progress=None))

@@ -14,6 +14,7 @@ from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.report import objective_name, percent
 from queuesplit.models.reporting.text import Report, Table, counted, figure, listing, quoted
 from queuesplit.models.solution import Solution, finite
+from queuesplit.solvers.budget import interruptible
 from queuesplit.solvers.settings import Progress
 from queuesplit.studies.planning.repeated_solves import solved, study_settings
 
@@ -78,6 +79,7 @@ class Sweep(Report):
         return f"<Sweep: {self.label}, {counted(len(self.points), 'point')}>"
 
 
+@interruptible()
 def sweep(
     problem: Problem,
     points: Iterable[float],
@@ -127,6 +129,8 @@ def _variants(
     if constraint is None:
         if field is not None:
             raise InputError(f"The field {quoted(field)} is given without a constraint. Say which one varies.")
+        if max(points) > 1e30 * problem.types.work:  # `Problem` refuses it, but not for want of a plan.
+            raise InputError(f"The capacity {max(points):g} is over 1e30 times the work. Give both in the same unit.")
         return "total capacity", [{"total_capacity": checks.number("A total capacity", point)} for point in points]
     rules, number = problem.constraints, _position(problem, constraint)
     rule, fields = rules[number], list(rules[number].numeric_fields())

@@ -1,9 +1,11 @@
 """No method may claim anything that a known plan refutes."""
 
+import pyomo.environ as pyo
 import pytest
-from planted import KINDS, planted
+from planted import KINDS, planted, planted_model
 
 import queuesplit as qs
+from queuesplit.models.formulation.values import holds
 from queuesplit.solvers.methods import METHODS
 
 
@@ -11,7 +13,7 @@ def false_claims(seed, methods, time_limit=2):
     problem, value, _, _ = planted(seed)
     answers = {}
     for method in methods:
-        certificate = method == "search"
+        certificate = method in ("auto", "search", "branch_and_price")
         try:
             answers[method] = qs.solve(problem, method, time_limit=time_limit, starts=2, certificate=certificate)
         except qs.NotApplicable:
@@ -23,8 +25,24 @@ def false_claims(seed, methods, time_limit=2):
             yield f"seed {seed}, {method}: {found.status} with bound {found.lower_bound}, but a plan has {known}"
         if found.plan and not qs.evaluate(problem, found.routing, found.capacities).feasible:
             yield f"seed {seed}, {method}: the plan is not feasible"
+        if certificate and found.status == "optimal" and not found.certificate:
+            yield f"seed {seed}, {method}: no certificate"
         if found.certificate and not (verdict := qs.verify(found.certificate)):
             yield f"seed {seed}, {method}: {verdict.reason}"
+
+
+def false_claims_on_a_model(seed, time_limit=1):
+    if not (drawn := planted_model(seed)):
+        return
+    for method in ("branch_and_price", "auto"):
+        model, known = drawn[0].clone(), drawn[1]
+        found = qs.solve(model, method, gap=1e-4, time_limit=time_limit, starts=2)
+        if found.lower_bound > known + 1e-6 * abs(known):
+            yield f"seed {seed}, {method}: {found.status} with bound {found.lower_bound}, but a plan has {known}"
+        if found.plan and not (
+            holds(model.added.values()) and pyo.value(model.objective) == pytest.approx(found.value)
+        ):
+            yield f"seed {seed}, {method}: the model does not hold a feasible plan of that value"
 
 
 def test_the_planted_problems_have_every_kind_and_the_awkward_cases():
@@ -47,3 +65,13 @@ def test_the_search_and_the_chain_contradict_no_planted_plan():
 @pytest.mark.parametrize("first", range(0, 5000, 250))
 def test_no_method_contradicts_any_of_5000_planted_plans(first):
     assert [claim for seed in range(first, first + 250) for claim in false_claims(seed, METHODS)] == []
+
+
+def test_no_linear_extension_gets_a_bound_above_its_planted_plan():
+    assert [claim for seed in range(10, 30) for claim in false_claims_on_a_model(seed, 0.3)] == []
+
+
+@pytest.mark.sweep
+@pytest.mark.parametrize("first", range(0, 1000, 250))
+def test_no_bound_contradicts_any_of_1000_planted_linear_extensions(first):
+    assert [claim for seed in range(first, first + 250) for claim in false_claims_on_a_model(seed)] == []

@@ -23,7 +23,7 @@ def test_with_many_queues_a_stopped_run_is_no_worse_than_the_rule_of_thumb(queue
             raise KeyboardInterrupt
 
     found = qs.solve(problem, progress=stop_the_search)
-    assert (found.status, found.method) == ("limit", "search")
+    assert (found.status, found.stopped_by) == ("limit", "interrupt")
     assert found.lower_bound < found.value <= qs.solve(problem, "rule_of_thumb").value
     assert {report.lower_bound for report in reports if report.stage == "Refining cuts"} == {-np.inf}
 
@@ -34,7 +34,7 @@ def test_ctrl_c_during_the_start_ends_the_whole_run():
             raise KeyboardInterrupt
 
     found = qs.solve(unordered(1200, 16), progress=interrupt)
-    assert (found.status, found.work) == ("limit", {"nodes": 1})
+    assert (found.status, found.work) == ("limit", {"passes": 1})
 
 
 def test_a_search_that_starts_from_the_chain_keeps_its_own_proof():

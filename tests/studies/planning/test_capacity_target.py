@@ -1,6 +1,7 @@
 import math
 
 import pytest
+from planted import KINDS, planted
 
 import queuesplit as qs
 
@@ -52,3 +53,32 @@ def test_a_target_out_of_reach_gives_no_capacity():
 def test_a_bad_target_is_refused(target):
     with pytest.raises(qs.InputError, match="target"):
         qs.least_capacity(FREE, target)
+
+
+SMALL = qs.Problem(qs.Types.exponential([0.5, 0.02], [1, 10]), queues=2)
+
+
+@pytest.mark.parametrize(
+    ("problem", "rule", "proved"),
+    [
+        (SMALL, lambda model: model.capacity[1] >= 0.3, True),
+        (SMALL, lambda model: model.capacity[1] >= 0.3 * model.total_capacity, False),
+        (SMALL.replace(capacities=[0.7, 0.3]), lambda model: model.routing[0, 0] >= 0.5, False),
+    ],
+)
+def test_a_constraint_that_may_tighten_as_the_total_grows_voids_the_proof(problem, rule, proved):
+    found = qs.least_capacity(problem.replace(constraints=[rule]), 2.0, gap=1e-3)
+    assert (found.status, found.lower_bound > problem.types.work) == ("optimal" if proved else "local", proved)
+
+
+def test_the_least_capacity_under_a_wait_limit_is_proved():
+    found = qs.least_capacity(SMALL.replace(constraints=[qs.MaxWait(1.0, type=0)]), 2.0, gap=1e-4)
+    assert found.status == "optimal" and found.capacity > qs.least_capacity(SMALL, 2.0).capacity
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_no_capacity_that_a_planted_plan_meets_the_target_with_is_ruled_out(seed):
+    problem, value, _, _ = planted(
+        seed, [kind for kind in KINDS if kind not in ("max_wait", "capacity_range", "capacity_step")]
+    )
+    assert qs.least_capacity(problem, value * (1 + 1e-9), gap=1e-3).lower_bound <= problem.total_capacity * (1 + 1e-8)

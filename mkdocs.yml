@@ -60,6 +60,7 @@ nav:
       - background/paper.md
       - background/proofs.md
       - background/search.md
+      - background/branch-and-price.md
       - background/nlp.md
       - background/advice.md
       - background/performance.md

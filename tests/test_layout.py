@@ -3,6 +3,8 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
+from graphlib import TopologicalSorter
 
 import pytest
 from support import ROOT
@@ -50,8 +52,36 @@ def test_a_folder_imports_only_from_those_below_it(layer):
     assert {str(path.relative_to(ROOT)): layers & above for path, layers in used.items() if layers & above} == {}
 
 
+CHECKER = {f"queuesplit.studies.verification.{name}_check" for name in ("certificate", "tree", "search", "column")}
+
+
+def modules():
+    """Each module's name, with the project's modules that it imports anywhere in its source."""
+    paths = {path for layer in LAYERS for path in (ROOT / layer).rglob("*.py") if path.stem != "__init__"}
+    name = {path: ".".join(["queuesplit", *path.relative_to(ROOT).with_suffix("").parts]) for path in paths}
+    name = {path: dotted.replace("queuesplit.app", "queuesplit") for path, dotted in name.items()}
+    graph = {}
+    for path in paths:
+        found = set(imported(path.read_text(encoding="utf-8")))
+        graph[name[path]] = (found | {one.rpartition(".")[0] for one in found}) & {*name.values()} - {name[path]}
+    return graph
+
+
+def test_no_files_import_each_other_in_a_circle():
+    graph = modules()
+    assert "queuesplit.models.problem" in graph["queuesplit.models.plan"]
+    assert len(list(TopologicalSorter(graph).static_order())) == len(graph)
+
+
 def test_the_proof_checker_imports_only_from_models():
-    assert layers_used((ROOT / "studies/verification/certificate_check.py").read_text(encoding="utf-8")) == {"models"}
+    graph = modules()
+    assert {name.split(".")[1] for module in CHECKER for name in graph[module] - CHECKER} == {"models"}
+
+
+def test_no_two_classes_share_a_name():
+    trees = (ast.parse(path.read_text(encoding="utf-8")) for layer in LAYERS for path in (ROOT / layer).rglob("*.py"))
+    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["solve", "--help"]], ids=" ".join)

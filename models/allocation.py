@@ -64,11 +64,12 @@ def allocate(sums: Floats, low: Floats, high: Floats, total: float, capacities: 
     # Newton's method on log(price), kept inside the bracket that the iterates build.
     below, above, x = -math.inf, math.inf, 2 * math.log(guess / spare)
     for _ in range(300):
-        held, loose, slope = 0.0, 0.0, 0.0
+        held, loose, slope, can_shrink = 0.0, 0.0, 0.0, False
         for j in range(k):
             B = sums[1, j]
             s, change = slack_at_price(sums[0, j] * sums[2, j], B, sums[3, j], math.exp(x)) if B > 0 else (0.0, 0.0)
             floor = 2 * least_slack(B, idle)
+            can_shrink |= s > max(low[j] - B, floor)
             if B > 0 and max(low[j] - B, floor) < s < high[j] - B:
                 capacities[j] = B + s
                 loose += s
@@ -76,7 +77,7 @@ def allocate(sums: Floats, low: Floats, high: Floats, total: float, capacities: 
             else:
                 capacities[j] = min(max(B + max(s, floor), low[j]), high[j])
                 held += capacities[j] - B
-        if abs(held + loose - spare) <= 1e-14 * spare or above - below < 1e-14:
+        if abs(held + loose - spare) <= 1e-14 * spare or above - below < 1e-14 or (held > spare and not can_shrink):
             break
         if held + loose > spare:
             below, step = x, 8.0

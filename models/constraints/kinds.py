@@ -137,7 +137,7 @@ class CapacityRange(Constraint):
             raise InputError(f"capacity_range: low {self.low:g} is above high {self.high:g}. Swap them.")
 
     def rows(self, model: Any, problem: ProblemView) -> Iterator[Any]:
-        if problem.free:
+        if problem.free and (self.low or self.high is not None):
             capacity = model.capacity[problem.queue_index(self.queue)]
             yield capacity == self.low if self.low == self.high else (self.low or None, capacity, self.high)
 

@@ -67,7 +67,7 @@ class Tree:
                 self.incumbent.offer_plan(jobs, start)
             node = self.routes.confine(node, jobs) if scaled.problem.constraints else node
             self._room = _MEMORY // (node.nbytes + 300 + discrete * jobs.masks.nbytes)
-            self._heap.append((0.0, 0, node, jobs, 1.0, self.record))
+            self._open(0.0, node, jobs, 1.0, self.record)
         elif self.record is not None:
             self.record.lower = math.inf
 
@@ -96,8 +96,6 @@ class Tree:
         self, inherited: float, _: int, node: Floats, jobs: Jobs, smoothing: float, record: ProofNode | None
     ) -> None:
         incumbent, relaxation = self.incumbent, self.relaxation
-        if not tighten(node, jobs.limits, self._service, self._free, relaxation.assignment.scratch):
-            return self._close(math.inf, record)
         self.nodes += 1
         best = incumbent.value
         # A plan that is barely stable says nothing of the size of the optimum.
@@ -112,7 +110,7 @@ class Tree:
             record.proves(lower, relaxation.multipliers(node))
         if lower >= cutoff:
             if best == math.inf and lower < 1e100:
-                return self._open(lower, node, jobs, 1.0, record)
+                return self._push(lower, node, jobs, 1.0, record)
             return self._close(lower, record)
 
         lower = lower if lower > inherited else inherited
@@ -166,6 +164,15 @@ class Tree:
     def _open(
         self, lower: float, node: Floats, jobs: Jobs, smoothing: float, record: ProofNode | None, dive: bool = False
     ) -> None:
+        """Shrink a new node's box exactly once, as the checker does: a second time could shrink it further."""
+        if tighten(node, jobs.limits, self._service, self._free, self.relaxation.assignment.scratch):
+            self._push(lower, node, jobs, smoothing, record, dive)
+        else:
+            self._close(math.inf, record)
+
+    def _push(
+        self, lower: float, node: Floats, jobs: Jobs, smoothing: float, record: ProofNode | None, dive: bool = False
+    ) -> None:
         self._serial += 1
         entry = lower, self._serial, node, jobs, smoothing, record
         if dive or len(self._heap) > self._room:
@@ -182,6 +189,6 @@ class Tree:
     def _give_up(self, lower: float, node: Floats, jobs: Jobs, smoothing: float, record: ProofNode | None) -> None:
         """Branching cannot help this box. Try once from fresh multipliers, and else accept its bound."""
         if smoothing < 1 and self.scaled.restart(node):
-            self._open(lower, node, jobs, 1.0, record)
+            self._push(lower, node, jobs, 1.0, record)
         else:
             self._close(lower, record)

@@ -183,6 +183,21 @@ def test_the_gap_closes_under_awkward_capacity_ranges(seed):
     assert qs.solve(problem, "search").status == "optimal"
 
 
+def test_a_node_that_is_examined_again_keeps_the_box_that_the_checker_gives_it(monkeypatch):
+    assert qs.verify(qs.solve(planted(3174).problem, "search", certificate=True).certificate)
+    examine, boxes = Tree._examine, []
+
+    def twice(tree, lower, serial, node, jobs, smoothing, record):
+        if smoothing < 1:
+            boxes.append(node)
+            return tree._give_up(lower, node, jobs, smoothing, record)
+        return examine(tree, lower, serial, node, jobs, smoothing, record)
+
+    monkeypatch.setattr(Tree, "_examine", twice)
+    found = qs.solve(qs.Problem(random_types(8, 3), queues=2), "search", certificate=True)
+    assert boxes and found.status == "optimal" and qs.verify(found.certificate)
+
+
 def test_a_breakdown_of_the_interior_point_method_costs_no_proof(monkeypatch):
     broke = []
 

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 from commands import run
+from planted import planted
 from support import case_named, each_case, problem_of, random_types
 
 import queuesplit as qs
@@ -231,3 +232,12 @@ def test_the_papers_method_solves_every_candidate_for_the_same_answer():
     assert {candidate.state for candidate in printed.candidates} <= {"solved", "infeasible"}
     assert printed.work["candidates"] > pruned.work["candidates"] > pruned.work["solved"]
     assert "paper" not in qs.crosscheck(problem.replace(capacities=[1.0]), starts=1).methods
+
+
+# A capacity range that says nothing, and one that leaves a nearly empty queue no room.
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("seed", [391, 2398])
+def test_odd_capacity_ranges_give_a_plan_and_no_warning(seed):
+    problem, value, _, _ = planted(seed)
+    found = qs.solve(problem, "structured", time_limit=2)
+    assert found.plan and found.lower_bound <= value

@@ -53,7 +53,7 @@ class Corner(NamedTuple):
 Corners = tuple[Corner, Corner, Corner, Corner]
 
 
-class Dual(NamedTuple):
+class Bracket(NamedTuple):
     """The best multiplier found, and the two that bracket it. `share` of the upper one makes their slopes cancel."""
 
     bound: float
@@ -187,7 +187,7 @@ def _hopeless(at: float, below: tuple[float, float, float], best: float, enough:
 
 
 @inner
-def best_w(p: Pricing, corners: Corners, used: int, w: float, z: float, enough: float) -> Dual:
+def best_w(p: Pricing, corners: Corners, used: int, w: float, z: float, enough: float) -> Bracket:
     best, best_at = -math.inf, w
     below = above = (-1.0, 0.0, 0.0)
     z_below = z_above = 0.0
@@ -196,7 +196,7 @@ def best_w(p: Pricing, corners: Corners, used: int, w: float, z: float, enough: 
         if value > best:
             best, best_at = value, w
         if best >= enough or (w == 0 and slope <= 0):
-            return Dual(best, best_at, z_slope, w, w, 1.0)
+            return Bracket(best, best_at, z_slope, w, w, 1.0)
         if slope > 0:
             below, z_below = (w, value, slope), z_slope
         else:
@@ -204,12 +204,12 @@ def best_w(p: Pricing, corners: Corners, used: int, w: float, z: float, enough: 
         w = _next(step, w, below, above)
         if min(below[0], above[0]) >= 0 and (w == below[0] or w == above[0] or _hopeless(w, below, best, enough)):
             share = below[2] / (below[2] - above[2])
-            return Dual(best, best_at, z_below + share * (z_above - z_below), below[0], above[0], share)
-    return Dual(best, best_at, 0.0, best_at, best_at, 1.0)
+            return Bracket(best, best_at, z_below + share * (z_above - z_below), below[0], above[0], share)
+    return Bracket(best, best_at, 0.0, best_at, best_at, 1.0)
 
 
 @inner
-def best_z(p: Pricing, corners: Corners, used: int, w: float, z: float, enough: float) -> Dual:
+def best_z(p: Pricing, corners: Corners, used: int, w: float, z: float, enough: float) -> Bracket:
     """As `best_w`, one level up. Without a utilisation limit z stays 0."""
     best, best_at, best_w_at = -math.inf, z, w
     below = above = (-1.0, 0.0, 0.0)
@@ -226,8 +226,8 @@ def best_z(p: Pricing, corners: Corners, used: int, w: float, z: float, enough: 
             above = (z, found.bound, found.other)
         z = _next(step, z, below, above)
         if min(below[0], above[0]) >= 0 and (z == below[0] or z == above[0] or _hopeless(z, below, best, enough)):
-            return Dual(best, best_at, best_w_at, below[0], above[0], below[2] / (below[2] - above[2]))
-    return Dual(best, best_at, best_w_at, best_at, best_at, 1.0)
+            return Bracket(best, best_at, best_w_at, below[0], above[0], below[2] / (below[2] - above[2]))
+    return Bracket(best, best_at, best_w_at, best_at, best_at, 1.0)
 
 
 @inner

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from queuesplit.models.arrays import Floats
-from queuesplit.solvers.branch_and_price.instance import CAPACITY, WAIT, Instance
+from queuesplit.solvers.branch_and_price.instance import CAPACITY, WAIT, MasterProblem
 from queuesplit.solvers.branch_and_price.master import Relaxed
 from queuesplit.solvers.branch_and_price.region import Branch, Region
 
@@ -23,7 +23,7 @@ class Mixture(NamedTuple):
     capacities: Floats
 
     @classmethod
-    def of(cls, instance: Instance, relaxed: Relaxed) -> "Mixture":
+    def of(cls, instance: MasterProblem, relaxed: Relaxed) -> "Mixture":
         """A group's columns go to its queues in the order in which alike queues stand."""
         used, columns = len(relaxed.weights), relaxed.columns
         order = np.argsort(-(columns.capacity if instance.problem.free else columns.wait)[:used], kind="stable")
@@ -57,7 +57,7 @@ class PseudoCosts:
 
 
 def candidates(
-    instance: Instance, region: Region, relaxed: Relaxed, mixture: Mixture
+    instance: MasterProblem, region: Region, relaxed: Relaxed, mixture: Mixture
 ) -> Iterator[tuple[float, Branch]]:
     """Branches that cut off the master's solution, each with a guess of its gain as a share of the objective."""
     n, used, y = len(instance.count), len(relaxed.weights), mixture.weights
@@ -102,7 +102,7 @@ def candidates(
         yield from _routes(instance, region, mixture.shares, np.abs(pi) + 1e-9)
 
 
-def _routes(instance: Instance, region: Region, shares: Floats, worth: Floats) -> Iterator[tuple[float, Branch]]:
+def _routes(instance: MasterProblem, region: Region, shares: Floats, worth: Floats) -> Iterator[tuple[float, Branch]]:
     """For each queue, the open route that does most to break a constraint on routes."""
     present = shares > _WHOLE
     doubt = np.minimum(shares, 1 - shares) * (instance.whole & (shares < 1 - _WHOLE))

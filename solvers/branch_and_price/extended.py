@@ -10,8 +10,8 @@ from queuesplit.models.formulation.values import fit_helpers, holds, load_plan
 from queuesplit.models.plan import Plan
 from queuesplit.models.solution import Solution
 from queuesplit.solvers.branch_and_price.extension import LinearPart
-from queuesplit.solvers.branch_and_price.instance import Instance
-from queuesplit.solvers.branch_and_price.run import BranchAndPriceSolution, Run, warm_up
+from queuesplit.solvers.branch_and_price.instance import MasterProblem
+from queuesplit.solvers.branch_and_price.run import BranchAndPriceSolution, TimedTree, warm_up
 from queuesplit.solvers.compiling import uses_kernels
 from queuesplit.solvers.nlp.edited_solution import edited_solution
 from queuesplit.solvers.settings import Settings
@@ -43,7 +43,7 @@ def solve_linear_part(linear: LinearPart, settings: Settings) -> Solution:
             variable.set_value(value, skip_validation=True)
         return not plan.broken and holds(linear.rows)
 
-    run = Run(Instance(linear.problem, linear.extension), replace(settings, certificate=False), accepts)
+    run = TimedTree(MasterProblem(linear.problem, linear.extension), replace(settings, certificate=False), accepts)
     run.advance()
     plan, fields = run.plans.plan, run.fields
     if plan is not None:

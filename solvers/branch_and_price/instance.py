@@ -56,7 +56,7 @@ class Rows(NamedTuple):
     limits: Floats
 
 
-class Instance:
+class MasterProblem:
     def __init__(self, problem: Problem, extension: Extension | None = None) -> None:
         self.problem, self.extension = problem, extension
         limits, total, k = problem.restrictions, problem.total_capacity, problem.queues

@@ -31,7 +31,7 @@ class Rules(NamedTuple):
     total: float
 
 
-class Assignment(NamedTuple):
+class WholeRouting(NamedTuple):
     queue_of: Integers
     sums: Floats
     """The sums of `Rules.loads`, by queue."""
@@ -43,7 +43,7 @@ class Assignment(NamedTuple):
 
 
 @inner
-def _least_capacity(rules: Rules, at: Assignment, j: int) -> float:
+def _least_capacity(rules: Rules, at: WholeRouting, j: int) -> float:
     A, B, longest = at.sums[0, j], at.sums[1, j], rules.wait[j]
     for i in rules.limited:
         if at.queue_of[i] == j:
@@ -52,7 +52,7 @@ def _least_capacity(rules: Rules, at: Assignment, j: int) -> float:
 
 
 @inner
-def _failures(rules: Rules, at: Assignment, j: int) -> float:
+def _failures(rules: Rules, at: WholeRouting, j: int) -> float:
     count = max(0.0, at.sums[4, j] - rules.room[j])
     for pair in range(len(rules.apart)):
         if at.queue_of[rules.apart[pair, 0]] == j and at.queue_of[rules.apart[pair, 1]] == j:
@@ -61,7 +61,7 @@ def _failures(rules: Rules, at: Assignment, j: int) -> float:
 
 
 @inner
-def _cost(rules: Rules, at: Assignment, j: int) -> float:
+def _cost(rules: Rules, at: WholeRouting, j: int) -> float:
     """The queue's cost with its capacity paid for, or a penalty that grows with how far it is from feasible."""
     A, B, C, D, price = at.sums[0, j], at.sums[1, j], at.sums[2, j], at.sums[3, j], at.state[PRICE]
     if at.sums[4, j] < 0.5:
@@ -75,7 +75,7 @@ def _cost(rules: Rules, at: Assignment, j: int) -> float:
 
 
 @inner
-def _shift(rules: Rules, at: Assignment, i: int, j: int) -> None:
+def _shift(rules: Rules, at: WholeRouting, i: int, j: int) -> None:
     old = at.queue_of[i]
     at.queue_of[i] = j
     for row in range(5):
@@ -84,7 +84,7 @@ def _shift(rules: Rules, at: Assignment, i: int, j: int) -> None:
 
 
 @inner
-def _refresh(rules: Rules, at: Assignment) -> None:
+def _refresh(rules: Rules, at: WholeRouting) -> None:
     """Sum afresh, find the best capacities, and from them the value and the price."""
     k, fails, free = len(at.costs), False, False
     for j in range(k):
@@ -115,7 +115,7 @@ def _refresh(rules: Rules, at: Assignment) -> None:
 
 
 @inner
-def _try(rules: Rules, at: Assignment, i: int, j: int, partner: int, allowance: float) -> bool:
+def _try(rules: Rules, at: WholeRouting, i: int, j: int, partner: int, allowance: float) -> bool:
     """Move row i to queue j, and the partner (unless -1) the other way, if that costs less than the allowance."""
     old = at.queue_of[i]
     if old == j or rules.allowed[j, i] == 0 or (partner >= 0 and rules.allowed[old, partner] == 0):
@@ -134,13 +134,13 @@ def _try(rules: Rules, at: Assignment, i: int, j: int, partner: int, allowance: 
 
 
 @inner
-def _random(at: Assignment) -> float:
+def _random(at: WholeRouting) -> float:
     at.state[SEED] = int(at.state[SEED]) * 48271 % _MODULUS
     return at.state[SEED] / _MODULUS
 
 
 @kernel
-def descend(rules: Rules, at: Assignment, swaps: bool) -> None:
+def descend(rules: Rules, at: WholeRouting, swaps: bool) -> None:
     """Move single rows, and swap pairs if asked, while that gains."""
     n = len(at.queue_of)
     for _ in range(50):
@@ -158,7 +158,7 @@ def descend(rules: Rules, at: Assignment, swaps: bool) -> None:
 
 
 @kernel
-def anneal(rules: Rules, at: Assignment, sweeps: int, hot: float, cold: float) -> None:
+def anneal(rules: Rules, at: WholeRouting, sweeps: int, hot: float, cold: float) -> None:
     """Random moves and swaps, at a temperature that falls geometrically. A sweep tries ten for each row."""
     n = len(at.queue_of)
     for sweep in range(sweeps):
@@ -176,7 +176,7 @@ def anneal(rules: Rules, at: Assignment, sweeps: int, hot: float, cold: float) -
 
 
 @kernel
-def open_queue(rules: Rules, at: Assignment, j: int, orders: Integers) -> bool:
+def open_queue(rules: Rules, at: WholeRouting, j: int, orders: Integers) -> bool:
     """Move to the empty queue j the first rows of another, in whichever of the orders gains most, if any gains."""
     _refresh(rules, at)
     gain, best = 0.0, (0, 0, 0)
@@ -201,7 +201,7 @@ def open_queue(rules: Rules, at: Assignment, j: int, orders: Integers) -> bool:
 
 
 @kernel
-def cut_into_runs(rules: Rules, at: Assignment, order: Integers, costs: Floats, cuts: Integers) -> None:
+def cut_into_runs(rules: Rules, at: WholeRouting, order: Integers, costs: Floats, cuts: Integers) -> None:
     """The best runs of consecutive rows in this order, for queues that are all alike: a shortest path.
 
     `costs` and `cuts` have a row per count of queues, from 0, and a column per count of rows, from 0.

@@ -10,7 +10,7 @@ import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers
 from queuesplit.solvers.branch_and_price.columns import Entries, Groups, Pool
-from queuesplit.solvers.branch_and_price.instance import Instance, equal_rows
+from queuesplit.solvers.branch_and_price.instance import MasterProblem, equal_rows
 from queuesplit.solvers.branch_and_price.pricing import Effort, Workspace, adapt, price
 from queuesplit.solvers.branch_and_price.region import Region
 from queuesplit.solvers.budget import Budget
@@ -68,7 +68,7 @@ class Relaxed:
 
 
 class Master:
-    def __init__(self, instance: Instance, budget: Budget, recorded: bool, report: Callable[[], None]) -> None:
+    def __init__(self, instance: MasterProblem, budget: Budget, recorded: bool, report: Callable[[], None]) -> None:
         self._instance, self._budget, self._report = instance, budget, report
         n, k = len(instance.count), instance.problem.queues
         self._n, self._rows = n, len(instance.rows.limits) - 1

@@ -5,9 +5,9 @@ from typing import Any
 from queuesplit.models.certificate import Certificate
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
-from queuesplit.solvers.branch_and_price.instance import MOST_TYPES, Instance
+from queuesplit.solvers.branch_and_price.instance import MOST_TYPES, MasterProblem
 from queuesplit.solvers.branch_and_price.proof import flattened
-from queuesplit.solvers.branch_and_price.run import BranchAndPriceSolution, Run, warm_up
+from queuesplit.solvers.branch_and_price.run import BranchAndPriceSolution, TimedTree, warm_up
 from queuesplit.solvers.compiling import uses_kernels
 from queuesplit.solvers.search import method as search
 from queuesplit.solvers.settings import Settings
@@ -29,7 +29,7 @@ def solve(problem: Problem, settings: Settings, rival: bool = False) -> Solution
         from queuesplit.models.formulation.fingerprint import Edits
 
         return solve_edited(build_model(problem), settings, Edits(problem))
-    run = Run(Instance(problem), settings, lambda plan, own: plan.feasible)
+    run = TimedTree(MasterProblem(problem), settings, lambda plan, own: plan.feasible)
     run.advance(rival)
     plan, certificate = run.plans.plan, None
     if settings.certificate:

@@ -10,8 +10,8 @@ from scipy.optimize import linprog
 from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.plan import Plan
 from queuesplit.solvers.branch_and_price import local_search
-from queuesplit.solvers.branch_and_price.instance import Instance
-from queuesplit.solvers.branch_and_price.local_search import PENALTY, VALUE, Assignment, Rules
+from queuesplit.solvers.branch_and_price.instance import MasterProblem
+from queuesplit.solvers.branch_and_price.local_search import PENALTY, VALUE, Rules, WholeRouting
 from queuesplit.solvers.branch_and_price.polish import MOST_VARIABLES, Subproblem
 from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.sizing import whole_steps
@@ -24,7 +24,7 @@ Accepts = Callable[[Plan, Floats], bool]
 
 
 class Plans:
-    def __init__(self, instance: Instance, budget: Budget, seed: int, accepts: Accepts) -> None:
+    def __init__(self, instance: MasterProblem, budget: Budget, seed: int, accepts: Accepts) -> None:
         self._instance, self._budget, self._accepts = instance, budget, accepts
         n, k = len(instance.count), instance.problem.queues
         self.value = math.inf
@@ -49,7 +49,7 @@ class Plans:
         )
         self._pooled = instance.problem.pooled_value / instance.problem.loads.scale
         state = np.array([self._pooled, math.inf, 1e4 * k * self._pooled, 1 + (seed * 7919 + 12345) % (2**31 - 2)])
-        self._at = Assignment(
+        self._at = WholeRouting(
             np.zeros(n, dtype=np.int64), np.zeros((5, k)), np.zeros(k), np.zeros(k), np.zeros(k), state
         )
         self._best_whole = (math.inf, self._at.queue_of.copy())

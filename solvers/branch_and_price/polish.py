@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from queuesplit.models.arrays import Floats, Mask
-from queuesplit.solvers.branch_and_price.instance import CAPACITY, SERVICE, WAIT, Instance
+from queuesplit.solvers.branch_and_price.instance import CAPACITY, SERVICE, WAIT, MasterProblem
 
 MOST_VARIABLES = 200
 # One solve keeps this share of each queue's slack, which keeps every iterate stable.
@@ -22,7 +22,7 @@ class Subproblem:
     """The variables are the shares of types with a choice, the capacities that may move, and the user's variables."""
 
     def __init__(
-        self, instance: Instance, shares: Floats, routes: Mask, capacities: Floats, sized: Mask, own: Floats
+        self, instance: MasterProblem, shares: Floats, routes: Mask, capacities: Floats, sized: Mask, own: Floats
     ) -> None:
         self._instance, self._shares, self._capacities = instance, shares.copy(), capacities.copy()
         self._queue, self._row = np.nonzero(routes & (routes.sum(axis=0) > 1))

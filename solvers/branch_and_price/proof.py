@@ -3,13 +3,13 @@
 from typing import Any
 
 from queuesplit.models.arrays import Floats
-from queuesplit.solvers.branch_and_price.instance import Instance
+from queuesplit.solvers.branch_and_price.instance import MasterProblem
 from queuesplit.solvers.branch_and_price.master import Bound
 from queuesplit.solvers.branch_and_price.pricing import LEAF, SPLIT_WAIT
 from queuesplit.solvers.branch_and_price.tree import Node
 
 
-def flattened(instance: Instance, root: Node | None, claim: float) -> tuple[Any, ...]:
+def flattened(instance: MasterProblem, root: Node | None, claim: float) -> tuple[Any, ...]:
     """In preorder. A node whose own bound suffices is a leaf, and one that needs no multipliers has none."""
     nodes: list[dict[str, Any]] = []
     waiting = [root if claim > 0 else None]
@@ -27,7 +27,7 @@ def flattened(instance: Instance, root: Node | None, claim: float) -> tuple[Any,
     return tuple(nodes)
 
 
-def _leaf(instance: Instance, bound: Bound) -> dict[str, Any]:
+def _leaf(instance: MasterProblem, bound: Bound) -> dict[str, Any]:
     n, values = len(instance.count), bound.multipliers.tolist()
     capacity, *waits = values[n + 1 :] if instance.problem.free else [0.0, *values[n + 1 :]]
     return {

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from queuesplit.models.arrays import Floats, Mask
-from queuesplit.solvers.branch_and_price.instance import Instance
+from queuesplit.solvers.branch_and_price.instance import MasterProblem
 
 # Each deduction leaves this much room for rounding.
 _ROUNDING = 1e-12
@@ -32,13 +32,13 @@ class Branch(NamedTuple):
     row: int = 0
 
 
-def root(instance: Instance) -> Region | None:
+def root(instance: MasterProblem) -> Region | None:
     wait = np.stack([np.zeros_like(instance.wait), instance.wait])
     served = np.zeros(instance.shares.shape[1:], dtype=bool)
     return narrowed(instance, Region(wait, instance.capacity.copy(), instance.shares.copy(), served))
 
 
-def side(instance: Instance, region: Region, branch: Branch, upper: bool) -> Region | None:
+def side(instance: MasterProblem, region: Region, branch: Branch, upper: bool) -> Region | None:
     """One side of the branch, or None if it holds no plan."""
     child = Region(region.wait.copy(), region.capacity.copy(), region.shares.copy(), region.served.copy())
     kind, j, at, i = branch
@@ -52,7 +52,7 @@ def side(instance: Instance, region: Region, branch: Branch, upper: bool) -> Reg
     return narrowed(instance, child)
 
 
-def narrowed(instance: Instance, region: Region) -> Region | None:
+def narrowed(instance: MasterProblem, region: Region) -> Region | None:
     """The same plans in smaller ranges, which are changed in place."""
     wait, capacity, (low, high), served = region
     # Queues that are alike go in falling order: of capacity if that is free, and else of wait.
@@ -95,7 +95,7 @@ def narrowed(instance: Instance, region: Region) -> Region | None:
     return region
 
 
-def _narrow_routes(instance: Instance, low: Floats, high: Floats, served: Mask) -> bool:
+def _narrow_routes(instance: MasterProblem, low: Floats, high: Floats, served: Mask) -> bool:
     if instance.whole:
         np.maximum(low, served, out=low)
         np.floor(high, out=high)

@@ -11,9 +11,9 @@ from queuesplit.models.constraints.kinds import MaxWait
 from queuesplit.models.job_types import Types
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
-from queuesplit.solvers.branch_and_price.instance import Instance
+from queuesplit.solvers.branch_and_price.instance import MasterProblem
 from queuesplit.solvers.branch_and_price.plans import Accepts, Plans
-from queuesplit.solvers.branch_and_price.tree import Tree
+from queuesplit.solvers.branch_and_price.tree import RegionTree
 from queuesplit.solvers.compiling import KernelBudget
 from queuesplit.solvers.settings import Progress, Settings
 
@@ -29,15 +29,15 @@ class BranchAndPriceSolution(Solution):
     """Rows of seconds, nodes, lower bound and best value."""
 
 
-class Run:
-    def __init__(self, instance: Instance, settings: Settings, accepts: Accepts) -> None:
+class TimedTree:
+    def __init__(self, instance: MasterProblem, settings: Settings, accepts: Accepts) -> None:
         self.instance, self.settings = instance, settings
         self.budget = KernelBudget(settings.time_limit)
         self.plans = Plans(instance, self.budget, settings.seed, accepts)
         if settings.start is not None:
             self.plans.start_from(settings.start)
         self.plans.construct()
-        self.tree = Tree(instance, self.plans, settings.gap, self.budget, settings.certificate, self._report)
+        self.tree = RegionTree(instance, self.plans, settings.gap, self.budget, settings.certificate, self._report)
         self.stalled = False
         self._trace: list[tuple[float, int, float, float]] = []
         self._reported = 0.0
@@ -127,6 +127,6 @@ def _gap(state: tuple[float, int, float, float]) -> float:
 
 def warm_up() -> None:
     problem = Problem(Types.exponential([0.5, 0.1], [1.0, 2.0]), queues=2, constraints=[MaxWait(9, type=0)])
-    run = Run(Instance(problem), Settings(gap=0.1), lambda plan, own: False)
+    run = TimedTree(MasterProblem(problem), Settings(gap=0.1), lambda plan, own: False)
     run.tree.step()
     run.plans.anneal(1)

@@ -11,7 +11,7 @@ from queuesplit.models.arrays import Floats, Integers
 from queuesplit.solvers.branch_and_price import region as regions
 from queuesplit.solvers.branch_and_price.branching import Mixture, PseudoCosts, candidates
 from queuesplit.solvers.branch_and_price.columns import Pool
-from queuesplit.solvers.branch_and_price.instance import Instance
+from queuesplit.solvers.branch_and_price.instance import MasterProblem
 from queuesplit.solvers.branch_and_price.master import Bound, Master, Relaxed
 from queuesplit.solvers.branch_and_price.plans import Plans
 from queuesplit.solvers.branch_and_price.region import Branch, Region
@@ -45,9 +45,15 @@ class _Waiting:
     made_by: tuple[float, Branch] | None = None
 
 
-class Tree:
+class RegionTree:
     def __init__(
-        self, instance: Instance, plans: Plans, gap: float, budget: Budget, recorded: bool, report: Callable[[], None]
+        self,
+        instance: MasterProblem,
+        plans: Plans,
+        gap: float,
+        budget: Budget,
+        recorded: bool,
+        report: Callable[[], None],
     ) -> None:
         self.instance, self.plans, self.master = instance, plans, Master(instance, budget, recorded, report)
         self._gap, self._budget, self._recorded = gap, budget, recorded

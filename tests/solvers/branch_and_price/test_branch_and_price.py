@@ -10,8 +10,8 @@ from support import HARD_CASES, hard_case, random_types
 
 import queuesplit as qs
 from queuesplit.solvers import compiling
-from queuesplit.solvers.branch_and_price.instance import Instance
-from queuesplit.solvers.branch_and_price.run import Run
+from queuesplit.solvers.branch_and_price.instance import MasterProblem
+from queuesplit.solvers.branch_and_price.run import TimedTree
 from queuesplit.solvers.settings import Settings
 
 QUICK = (
@@ -118,7 +118,9 @@ def test_a_start_is_the_first_plan():
 
 @pytest.mark.parametrize(("earlier", "hopeless"), [(6e-5, True), (5e-3, False)])
 def test_a_small_gap_that_falls_too_slowly_ends_the_run(earlier, hopeless, monkeypatch):
-    run = Run(Instance(hard_case("wait_limits_13")[1]), Settings(time_limit=60), lambda plan, own: plan.feasible)
+    run = TimedTree(
+        MasterProblem(hard_case("wait_limits_13")[1]), Settings(time_limit=60), lambda plan, own: plan.feasible
+    )
     steps = iter(range(21))
     monkeypatch.setattr(run.tree, "step", lambda: next(steps, None) is None and run.tree._heap.clear())
     monkeypatch.setattr(type(run.budget), "seconds", 8.0)

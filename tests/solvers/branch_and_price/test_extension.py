@@ -91,11 +91,16 @@ def test_rows_that_no_plan_meets_are_proved_so(method):
 
 
 def test_a_row_that_rewards_waiting_gets_a_true_bound_and_is_named():
-    model = qs.build_model(PROBLEM)
-    model.envy = pyo.Constraint(expr=model.type_wait[2] <= 10 * model.type_wait[0])
+    """The master lets the one queue claim a longer wait, where only idle capacity can really give it."""
+    problem = qs.Problem(qs.Types.exponential([0.5], [1]), capacities=[1, 1])
+    found = qs.solve(problem.replace(constraints=[lambda model: model.wait[0] >= 2]), starts=2)
+    assert found.status == "not_found"
+    model = qs.build_model(problem)
+    model.slow = pyo.Constraint(expr=model.wait[0] >= 0.8)
+    model.objective.expr = model.wait[1] + model.routing[0, 0]
     found = qs.solve(model, starts=3)
-    assert found.status == "local" and "model.envy rewards a longer wait" in str(found)
-    assert qs.solve(PROBLEM).value < found.lower_bound < found.value < math.inf
+    assert found.status == "local" and "model.slow rewards a longer wait" in str(found)
+    assert 0 < found.lower_bound < found.value < math.inf
 
 
 def test_a_nonlinear_row_is_named_and_the_linear_ones_still_bound():

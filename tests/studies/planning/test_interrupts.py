@@ -6,6 +6,7 @@ import signal
 import pytest
 
 import queuesplit as qs
+from queuesplit.solvers.branch_and_price.master import Master
 
 PROBLEM = qs.Problem(qs.example("mooncake"), queues=3, total_capacity=50_000)
 LIMITED = PROBLEM.replace(constraints=[qs.MaxUtilization(0.83), qs.Apart([0, 1]), qs.Together([1, 5])])
@@ -25,11 +26,13 @@ def test_explain_keeps_the_plan_and_the_finished_constraints(stage, done, rules)
 
 
 def test_explain_without_its_second_solve_claims_no_cost(monkeypatch):
-    monkeypatch.setattr("queuesplit.solvers.auto.stages.Stages.over", property(lambda self: press(self)))
+    def pressed(*arguments):
+        signal.raise_signal(signal.SIGINT)
+        return generate(*arguments)
 
-    def press(stages):
-        return bool(stages.runs) and not signal.raise_signal(signal.SIGINT)
-
+    generate = Master.generate
+    qs.solve(PROBLEM, "branch_and_price")
+    monkeypatch.setattr(Master, "generate", pressed)
     found = qs.explain(LIMITED.replace(constraints=[qs.Together([1, 5]), qs.MaxWait(0.2, type=0)]))
     assert found.interrupted and found.to_dict()["cost"] is None and "cost nothing" not in str(found)
 

@@ -1,0 +1,85 @@
+"""`auto` on the hard cases of tests/data, against 20 Ipopt starts and SCIP; and how far branch and price reaches.
+
+A rival that stops at its limit counts with that limit, so the true ratio is larger. SCIP's time leaves out its model.
+"""
+
+import json
+import math
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from statistics import mean
+
+import queuesplit as qs
+from benchmarks.harness import Row, at_least, at_most, child, measured, paired
+from queuesplit.models.problem import Problem
+from queuesplit.models.solution import Solution
+
+CASES = Path(__file__).parent.parent / "tests/data/hard_cases.jsonl"
+RIVAL_LIMIT = 10
+SHIFT = 0.1
+"""Seconds added to each time before the geometric mean is taken, so that the shortest do not decide it."""
+
+REACH = """
+import numpy as np, queuesplit as qs
+from benchmarks.harness import problems
+problem = problems({types}, {queues}, free=True, seeds={seed} + 1)[-1]
+qs.solve(problems(5, 5, free=True)[0], "branch_and_price")
+if {limits}:
+    wait = qs.solve(problem).plan.type_wait
+    chosen = np.random.default_rng({seed}).choice(np.flatnonzero(wait > 1.01 * wait.min()), {limits}, replace=False)
+    problem = problem.replace(constraints=[qs.MaxWait(0.7 * wait[i], type=int(i)) for i in chosen])
+found = qs.solve(problem, gap={gap})
+print(found.status, found.gap, found.seconds)
+"""
+
+
+def rows() -> Iterator[Row]:
+    known, problems = _family("many_free")
+    ipopt = partial(qs.solve, method="multistart", starts=20, time_limit=RIVAL_LIMIT)
+    timings = paired({"auto": qs.solve, "ipopt": ipopt}, problems)
+    yield _proved("many_free: proved to 1e-6", timings.results["auto"], known)
+    yield at_least("many_free: faster than 20 Ipopt starts", timings.ratio("ipopt", "auto"), 20)
+    yield measured("many_free: median time", timings.seconds("auto"), "s")
+    yield measured("many_free: longest time", max(timings.times["auto"]), "s")
+
+    known, problems = _family("wait_limits")
+    scip = partial(qs.solve, method="scip", gap=1e-4, time_limit=RIVAL_LIMIT)
+    timings = paired({"auto": partial(qs.solve, gap=1e-4), "scip": scip}, problems)
+    theirs = [found.seconds - found.setup_seconds for found in timings.results["scip"]]
+    yield _proved("wait_limits: proved to 1e-4", timings.results["auto"], known)
+    yield at_least("wait_limits: faster than SCIP", _shifted_mean(theirs) / _shifted_mean(timings.times["auto"]), 3)
+    yield measured("wait_limits: shifted geometric mean", _shifted_mean(timings.times["auto"]), "s")
+    yield measured("wait_limits: longest time", max(timings.times["auto"]), "s")
+    yield measured("wait_limits: proved by SCIP", sum(found.status == "optimal" for found in timings.results["scip"]))
+
+    known, problems = _family("mixed")
+    yield _proved("mixed: proved to 1e-4", [qs.solve(problem, gap=1e-4) for problem in problems], known)
+    for family in ("many_fixed", "discrete"):
+        for number, (value, problem) in enumerate(zip(*_family(family), strict=True)):
+            found = qs.solve(problem, time_limit=10)
+            yield at_most(f"{family} {number}: gap after 10 s", 100 * found.gap, 1, "%")
+            yield at_most(f"{family} {number}: value, per best known", found.value / value, 1)
+
+    for types, queues, limits, gap in ((300, 64, 0, 1e-6), (100, 4, 10, 1e-4)):
+        for seed in range(3):
+            run = child(REACH.format(types=types, queues=queues, limits=limits, gap=gap, seed=seed))
+            status, left, seconds = run.output.split()
+            figures = f"{status}, gap {float(left):.1e}, {float(seconds):.1f} s, {run.megabytes:.0f} MB"
+            what = f"{types} types, {queues} free queues, {limits} wait limits, seed {seed}"
+            yield Row(what, figures, f"{gap:g} in 60 s and 1 GB", status == "optimal" and run.megabytes < 1000)
+
+
+def _family(name: str) -> tuple[list[float], list[Problem]]:
+    cases = [case for case in map(json.loads, CASES.read_text().splitlines()) if case.pop("name").startswith(name)]
+    return [case.pop("value") for case in cases], [Problem.from_dict(case) for case in cases]
+
+
+def _proved(what: str, solutions: list[Solution], known: list[float]) -> Row:
+    pairs = zip(solutions, known, strict=True)
+    count = sum(found.status == "optimal" and found.lower_bound <= value for found, value in pairs)
+    return Row(what, f"{count} of {len(known)}", "all", count == len(known))
+
+
+def _shifted_mean(seconds: list[float]) -> float:
+    return math.exp(mean(math.log(time + SHIFT) for time in seconds)) - SHIFT

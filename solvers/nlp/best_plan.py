@@ -55,7 +55,8 @@ class BestPlan:
                 chosen = plans[done]
                 x, barrier = self.solver.variables_at(*([chosen] if isinstance(chosen, Plan) else chosen)), NEAR
             else:
-                x, barrier = self.solver.random_point(settings.seed, number), start_barrier(number)
+                x = self.solver.random_point(settings.seed, number)
+                barrier = start_barrier(number, len(self.solver.problem.types))
             outcome = self.descend(x, *self.solver.bounds(), self._left(), barrier)
             self.starts.append(replace(outcome, point=None))
             yield outcome

@@ -201,7 +201,8 @@ class LocalSolver:
         """The local optimum from start `number` of a seed."""
         low, high = self.bounds()
         high[self.routes][~self._open.ravel()] = 0.0
-        return self.descend(self.random_point(seed, number), low, high, seconds, barrier=start_barrier(number))
+        barrier = start_barrier(number, len(self.problem.types))
+        return self.descend(self.random_point(seed, number), low, high, seconds, barrier=barrier)
 
     def random_point(self, seed: int, number: int) -> Floats:
         """The program's variables at a random start. Blocks share one draw in every other round of the mix."""

@@ -39,9 +39,12 @@ def random_start(problem: Problem, seed: int, number: int) -> Plan:
     return Plan(problem, routing, problem.loads.rows[1] @ routing * problem.total_capacity + spare)
 
 
-def start_barrier(number: int) -> float:
-    """The first barrier parameter of start `number`, as `bridge.minimize` takes it."""
-    return MIX[number % len(MIX)][1]
+def start_barrier(number: int, types: int = 1) -> float:
+    """The first barrier parameter of start `number`, as `bridge.minimize` takes it.
+
+    With many types a small one costs half as many iterations again and finds no more, so it grows to the largest.
+    """
+    return min(MIX[number % len(MIX)][1] * max(1.0, types / 10) ** 3, MIX[0][1])
 
 
 def start_from(problem: Problem, routing: Floats, mask: Mask) -> Plan:

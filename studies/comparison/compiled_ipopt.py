@@ -37,7 +37,7 @@ def solve(problem: Problem, settings: Settings) -> Answer:
         if stopped := budget.left * number < budget.seconds and number > 0:
             break
         start = _start(shares, random_start(problem, settings.seed, number))
-        solver = solvers[start_barrier(number)]
+        solver = solvers[start_barrier(number, n)]
         found = solver(x0=start, lbx=0, lbg=row_low, ubg=0)["x"].full()
         plan = tidied(problem, found[: n * k].reshape(n, k))
         values.append(math.inf if plan is None else plan.value)
@@ -73,7 +73,7 @@ def _solvers(problem: Problem, shares: Floats, settings: Settings) -> tuple[dict
     }
     solvers: dict[float, Any] = {}
     shared: dict[str, Any] = {"print_time": False}
-    for barrier in dict.fromkeys(map(start_barrier, range(settings.starts))):
+    for barrier in {start_barrier(number, n) for number in range(settings.starts)}:
         ipopt = IPOPT_OPTIONS | barrier_options(barrier / program["x"].numel(), _POOLED_SIZE)
         ipopt |= {"tol": 1e-7, "max_wall_time": max(settings.time_limit, 1e-3)}
         solvers[barrier] = solver = casadi.nlpsol("queuesplit", "ipopt", program, shared | {"ipopt": ipopt})

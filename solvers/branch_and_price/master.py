@@ -25,9 +25,11 @@ _OPTIONS: dict[str, Any] = {
 }
 # The box step: multipliers stay within this share of the centre's, at the root and below it. The box grows after a
 # good step to its edge, and shrinks after a bad one.
-_ROOT_RADIUS, _RADIUS, _GROWTH, _SHRINKAGE = 0.05, 0.05, 2.5, 0.9
+_ROOT_RADIUS, _RADIUS, _GROWTH, _SHRINKAGE = 0.05, 0.05, 2.5, 0.7
 # A multiplier near 0 may move by the radius times this share of the types' mean.
-_FLOOR = 0.3
+_FLOOR = 0.1
+# A step is good if the bound gains this share of what the master promised.
+_GOOD_STEP = 0.4
 # Pricing is exact to this share of what the bound can still gain, and adds neighbours within `_WINDOW` times that gain.
 _TOLERANCE, _WINDOW = 0.02, 5.0
 # A group of many queues needs columns from all over the plane, and one of few only the best.
@@ -146,7 +148,7 @@ class Master:
             self._take(end)
             if bound > best:
                 self._radius = min(self._radius, _ROOT_RADIUS) if best == -math.inf else self._radius
-                grow = confined and bound - best > 0.3 * (value - best)
+                grow = confined and bound - best > _GOOD_STEP * (value - best)
                 best, self._centre = bound, point
                 self.best = Bound(bound / self._weight, point, self._group_of, self._recorded())
                 self._resize(_GROWTH if grow else 1)

@@ -27,19 +27,23 @@ _OPTIONS: dict[str, Any] = {
 # good step to its edge, and shrinks after a bad one.
 _ROOT_RADIUS, _RADIUS, _GROWTH, _SHRINKAGE = 0.05, 0.05, 2.5, 0.7
 # A multiplier near 0 may move by the radius times this share of the types' mean.
-_FLOOR = 0.1
+_FLOOR = 0.03
+# With more types the box starts smaller, since a wide one costs many pivots for a poor step.
+_FEW_TYPES = 40
 # A step is good if the bound gains this share of what the master promised.
 _GOOD_STEP = 0.4
 # Pricing is exact to this share of what the bound can still gain, and adds neighbours within `_WINDOW` times that gain.
 _TOLERANCE, _WINDOW = 0.02, 5.0
 # A group of many queues needs columns from all over the plane, and one of few only the best.
 _FEW = Effort(0.0, 0.0, slack=0.3, columns=6, coarse=math.inf, neighbours=16, boxes=20_000)
-_MANY = _FEW._replace(columns=24, coarse=0.3)
+_MANY = _FEW._replace(columns=40, coarse=0.2, neighbours=4)
 # Columns per row: those that a child inherits, and the most that a master keeps.
-_INHERITED, _KEPT = 3, 8
+_INHERITED, _KEPT = 4, 8
 # In units of the objective: a group's cost for having no column; a bound that hints that there is no plan; and one
 # at which the node needs a new unit.
 _PENALTY, _SUSPECT, _OUTGROWN = 1e5, 30.0, 1e3
+# A multiplier that keeps pressing on one side of the box gets this much more room each round, up to a limit.
+_STEERING, _MOST_STRETCH = 1.4, 30.0
 _MOST_RECORDED = 1_000_000
 
 
@@ -89,6 +93,12 @@ class Master:
         )
         self._zeros, self._infs = np.zeros(self._most), np.full(self._most, math.inf)
         self._boxed = np.delete(np.arange(n + 1 + self._rows), n)
+        # The first multipliers are good where no row prices a wait. There, room only adds noise and pivots.
+        self._most_stretch = np.full(n + 1 + self._rows, _MOST_STRETCH)
+        if instance.extension is None:
+            self._most_stretch[np.flatnonzero(np.isinf(instance.type_wait))] = (
+                _STEERING**4 if len(instance.limited) else 1.0
+            )
         self.rounds = self.boxes = 0
         self._tried = False
 
@@ -113,7 +123,9 @@ class Master:
             instance.utilization[heads],
         )
         self._weight, self._radius = 1 / unit, _RADIUS if source_of[0] >= 0 else _ROOT_RADIUS
+        self._radius *= min(1.0, _FEW_TYPES / n)
         self._centre = centre * (self._weight / centre[n])
+        self._stretch, self._side = np.ones(len(centre)), np.zeros(len(centre))
         self.best = Bound(-math.inf, self._centre)
         self._reset()
         loads, terms, pi, mu = self._priced(self._centre)
@@ -146,6 +158,8 @@ class Master:
             )
             found, confined, self._tried = end > self._end, self._confined(point), True
             self._take(end)
+            if confined:
+                self._steer(point)
             if bound > best:
                 self._radius = min(self._radius, _ROOT_RADIUS) if best == -math.inf else self._radius
                 grow = confined and bound - best > _GOOD_STEP * (value - best)
@@ -191,11 +205,17 @@ class Master:
         self._radius = min(max(self._radius * factor, 1e-6), 1e9)
         centre, n = np.abs(self._centre), self._n
         centre[n] = 0.0
-        reach = self._radius * (centre + (_FLOOR * centre[:n].mean() + 1e-3 / n))
+        reach = self._radius * self._stretch * (centre + (_FLOOR * centre[:n].mean() + 1e-3 / n))
         self._box = self._centre - reach, self._centre + reach
         costs = np.concatenate([self._box[1][self._boxed], -self._box[0][self._boxed]])
         self._lp.changeColsCost(len(costs), self._artificial, costs)
         return self._radius < 1e9
+
+    def _steer(self, point: Floats) -> None:
+        low, high = self._box
+        side = np.trunc(1.0001 * (2 * point - low - high) / (high - low))
+        self._stretch = np.clip(self._stretch * _STEERING ** (side * self._side), 1.0, self._most_stretch)
+        self._side = side
 
     def _leans(self) -> bool:
         """Whether the master's solution needs the box's artificial variables."""
@@ -279,10 +299,14 @@ class Master:
             field[: self._end] = field[: len(dropped)][~dropped]
 
     def _solve(self) -> bool:
+        if self._n > _FEW_TYPES:  # One solve can then take seconds.
+            self._lp.setOptionValue("time_limit", self._lp.getRunTime() + self._budget.left + 0.01)
         for _ in range(2):
             self._lp.run()
             if self._lp.getModelStatus() == highspy.HighsModelStatus.kOptimal:
                 return True
+            if self._budget.expired:
+                break
             self._lp.clearSolver()
         return False
 

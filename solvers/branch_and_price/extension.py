@@ -173,7 +173,10 @@ class LinearPart:
 
     def _form(self, expression: Any) -> Form | None:
         n, terms, own = self._n, np.zeros((self._k, 2 * self._n + 3)), {}
-        form = generate_standard_repn(replace_expressions(expression, self._stand_ins))
+        try:
+            form = generate_standard_repn(replace_expressions(expression, self._stand_ins))
+        except (ArithmeticError, ValueError):  # The local solver names such a row, and says why.
+            return None
         variables = (*form.linear_vars, *(variable for pair in form.quadratic_vars for variable in pair))
         if form.nonlinear_expr is not None or any(
             id(v) not in self._features and not v.is_continuous() for v in variables

@@ -341,7 +341,7 @@ def adapt(
                 column = (0.0, wait, capacity)
             else:
                 column = best_column(p, groups, g, x, 1e-9)
-            if column[0] < math.inf and taken <= p.room + 1e-9 and end < len(pool.group) // 8 + 4 * len(x):
+            if column[0] < math.inf and taken <= p.room + 1e-9 and end < len(pool.group) // 3:
                 store(pool, end, g, x, column)
                 end += 1
     return write_entries(terms, loads[3], groups, pool, 0, end, out)

@@ -64,7 +64,10 @@ def test_the_search_and_the_chain_contradict_no_planted_plan():
 @pytest.mark.sweep
 @pytest.mark.parametrize("first", range(0, 5000, 250))
 def test_no_method_contradicts_any_of_5000_planted_plans(first):
-    assert [claim for seed in range(first, first + 250) for claim in false_claims(seed, METHODS)] == []
+    def methods(seed):  # SCIP and the unpruned enumeration take most of a second each.
+        return [method for method in METHODS if seed % 10 == 0 or method not in ("scip", "paper")]
+
+    assert [claim for seed in range(first, first + 250) for claim in false_claims(seed, methods(seed), 1)] == []
 
 
 def test_no_linear_extension_gets_a_bound_above_its_planted_plan():

@@ -1,7 +1,5 @@
 """Linear extensions are proved, against answers that come from elsewhere; and other rows are named."""
 
-import math
-
 import pyomo.environ as pyo
 import pytest
 from scipy.optimize import brentq
@@ -98,9 +96,9 @@ def test_a_row_that_rewards_waiting_gets_a_true_bound_and_is_named():
     model = qs.build_model(problem)
     model.slow = pyo.Constraint(expr=model.wait[0] >= 0.8)
     model.objective.expr = model.wait[1] + model.routing[0, 0]
-    found = qs.solve(model, starts=3)
-    assert found.status == "local" and "model.slow rewards a longer wait" in str(found)
-    assert 0 < found.lower_bound < found.value < math.inf
+    found = qs.solve(model, "branch_and_price", time_limit=5)
+    assert found.status != "optimal" and "model.slow rewards a longer wait" in str(found)
+    assert 0 < found.lower_bound < 8 / 9 + 1 / 17 == pytest.approx(qs.solve(model, starts=3).value)
 
 
 def test_a_nonlinear_row_is_named_and_the_linear_ones_still_bound():

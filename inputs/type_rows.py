@@ -13,10 +13,10 @@ from queuesplit.inputs.formats.table import RawTable, RowBatch
 from queuesplit.inputs.parsing.names import name_of
 from queuesplit.inputs.parsing.numbers import NumberColumn
 from queuesplit.inputs.parsing.stray_rows import TOTAL, TOTALS, Tally, cell_text, strays
-from queuesplit.inputs.parsing.units import POWER_OF_TIME, common_units, time_unit_of
 from queuesplit.models.arrays import Floats, Mask
-from queuesplit.models.columns.headings import split_unit, time_unit
-from queuesplit.models.columns.meanings import Columns, role_of
+from queuesplit.models.columns.headings import time_unit
+from queuesplit.models.columns.meanings import Columns
+from queuesplit.models.columns.units import POWER_OF_TIME, time_unit_of
 from queuesplit.models.errors import BadType, InputError
 from queuesplit.models.job_types import Types
 from queuesplit.models.reporting.text import Table, quoted
@@ -83,7 +83,8 @@ class TypeReader:
             else None
         )
         try:
-            arguments, conversions = self.columns.arguments(*self._in_plain_units(values, keep))
+            self._check_units()
+            arguments, conversions = self.columns.arguments({role: values[role][keep] for role in values}, self.units)
             notes = [*self.columns.account(), *conversions, *self.table.notes, *self.tally.notes()]
             return TypeTable(notes, names=names, **arguments)
         except BadType as error:
@@ -91,29 +92,15 @@ class TypeReader:
         except InputError as error:
             raise InputError(f"{self.table.place}: {error}") from None
 
-    def _in_plain_units(self, values: dict[str, Floats], keep: Mask) -> tuple[dict[str, Floats], dict[str, str]]:
-        """The kept values, with "per 30 min" made "per minute", and their units."""
-        columns, values = self.columns, {role: column[keep] for role, column in values.items()}
-        headings = {role: columns.header[columns.position[role]] for role in values if role in POWER_OF_TIME}
-        # The S in E[S] is no unit.
-        above = {role: columns.unit(role) for role, heading in headings.items() if role_of(split_unit(heading)[0])}
-        given = {role: self.units.get(role) or above.get(role, "") for role in headings}
-        for role in headings:
-            stated = {time_unit_of(unit, POWER_OF_TIME[role]) for unit in (above.get(role, ""), given[role])} - {None}
-            if POWER_OF_TIME[role] < 0 and self.numbers[role].durations:
-                raise InputError(f"{columns.heading(role)} holds durations, not rates. Give jobs per unit of time.")
+    def _check_units(self) -> None:
+        """A heading must agree with the unit below it, and with its cells."""
+        for role in (role for role in self.numbers if role in POWER_OF_TIME):
+            heading, below, power = self.columns.heading(role), self.units.get(role, ""), POWER_OF_TIME[role]
+            stated = {time_unit_of(unit, power) for unit in (self.columns.unit(role), below)} - {None}
+            if power < 0 and self.numbers[role].durations:
+                raise InputError(f"{heading} holds durations, not rates. Give jobs per unit of time.")
             if len(stated) > 1 and not self.numbers[role].durations:
-                raise InputError(f"{columns.heading(role)} has the unit {quoted(given[role])} below it. Keep one unit.")
-        timed = common_units(given, {role: columns.heading(role) for role in given})
-        for role, unit in timed.items():
-            if unit.times != 1:
-                values[role] *= unit.times ** POWER_OF_TIME[role]
-                self.table.notes.append(f"Read {columns.heading(role)} in units of {unit.times:g} {unit.name}s.")
-        if not timed and time_unit_of(given["rate"], -1):
-            self.table.notes.append(
-                f"Nothing was converted: capacities and waits are in the time unit of {columns.heading('rate')}."
-            )
-        return values, self.units | {role: timed[role].name or "1" if role in timed else "1" for role in given}
+                raise InputError(f"{heading} has the unit {quoted(below)} below it. Keep one unit.")
 
     def _holds_numbers(self, position: int) -> bool:
         for batch in self.table.batches([position]):

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from queuesplit.models.arrays import Floats, Mask
-from queuesplit.models.columns.headings import SECONDS, folded, key, split_unit, time_unit
+from queuesplit.models.columns.headings import SECONDS, folded, key, split_unit
+from queuesplit.models.columns.units import POWER_OF_TIME, common_units, time_unit_of
 from queuesplit.models.errors import BadType, InputError
 from queuesplit.models.reporting.text import listing, quoted
 
@@ -64,7 +65,6 @@ _MEANINGS = {
     "cv": "the coefficient of variation",
     "cost": "the cost of waiting",
 }
-_POWER_OF_TIME = {"rate": -1, "service_rate": -1, "mean": 1, "std": 1, "variance": 2, "second_moment": 2}
 # Two columns that say the same may differ this much, because people round.
 _AGREEMENT = 0.1
 
@@ -113,7 +113,9 @@ class Columns:
         return quoted(self.header[self.position[role]])
 
     def unit(self, role: str) -> str:
-        return split_unit(self.header[self.position[role]])[1]
+        name, unit = split_unit(self.header[self.position[role]])
+        # The S in E[S] is no unit.
+        return unit if role_of(name) else ""
 
     def account(self) -> list[str]:
         """Sentences on which column became what."""
@@ -141,13 +143,21 @@ class Columns:
     def _in_one_unit(self, values: Mapping[str, Floats], units: dict[str, str]) -> tuple[dict[str, Floats], list[str]]:
         """A rate per hour beside a mean in minutes would make the load 60 times too high."""
         values, notes = dict(values), []
-        base = time_unit(units["mean" if "mean" in values else "service_rate"])
-        for role in values:
-            unit, power = time_unit(units[role]), _POWER_OF_TIME.get(role)
-            if base and unit and power and unit != base:
-                values[role] = values[role] * (SECONDS[unit] / SECONDS[base]) ** power
+        given = {role: unit for role, unit in units.items() if role in POWER_OF_TIME}
+        timed = common_units(given, {role: self.heading(role) for role in given})
+        for role, (unit, times) in timed.items():
+            base = timed["mean" if "mean" in values else "service_rate"].name
+            assert unit and base
+            if times != 1:
+                values[role] = values[role] * times ** POWER_OF_TIME[role]
+                notes.append(f"Read {self.heading(role)} in units of {times:g} {unit}s.")
+            if unit != base:
+                values[role] = values[role] * (SECONDS[unit] / SECONDS[base]) ** POWER_OF_TIME[role]
                 notes.append(f"Converted {self.heading(role)} from {unit}s to {base}s, the unit of service and waits.")
-            elif role in ("cv", "scv") and units[role] in ("%", "percent"):
+        if not timed and time_unit_of(given["rate"], -1):
+            notes.append(f"Nothing was converted: capacities and waits are in the time unit of {self.heading('rate')}.")
+        for role in values.keys() & {"cv", "scv"}:
+            if units[role] in ("%", "percent"):
                 values[role] = values[role] / 100
         return values, notes
 

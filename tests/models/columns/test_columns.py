@@ -71,3 +71,26 @@ def test_names_come_from_the_best_column_or_else_the_index():
 
 def test_timedeltas_are_seconds():
     assert from_columns(rate=1, mean=pd.Timedelta(minutes=2), scv=1).mean == [120]
+
+
+@pytest.mark.parametrize("read", [qs.Types.from_frame, qs.read_types])
+@pytest.mark.parametrize(
+    ("rate", "mean", "work"),
+    [
+        ("rate (per 30 min)", "mean (min)", 0.5),
+        ("rate (calls/15min)", "mean (s)", 1 / 60),
+        ("rate (Hz)", "mean (ms)", 0.015),
+        ("rate (per hour)", "mean (10 min)", 2.5),
+        ("rate (per hour)", "E[S]", 15),
+    ],
+)
+def test_both_readers_of_a_frame_read_a_unit_of_time_whole(read, rate, mean, work):
+    frame = pd.DataFrame({rate: [5.0], mean: [3.0], "scv": [1]})
+    assert read(frame).work == pytest.approx(work)
+    assert frame.iloc[0].tolist() == [5, 3, 1]
+
+
+@pytest.mark.parametrize("read", [qs.Types.from_frame, qs.read_types])
+def test_both_readers_of_a_frame_refuse_a_doubtful_unit_of_time(read):
+    with pytest.raises(qs.InputError, match=r"per shift.*no clear unit of time"):
+        read(pd.DataFrame({"rate (per shift)": [5], "mean (min)": [3], "scv": [1]}))

@@ -7,14 +7,24 @@ theme:
   font: false
   features: [content.code.copy, navigation.sections]
 
+hooks: [tools/manual.py]
+extra_css: [assets/manual.css]
+extra:
+  # The offline plugin would otherwise load this from another host.
+  polyfills: [assets/iframe-worker.js]
+
 markdown_extensions:
+  - attr_list
+  - md_in_html
   - tables
+  - pymdownx.arithmatex: { generic: true }
   - pymdownx.highlight
   - pymdownx.superfences
   - toc: { permalink: true }
 
 plugins:
   - search
+  - offline
   - mkdocstrings:
       handlers:
         python:
@@ -50,6 +60,7 @@ nav:
       - guides/study.md
       - guides/own-study.md
       - guides/plots.md
+  - Course: # tools/manual.py adds the lessons.
       - guides/teaching.md
   - Reference:
       - reference/commands.md

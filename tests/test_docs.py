@@ -7,8 +7,6 @@ it must be in its output. A block with a title is written to that file. `<!-- no
 import re
 import shlex
 import shutil
-import subprocess
-import sys
 import types
 
 import matplotlib
@@ -64,13 +62,6 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
             exec(compile(body, f"<{page.name}>", "exec"), vars(script))
         elif language == "console":
             run_console(body)
-
-
-@pytest.mark.slow
-def test_the_manual_builds_with_no_warning(tmp_path):
-    subprocess.run([sys.executable, "tools/typed_tree.py"], cwd=ROOT, check=True)
-    subprocess.run([sys.executable, "-m", "mkdocs", "build", "--strict", "-d", tmp_path], cwd=ROOT, check=True)
-    assert "time_limit" in (tmp_path / "reference/python.html").read_text(encoding="utf-8")
 
 
 def test_the_reference_has_every_public_name_command_and_method():

@@ -66,6 +66,7 @@ nav:
       - reference/commands.md
       - reference/python.md
       - reference/files.md
+      - reference/glossary.md
   - Background:
       - background/model.md
       - background/paper.md

@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import NonlinearConstraint, differential_evolution
 from support import ROOT
 
-from queuesplit.solvers import edited_model
+from queuesplit.solvers.auto import general
 
 pytestmark = pytest.mark.slow
 
@@ -152,7 +152,7 @@ CHECKS = {
 
 @pytest.mark.parametrize("title", RECIPES)
 def test_a_recipe_finds_the_optimum_and_proves_what_the_page_says(title, monkeypatch):
-    monkeypatch.setattr(edited_model, "SCIP_SECONDS", 50.0)  # A proof must not depend on the machine's load.
+    monkeypatch.setattr(general, "SCIP_SECONDS", 50.0)  # A proof must not depend on the machine's load.
     name, calculation = CHECKS[title]
     names = {}
     shared = code(RECIPES["One plan for several periods"]).partition("\n\n\n")[0]

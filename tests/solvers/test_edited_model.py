@@ -264,6 +264,7 @@ def small():
 def test_auto_gives_integers_and_other_edits_without_a_bound_to_scip(small, monkeypatch):
     monkeypatch.setattr("queuesplit.solvers.auto.general.SCIP_SECONDS", 60)
     small.objective.expr += 1
+    rewrite(small, small.work_adds_up, small.work, [0.3, 0.3])  # The same rows, but no longer as built.
     found = solve(small, gap=1e-3)
     assert found.status == "optimal" and "SCIP" in found.solver and found.lower_bound <= found.value
     small.tenths = pyo.Var(domain=pyo.Integers)
@@ -275,7 +276,7 @@ def test_auto_gives_integers_and_other_edits_without_a_bound_to_scip(small, monk
 
 def test_scip_running_out_of_its_few_seconds_is_no_time_limit(model, monkeypatch):
     monkeypatch.setattr("queuesplit.solvers.auto.general.SCIP_SECONDS", 1e-3)
-    model.objective.expr *= 2
+    rewrite(model, model.work_adds_up, model.work, MOONCAKE.types.rate * MOONCAKE.types.mean)
     found = solve(model)
     assert (found.status, found.stopped_by) == ("local", None) and 'use the method "scip"' in found.reason
 

@@ -39,7 +39,7 @@ plugins:
             show_root_heading: true
             show_source: false
             merge_init_into_class: true
-            filters: ["!^_", "!^parts$", "!^conclude$"]
+            filters: ["!^_", "!^parts$"]
 
 validation:
   omitted_files: warn
@@ -65,6 +65,7 @@ nav:
   - Reference:
       - reference/commands.md
       - reference/python.md
+      - reference/results.md
       - reference/files.md
       - reference/glossary.md
   - Background:

@@ -4,10 +4,14 @@ Python blocks share one namespace. In a `console` block, each `$ queuesplit …`
 it must be in its output. A block with a title is written to that file. `<!-- not run -->` before a block skips it.
 """
 
+import dataclasses
+import functools
+import inspect
 import re
 import shlex
 import shutil
 import types
+import typing
 
 import matplotlib
 import pytest
@@ -16,8 +20,16 @@ from support import ROOT
 
 import queuesplit as qs
 from queuesplit.cli import COMMANDS
+from queuesplit.models.certificate import Certificate
 from queuesplit.models.constraints import base as constraint
 from queuesplit.solvers import methods
+from queuesplit.studies.logs.folds import Fold
+from queuesplit.studies.logs.intervals import Interval
+from queuesplit.studies.logs.policy import Policy
+from queuesplit.studies.logs.priorities import Priority
+from queuesplit.studies.logs.trial import Holdout
+from queuesplit.studies.logs.wait_figures import Waits
+from queuesplit.studies.planning.constraint_costs import RuleCost
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'(<!-- not run -->\s*)?^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.DOTALL | re.MULTILINE)
@@ -76,3 +88,35 @@ def test_the_readme_links_to_every_page_and_only_to_files_that_exist():
     links = set(re.findall(r"\]\((?!https)([^)#]+)", (ROOT / "README.md").read_text(encoding="utf-8")))
     assert [link for link in links if not (ROOT / link).exists()] == []
     assert {page.relative_to(ROOT).as_posix() for page in PAGES[1:]} - links == {"docs/index.md"}
+
+
+def functions():
+    return {name: found for name in qs.__all__ if inspect.isfunction(found := getattr(qs, name))}
+
+
+def test_the_reference_has_an_example_for_every_function():
+    examples = "".join(body for language, _, body in blocks(ROOT / "docs/reference/python.md") if language == "python")
+    assert "solve" in functions()
+    assert [name for name in functions() if f"qs.{name}(" not in examples] == []
+
+
+def fields(kind):
+    properties = inspect.getmembers(kind, lambda member: isinstance(member, property | functools.cached_property))
+    names = {field.name for field in dataclasses.fields(kind)} | {name for name, _ in properties}
+    return {name for name in names if not name.startswith("_")}
+
+
+def test_the_reference_has_every_field_of_every_result_and_no_other():
+    for module in methods.METHODS:
+        methods._module(module)
+    returned = {typing.get_type_hints(function)["return"] for function in functions().values()}
+    results = {kind for kind in returned if dataclasses.is_dataclass(kind) and not issubclass(kind, qs.Types)}
+    results |= {kind for kind in qs.Solution.__subclasses__() if kind.__module__.startswith("queuesplit.")}
+    results |= {Certificate, Fold, Holdout, Interval, Policy, Priority, RuleCost, Waits}
+    listed = {}
+    for section in re.split(r"^#+ ", (ROOT / "docs/reference/results.md").read_text("utf-8"), flags=re.MULTILINE):
+        first_cells = "".join(re.findall(r"^\|([^|]+)", section, re.MULTILINE))
+        for name in re.findall(r"`(\w+)`", section.partition("\n")[0]):
+            listed[name] = set(re.findall(r"`(\w+)`", first_cells))
+    inherited = {kind: fields(qs.Solution) for kind in qs.Solution.__subclasses__()}
+    assert listed == {kind.__name__: fields(kind) - inherited.get(kind, set()) for kind in results}

@@ -16,7 +16,7 @@ _MODULUS = 2**31 - 1  # Park and Miller's generator, which needs no more than 64
 PRICE, VALUE, PENALTY, SEED = range(4)
 
 
-class Rules(NamedTuple):
+class Limits(NamedTuple):
     loads: Floats
     """Per row: a, b, c, d, and how many types it stands for."""
     allowed: Floats
@@ -34,7 +34,7 @@ class Rules(NamedTuple):
 class WholeRouting(NamedTuple):
     queue_of: Integers
     sums: Floats
-    """The sums of `Rules.loads`, by queue."""
+    """The sums of `Limits.loads`, by queue."""
     costs: Floats
     least: Floats
     capacities: Floats
@@ -43,30 +43,30 @@ class WholeRouting(NamedTuple):
 
 
 @inner
-def _least_capacity(rules: Rules, at: WholeRouting, j: int) -> float:
-    A, B, longest = at.sums[0, j], at.sums[1, j], rules.wait[j]
-    for i in rules.limited:
+def _least_capacity(limits: Limits, at: WholeRouting, j: int) -> float:
+    A, B, longest = at.sums[0, j], at.sums[1, j], limits.wait[j]
+    for i in limits.limited:
         if at.queue_of[i] == j:
-            longest = min(longest, rules.type_wait[i])
-    return max(rules.capacity[0, j], B / rules.utilization[j], capacity_for_wait(A, B, longest) * (1 + 1e-12))
+            longest = min(longest, limits.type_wait[i])
+    return max(limits.capacity[0, j], B / limits.utilization[j], capacity_for_wait(A, B, longest) * (1 + 1e-12))
 
 
 @inner
-def _failures(rules: Rules, at: WholeRouting, j: int) -> float:
-    count = max(0.0, at.sums[4, j] - rules.room[j])
-    for pair in range(len(rules.apart)):
-        if at.queue_of[rules.apart[pair, 0]] == j and at.queue_of[rules.apart[pair, 1]] == j:
+def _failures(limits: Limits, at: WholeRouting, j: int) -> float:
+    count = max(0.0, at.sums[4, j] - limits.room[j])
+    for pair in range(len(limits.apart)):
+        if at.queue_of[limits.apart[pair, 0]] == j and at.queue_of[limits.apart[pair, 1]] == j:
             count += 1
     return count
 
 
 @inner
-def _cost(rules: Rules, at: WholeRouting, j: int) -> float:
+def _cost(limits: Limits, at: WholeRouting, j: int) -> float:
     """The queue's cost with its capacity paid for, or a penalty that grows with how far it is from feasible."""
     A, B, C, D, price = at.sums[0, j], at.sums[1, j], at.sums[2, j], at.sums[3, j], at.state[PRICE]
     if at.sums[4, j] < 0.5:
-        return price * rules.capacity[0, j]
-    least, size, failures = _least_capacity(rules, at, j), rules.capacity[1, j], _failures(rules, at, j)
+        return price * limits.capacity[0, j]
+    least, size, failures = _least_capacity(limits, at, j), limits.capacity[1, j], _failures(limits, at, j)
     if least > size * (1 + 1e-12) or size <= B * (1 + 1e-9) or not min(A, B, C) > 0:
         return at.state[PENALTY] * (1 + failures + 10 * (least - size)) + price * least
     if least < size and price > 0:
@@ -75,16 +75,16 @@ def _cost(rules: Rules, at: WholeRouting, j: int) -> float:
 
 
 @inner
-def _shift(rules: Rules, at: WholeRouting, i: int, j: int) -> None:
+def _shift(limits: Limits, at: WholeRouting, i: int, j: int) -> None:
     old = at.queue_of[i]
     at.queue_of[i] = j
     for row in range(5):
-        at.sums[row, old] -= rules.loads[i, row]
-        at.sums[row, j] += rules.loads[i, row]
+        at.sums[row, old] -= limits.loads[i, row]
+        at.sums[row, j] += limits.loads[i, row]
 
 
 @inner
-def _refresh(rules: Rules, at: WholeRouting) -> None:
+def _refresh(limits: Limits, at: WholeRouting) -> None:
     """Sum afresh, find the best capacities, and from them the value and the price."""
     k, fails, free = len(at.costs), False, False
     for j in range(k):
@@ -92,22 +92,22 @@ def _refresh(rules: Rules, at: WholeRouting) -> None:
             at.sums[row, j] = 0.0
     for i in range(len(at.queue_of)):
         for row in range(5):
-            at.sums[row, at.queue_of[i]] += rules.loads[i, row]
+            at.sums[row, at.queue_of[i]] += limits.loads[i, row]
     needed = 0.0
     for j in range(k):
-        least = _least_capacity(rules, at, j)
-        fails |= least > rules.capacity[1, j] * (1 + 1e-12) or _failures(rules, at, j) > 0
-        free |= rules.capacity[0, j] < rules.capacity[1, j]
-        at.capacities[j] = at.least[j] = min(least, rules.capacity[1, j])
+        least = _least_capacity(limits, at, j)
+        fails |= least > limits.capacity[1, j] * (1 + 1e-12) or _failures(limits, at, j) > 0
+        free |= limits.capacity[0, j] < limits.capacity[1, j]
+        at.capacities[j] = at.least[j] = min(least, limits.capacity[1, j])
         needed += at.least[j]
-    price = allocate(at.sums, at.least, rules.capacity[1], rules.total, at.capacities) if free else 0.0
+    price = allocate(at.sums, at.least, limits.capacity[1], limits.total, at.capacities) if free else 0.0
     value = math.inf if fails or price == math.inf else 0.0
     if price < math.inf:
         at.state[PRICE] = price
-    elif needed > rules.total:
+    elif needed > limits.total:
         at.state[PRICE] = min(2 * at.state[PRICE] + 1, at.state[PENALTY])
     for j in range(k):
-        at.costs[j], slack = _cost(rules, at, j), at.capacities[j] - at.sums[1, j]
+        at.costs[j], slack = _cost(limits, at, j), at.capacities[j] - at.sums[1, j]
         if at.sums[1, j] > 0:
             cost = queue_cost(at.sums[0, j], at.sums[2, j], at.sums[3, j], at.capacities[j], slack)
             value += cost if slack > 0 else math.inf
@@ -115,21 +115,21 @@ def _refresh(rules: Rules, at: WholeRouting) -> None:
 
 
 @inner
-def _try(rules: Rules, at: WholeRouting, i: int, j: int, partner: int, allowance: float) -> bool:
+def _try(limits: Limits, at: WholeRouting, i: int, j: int, partner: int, allowance: float) -> bool:
     """Move row i to queue j, and the partner (unless -1) the other way, if that costs less than the allowance."""
     old = at.queue_of[i]
-    if old == j or rules.allowed[j, i] == 0 or (partner >= 0 and rules.allowed[old, partner] == 0):
+    if old == j or limits.allowed[j, i] == 0 or (partner >= 0 and limits.allowed[old, partner] == 0):
         return False
-    _shift(rules, at, i, j)
+    _shift(limits, at, i, j)
     if partner >= 0:
-        _shift(rules, at, partner, old)
-    source, target = _cost(rules, at, old), _cost(rules, at, j)
+        _shift(limits, at, partner, old)
+    source, target = _cost(limits, at, old), _cost(limits, at, j)
     if source + target < (at.costs[old] + at.costs[j]) * (1 - 1e-12) + allowance:
         at.costs[old], at.costs[j] = source, target
         return True
-    _shift(rules, at, i, old)
+    _shift(limits, at, i, old)
     if partner >= 0:
-        _shift(rules, at, partner, j)
+        _shift(limits, at, partner, j)
     return False
 
 
@@ -140,29 +140,29 @@ def _random(at: WholeRouting) -> float:
 
 
 @kernel
-def descend(rules: Rules, at: WholeRouting, swaps: bool) -> None:
+def descend(limits: Limits, at: WholeRouting, swaps: bool) -> None:
     """Move single rows, and swap pairs if asked, while that gains."""
     n = len(at.queue_of)
     for _ in range(50):
-        _refresh(rules, at)
+        _refresh(limits, at)
         moved = False
         for i in range(n):
             for j in range(len(at.costs)):
                 if at.sums[4, j] > 0.5 or j == 0 or at.sums[4, j - 1] > 0.5 or swaps:
-                    moved |= _try(rules, at, i, j, -1, 0.0)
+                    moved |= _try(limits, at, i, j, -1, 0.0)
             for partner in range(i if swaps else 0):
-                moved |= _try(rules, at, i, at.queue_of[partner], partner, 0.0)
+                moved |= _try(limits, at, i, at.queue_of[partner], partner, 0.0)
         if not moved:
             return
-    _refresh(rules, at)
+    _refresh(limits, at)
 
 
 @kernel
-def anneal(rules: Rules, at: WholeRouting, sweeps: int, hot: float, cold: float) -> None:
+def anneal(limits: Limits, at: WholeRouting, sweeps: int, hot: float, cold: float) -> None:
     """Random moves and swaps, at a temperature that falls geometrically. A sweep tries ten for each row."""
     n = len(at.queue_of)
     for sweep in range(sweeps):
-        _refresh(rules, at)
+        _refresh(limits, at)
         temperature = hot * (cold / hot) ** (sweep / sweeps)
         for _ in range(10 * n):
             i, partner, allowance = int(_random(at) * n), -1, -temperature * math.log(_random(at))
@@ -171,37 +171,37 @@ def anneal(rules: Rules, at: WholeRouting, sweeps: int, hot: float, cold: float)
             else:
                 partner = int(_random(at) * n)
                 j = at.queue_of[partner]
-            _try(rules, at, i, j, partner, allowance)
-    _refresh(rules, at)
+            _try(limits, at, i, j, partner, allowance)
+    _refresh(limits, at)
 
 
 @kernel
-def open_queue(rules: Rules, at: WholeRouting, j: int, orders: Integers) -> bool:
+def open_queue(limits: Limits, at: WholeRouting, j: int, orders: Integers) -> bool:
     """Move to the empty queue j the first rows of another, in whichever of the orders gains most, if any gains."""
-    _refresh(rules, at)
+    _refresh(limits, at)
     gain, best = 0.0, (0, 0, 0)
     for old in range(len(at.costs)):
         for order in range(len(orders) if at.sums[4, old] > 0.5 and old != j else 0):
             for place in range(orders.shape[1]):
                 i = orders[order, place]
-                if at.queue_of[i] == old and rules.allowed[j, i] > 0:
-                    _shift(rules, at, i, j)
-                    saved = (at.costs[old] + at.costs[j]) * (1 - 1e-9) - _cost(rules, at, old) - _cost(rules, at, j)
+                if at.queue_of[i] == old and limits.allowed[j, i] > 0:
+                    _shift(limits, at, i, j)
+                    saved = (at.costs[old] + at.costs[j]) * (1 - 1e-9) - _cost(limits, at, old) - _cost(limits, at, j)
                     if saved > gain:
                         gain, best = saved, (old, order, place + 1)
             for i in range(len(at.queue_of)):
                 if at.queue_of[i] == j:
-                    _shift(rules, at, i, old)
+                    _shift(limits, at, i, old)
     for place in range(best[2]):
         i = orders[best[1], place]
-        if at.queue_of[i] == best[0] and rules.allowed[j, i] > 0:
-            _shift(rules, at, i, j)
-    _refresh(rules, at)
+        if at.queue_of[i] == best[0] and limits.allowed[j, i] > 0:
+            _shift(limits, at, i, j)
+    _refresh(limits, at)
     return gain > 0
 
 
 @kernel
-def cut_into_runs(rules: Rules, at: WholeRouting, order: Integers, costs: Floats, cuts: Integers) -> None:
+def cut_into_runs(limits: Limits, at: WholeRouting, order: Integers, costs: Floats, cuts: Integers) -> None:
     """The best runs of consecutive rows in this order, for queues that are all alike: a shortest path.
 
     `costs` and `cuts` have a row per count of queues, from 0, and a column per count of rows, from 0.
@@ -215,8 +215,8 @@ def cut_into_runs(rules: Rules, at: WholeRouting, order: Integers, costs: Floats
             at.sums[row, 0] = 0.0
         for start in range(end - 1, -1, -1):
             for row in range(5):
-                at.sums[row, 0] += rules.loads[order[start], row]
-            cost = _cost(rules, at, 0)
+                at.sums[row, 0] += limits.loads[order[start], row]
+            cost = _cost(limits, at, 0)
             for count in range(1, k + 1):
                 if costs[count - 1, start] + cost < costs[count, end]:
                     costs[count, end], cuts[count, end] = costs[count - 1, start] + cost, start
@@ -226,4 +226,4 @@ def cut_into_runs(rules: Rules, at: WholeRouting, order: Integers, costs: Floats
         for place in range(start, end):
             at.queue_of[order[place]] = j
         end = start
-    _refresh(rules, at)
+    _refresh(limits, at)

@@ -12,8 +12,9 @@ from queuesplit.solvers.branch_and_price.box_step import GROWTH, SHRINKAGE, BoxS
 from queuesplit.solvers.branch_and_price.columns import Groups, Pool
 from queuesplit.solvers.branch_and_price.instance import MasterProblem, equal_rows
 from queuesplit.solvers.branch_and_price.linear_program import LinearProgram
-from queuesplit.solvers.branch_and_price.pricing import Effort, Workspace, adapt, price
+from queuesplit.solvers.branch_and_price.pricing import adapt, price
 from queuesplit.solvers.branch_and_price.region import Region
+from queuesplit.solvers.branch_and_price.workspace import Effort, Workspace
 from queuesplit.solvers.budget import Budget
 
 # A step is good if the bound gains this share of what the master promised.
@@ -160,7 +161,7 @@ class Master:
         loads, terms = self._instance.loads, self._instance.rows.terms
         end, boxes = price(loads, terms, pi, mu, self._groups, effort, lp.pool, lp.end, self._work, lp.entries)
         self.rounds, self.boxes = self.rounds + 1, self.boxes + boxes
-        return self._constant(point) + float(size @ self._work.results[0, : len(size)]), end
+        return self._constant(point) + float(size @ self._work.bounds[: len(size)]), end
 
     def _refuted(self, best: float) -> bool:
         """Farkas' lemma: a positive bound without the objective proves that the region holds no plan."""
@@ -188,5 +189,5 @@ class Master:
         return float(value)
 
     def _recorded(self) -> list[Floats] | None:
-        record, ends = self._work.record, self._work.results[1, : len(self._members)].astype(int)
+        record, ends = self._work.record, self._work.ends[: len(self._members)].astype(int)
         return np.split(record[: ends[-1]].copy(), ends[:-1]) if len(record) else None

@@ -11,9 +11,11 @@ from queuesplit.models.constraints.kinds import MaxWait
 from queuesplit.models.job_types import Types
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
+from queuesplit.solvers.branch_and_price.incumbent import Accepts, BestQueues
 from queuesplit.solvers.branch_and_price.instance import MasterProblem
-from queuesplit.solvers.branch_and_price.plans import Accepts, Plans
+from queuesplit.solvers.branch_and_price.rounding import improve
 from queuesplit.solvers.branch_and_price.tree import RegionTree
+from queuesplit.solvers.branch_and_price.whole_plans import WholePlans
 from queuesplit.solvers.compiling import KernelBudget
 from queuesplit.solvers.settings import Progress, Settings
 
@@ -33,11 +35,16 @@ class TimedTree:
     def __init__(self, instance: MasterProblem, settings: Settings, accepts: Accepts) -> None:
         self.instance, self.settings = instance, settings
         self.budget = KernelBudget(settings.time_limit)
-        self.plans = Plans(instance, self.budget, settings.seed, accepts)
-        if settings.start is not None:
-            self.plans.start_from(settings.start)
-        self.plans.construct()
-        self.tree = RegionTree(instance, self.plans, settings.gap, self.budget, settings.certificate, self._report)
+        self.plans = BestQueues(instance, accepts)
+        if start := settings.start:
+            shares, capacities = start.routing[instance.first].T, start.capacities / instance.problem.total_capacity
+            if not self.plans.offer(shares, capacities):
+                improve(instance, self.plans, instance.typical, shares, capacities, self.plans.own)
+        self.whole = WholePlans(instance, self.plans, self.budget, settings.seed)
+        self.whole.construct()
+        self.tree = RegionTree(
+            instance, self.plans, self.whole, settings.gap, self.budget, settings.certificate, self._report
+        )
         self.stalled = False
         self._trace: list[tuple[float, int, float, float]] = []
         self._reported = 0.0
@@ -129,4 +136,4 @@ def warm_up() -> None:
     problem = Problem(Types.exponential([0.5, 0.1], [1.0, 2.0]), queues=2, constraints=[MaxWait(9, type=0)])
     run = TimedTree(MasterProblem(problem), Settings(gap=0.1), lambda plan, own: False)
     run.tree.step()
-    run.plans.anneal(1)
+    run.whole.anneal(1)

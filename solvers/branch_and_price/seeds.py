@@ -3,13 +3,13 @@
 import numpy as np
 
 from queuesplit.models.arrays import Floats
-from queuesplit.models.formula import marginal_cost
+from queuesplit.models.formula import marginal_cost, queue_wait
 from queuesplit.solvers.branch_and_price.columns import Pool
+from queuesplit.solvers.branch_and_price.incumbent import BestQueues
 from queuesplit.solvers.branch_and_price.instance import WAIT, MasterProblem
-from queuesplit.solvers.branch_and_price.plans import Plans
 
 
-def _reference(instance: MasterProblem, plans: Plans) -> tuple[Floats, Floats]:
+def _reference(instance: MasterProblem, plans: BestQueues) -> tuple[Floats, Floats]:
     """The shares and capacities of the best plan's queues in use, or else of one pooled queue."""
     used = plans.shares @ instance.loads[1] > 0
     return (
@@ -17,13 +17,13 @@ def _reference(instance: MasterProblem, plans: Plans) -> tuple[Floats, Floats]:
     )
 
 
-def first_columns(instance: MasterProblem, plans: Plans) -> Pool:
+def first_columns(instance: MasterProblem, plans: BestQueues) -> Pool:
     shares, capacities = _reference(instance, plans)
     wait = instance.features(shares, capacities)[:, WAIT].copy()
     return Pool(np.full(len(wait), -1), wait, capacities, shares, np.zeros(len(wait)))
 
 
-def first_multipliers(instance: MasterProblem, plans: Plans) -> Floats:
+def first_multipliers(instance: MasterProblem, plans: BestQueues) -> Floats:
     """Each type pays its marginal cost, and a part of its queue's cost.
 
     Scaling a queue's jobs and capacity alike leaves its cost as it is, so marginal costs alone pay only for capacity.
@@ -32,7 +32,7 @@ def first_multipliers(instance: MasterProblem, plans: Plans) -> Floats:
     a, b, c, d = instance.loads
     A, B, C, D = (instance.loads @ x.T)[:, :, None]
     size = size[:, None]
-    wait = A / (size * (size - B))
+    wait = queue_wait(A, size, size - B)
     marginal = c * wait + d / size + C * wait * (a / A + b / (size - B))
     part = np.sqrt(a * c)
     pi = (x * marginal).sum(axis=0)

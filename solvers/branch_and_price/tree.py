@@ -11,11 +11,13 @@ from queuesplit.models.arrays import Floats, Integers
 from queuesplit.solvers.branch_and_price import region as regions
 from queuesplit.solvers.branch_and_price.branching import Mixture, PseudoCosts, candidates
 from queuesplit.solvers.branch_and_price.columns import Pool
+from queuesplit.solvers.branch_and_price.incumbent import BestQueues
 from queuesplit.solvers.branch_and_price.instance import MasterProblem
 from queuesplit.solvers.branch_and_price.master import Bound, Master, Relaxed
-from queuesplit.solvers.branch_and_price.plans import Plans
 from queuesplit.solvers.branch_and_price.region import Branch, Region
+from queuesplit.solvers.branch_and_price.rounding import improve
 from queuesplit.solvers.branch_and_price.seeds import first_columns, first_multipliers
+from queuesplit.solvers.branch_and_price.whole_plans import WholePlans
 from queuesplit.solvers.budget import Budget
 
 # A node is split once its bound can gain only this share of what it lacks.
@@ -49,7 +51,8 @@ class RegionTree:
     def __init__(
         self,
         instance: MasterProblem,
-        plans: Plans,
+        plans: BestQueues,
+        whole: WholePlans,
         gap: float,
         budget: Budget,
         recorded: bool,
@@ -57,7 +60,7 @@ class RegionTree:
     ) -> None:
         self.instance, self.plans, self.master = instance, plans, Master(instance, budget, recorded, report)
         self._gap, self._budget, self._recorded = gap, budget, recorded
-        self._pseudo_costs = PseudoCosts()
+        self._whole, self._pseudo_costs = whole, PseudoCosts()
         self._heap: list[tuple[float, int, _Waiting]] = []
         self._closed = self._current = math.inf
         self.nodes = self._made = self._next_polish = self._failures = 0
@@ -139,14 +142,14 @@ class RegionTree:
     def _look_for_plans(self, relaxed: Relaxed, mixture: Mixture, pure: bool) -> None:
         """Each try that finds nothing better makes the next one wait longer."""
         plans, before = self.plans, self._goal
-        plans.unit = self._unit(relaxed.bound.value)
         if pure or self.master.rounds >= self._next_polish:
             if self.nodes == 1 or self.instance.discrete:
-                plans.round(mixture.shares)
+                self._whole.round(mixture.shares)
             if relaxed.value < self._goal:
-                plans.improve(mixture.shares, mixture.capacities, relaxed.own)
+                unit = self._unit(relaxed.bound.value)
+                improve(self.instance, plans, unit, mixture.shares, mixture.capacities, relaxed.own)
             if self.instance.discrete and not pure and self.nodes > 10:
-                plans.anneal(min(10 * self._failures + 10, 2000))
+                self._whole.anneal(min(10 * self._failures + 10, 2000))
             self._failures = 0 if plans.value < before else self._failures + 1
             self._next_polish = self.master.rounds + _PAUSE * self._failures
 

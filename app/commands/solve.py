@@ -53,7 +53,7 @@ def command(
         return _gains(problem, notes, solver, output, plot, as_json)
 
     with nullcontext() if log else progress() as report:
-        options = solver.options() | structured.options() | {"log": log}
+        options: dict[str, Any] = solver.options() | structured.options() | {"log": log}
         solution = solve(
             problem, "structured" if candidates else method, **options, certificate=bool(certificate), progress=report
         )

@@ -52,9 +52,15 @@ def solve_model(model: Any, settings: Settings, edits: Edits) -> Solution:
     return stages.result()
 
 
-def run_ipopt(stages: Stages, problem: Problem, share: float) -> None:
-    if not size_obstacle(problem):
-        stages.add(general.solve_locally(build_model(problem), stages.next(share), Edits(problem), stages.bound)[0])
+def run_ipopt(stages: Stages, model: Any, edits: Edits, seconds: float) -> Solution:
+    """Ipopt's starts, for a plan. `model` is None for the problem's own."""
+    try:
+        model = build_model(edits.problem) if model is None else model
+        run = general.solve_locally(model, stages.next(most=seconds), edits, stages.bound)[0]
+    except NotApplicable:
+        return Solution.conclude(edits.problem, None, gap=0, method="auto", solver="none")
+    stages.add(run)
+    return run
 
 
 class _ModelStages(Stages):
@@ -90,7 +96,7 @@ class _ModelStages(Stages):
 
     def run_branch_and_price(self, linear: LinearPart) -> None:
         settings = self.next(_SHARE, _SECONDS) if linear.outside else self.next()
-        run = extended.solve_linear_part(linear, settings)
+        run = extended.solve_linear_part(linear, settings, None if linear.outside else self._assist)
         self.add(run, relaxed=linear.relaxes)
         if linear.relaxes and run.plan:
             self._admit(run.plan)
@@ -106,13 +112,15 @@ class _ModelStages(Stages):
         else:
             self.reason = f"{self.reason} {run.reason}".strip()
 
+    def _assist(self, seconds: float) -> Solution:
+        return run_ipopt(self, self._model, self._edits, seconds / 4)
+
     def _admit(self, plan: Plan) -> bool:
         model, rows = self._model, list(active_rows(self._model))
         if not math.isfinite(plan.value) or foreign_components(model):
             return False
         load_plan(model, plan)
-        if not holds(rows, self._variables):
-            fit_helpers(model, rows)
+        fit_helpers(model, rows)
         if not holds(rows, self._variables):
             return False
         return self.offer(edited_solution(Solution, model, self._edits, True, 0, method="auto", solver=""))

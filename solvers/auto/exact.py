@@ -52,14 +52,14 @@ def run_short_search(stages: Stages, problem: Problem, admit: Admit | None = Non
     _add(stages, search.solve(problem, settings), admit)
 
 
-def run_branch_and_price(stages: Stages, problem: Problem, admit: Admit | None = None) -> None:
+def run_branch_and_price(stages: Stages, problem: Problem) -> None:
     if _priced(problem):
-        rival = admit is not None or _searchable(stages, problem)
-        _add(stages, branch_and_price.solve(problem, stages.next(0.5 if rival else 1.0), rival), admit)
+        rival = _searchable(problem)
+        stages.add(branch_and_price.solve(problem, stages.next(0.5 if rival else 1.0), rival))
 
 
 def run_long_search(stages: Stages, problem: Problem) -> None:
-    if _priced(problem) and _searchable(stages, problem):
+    if _priced(problem) and _searchable(problem):
         stages.add(search.solve(problem, stages.next()))
 
 
@@ -79,10 +79,9 @@ def _priced(problem: Problem) -> bool:
     if types <= MANY_TYPES or types > branch_and_price.MOST_TYPES:
         return types <= MANY_TYPES
     discrete = not problem.split or limits.apart or (limits.most_types < len(problem.types)).any()
-    return bool(discrete or _queues(problem) > _FEW_QUEUES or limits.outside(search.HOLDS, problem))
+    return bool(discrete or _queues(problem) > _FEW_QUEUES)
 
 
-def _searchable(stages: Stages, problem: Problem) -> bool:
+def _searchable(problem: Problem) -> bool:
     """Whether the search may yet give the proof."""
-    size = min(problem.queues, len(problem.reduced.rows))
-    return size < _TOO_MANY_QUEUES and not methods.obstacle("search", problem, stages.settings)
+    return min(problem.queues, len(problem.reduced.rows)) < _TOO_MANY_QUEUES

@@ -9,6 +9,7 @@ from queuesplit.models.solution import Solution
 from queuesplit.solvers import methods
 from queuesplit.solvers.auto import exact
 from queuesplit.solvers.auto.stages import Stages
+from queuesplit.solvers.branch_and_price import method as branch_and_price
 from queuesplit.solvers.relaxation import relaxed
 from queuesplit.solvers.settings import Settings
 
@@ -48,16 +49,18 @@ def _under_wait_limits(stages: Stages, problem: Problem) -> None:
     for stage in (exact.run_chain, exact.run_short_search):
         if not stages.over:
             stage(stages, relaxed(problem), admit)
+
+    def ipopt(seconds: float) -> Solution:
+        from queuesplit.models.formulation.fingerprint import Edits
+        from queuesplit.solvers.auto import edited
+
+        return edited.run_ipopt(stages, None, Edits(problem), seconds / 2)
+
+    # With many types the root of branch and price takes long, so Ipopt comes first.
     many = len(problem.reduced.rows) > exact.MANY_TYPES
     if many and not stages.over:
-        _run_ipopt(stages, problem, share=0.5)
-    if not stages.over:
-        exact.run_branch_and_price(stages, problem)
-    if not (many or stages.over or stages.best):
-        _run_ipopt(stages, problem, share=1.0)
-
-
-def _run_ipopt(stages: Stages, problem: Problem, share: float) -> None:
-    from queuesplit.solvers.auto import edited
-
-    edited.run_ipopt(stages, problem, share)
+        ipopt(stages.left)
+    if not (stages.over or methods.obstacle("branch_and_price", problem, stages.settings)):
+        stages.add(branch_and_price.solve(problem, stages.next(), assistant=None if many else ipopt))
+    if not (stages.over or stages.best or any("starts" in run.work for run in stages.runs)):
+        ipopt(stages.left)

@@ -55,13 +55,12 @@ def _reach(low: float, high: float) -> float:
 
 
 @inner
-def _waiting_cost(p: Pricing, at: Corner, z: float) -> float:
-    """Where this, w and z are 0, as in an empty queue, the wait makes no difference and splitting it gains nothing."""
+def _weight_on_waiting(p: Pricing, at: Corner, z: float) -> float:
     choose_shares(p, at, 0.0, z)
     weight = p.q
     for i in range(len(p.c)):
         weight += p.c[i] * p.scratch[i]
-    return weight * at.wait if at.wait > 0 or weight == 0 else math.inf
+    return weight
 
 
 @inner
@@ -95,7 +94,9 @@ def _splits_wait(p: Pricing, box: Sides, w: float, z: float, tolerance: float) -
         return False
     if v0 == v1 or (w + z) * math.exp(v1) > tolerance:
         return True
-    return _waiting_cost(p, corners_of(u0, u1, v0, v1)[1], z) * min(1.0, u1 - u0) ** 2 > tolerance
+    # Where w, z and that weight are 0, as in an empty queue, the wait makes no difference.
+    weight = _weight_on_waiting(p, corners_of(u0, u1, v0, v1)[1], z)
+    return weight > 0 and (u0 == -math.inf or weight * (math.exp(u1) - math.exp(u0)) > tolerance)
 
 
 @inner

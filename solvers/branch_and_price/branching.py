@@ -26,7 +26,7 @@ class Mixture(NamedTuple):
     def of(cls, instance: MasterProblem, relaxed: Relaxed) -> "Mixture":
         """A group's columns go to its queues in the order in which alike queues stand."""
         used, columns = len(relaxed.weights), relaxed.columns
-        order = np.argsort(-(columns.capacity if instance.problem.free else columns.wait)[:used], kind="stable")
+        order = np.argsort(-(columns.capacity if instance.by_capacity else columns.wait)[:used], kind="stable")
         weights = (relaxed.group_of[:, None] == columns.group[:used]) * relaxed.weights
         for queues in relaxed.members:
             if len(queues) > 1:

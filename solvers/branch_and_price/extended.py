@@ -11,7 +11,7 @@ from queuesplit.models.plan import Plan
 from queuesplit.models.solution import Solution
 from queuesplit.solvers.branch_and_price.extension import LinearPart
 from queuesplit.solvers.branch_and_price.instance import MasterProblem
-from queuesplit.solvers.branch_and_price.run import BranchAndPriceSolution, TimedTree, warm_up
+from queuesplit.solvers.branch_and_price.run import Assistant, BranchAndPriceSolution, TimedTree, warm_up
 from queuesplit.solvers.compiling import uses_kernels
 from queuesplit.solvers.nlp.edited_solution import edited_solution
 from queuesplit.solvers.settings import Settings
@@ -33,7 +33,7 @@ def solve_model(model: Any, settings: Settings, edits: Edits) -> Solution:
 
 
 @uses_kernels(warm_up)
-def solve_linear_part(linear: LinearPart, settings: Settings) -> Solution:
+def solve_linear_part(linear: LinearPart, settings: Settings, assistant: Assistant | None = None) -> Solution:
     """The model holds the plan afterwards. If the part leaves rows out, the plan may break those."""
     model = linear.model
 
@@ -44,7 +44,7 @@ def solve_linear_part(linear: LinearPart, settings: Settings) -> Solution:
         return not plan.broken and holds(linear.rows)
 
     run = TimedTree(MasterProblem(linear.problem, linear.extension), replace(settings, certificate=False), accepts)
-    run.advance()
+    run.advance(assistant=assistant)
     plan, fields = run.plans.plan, run.fields
     if plan is not None:
         accepts(plan, run.plans.own)

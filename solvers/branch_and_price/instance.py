@@ -89,7 +89,10 @@ class MasterProblem:
         """The size of the objective, until a plan or a bound is known."""
         self.class_of: Integers = np.zeros(k, dtype=np.int64)
         self.rows = self._built_in_rows() if extension is None else self._extended_rows(extension)
+        self.traits = np.column_stack([self.class_of, self.utilization, self.room])
         self.alike = self._alike()
+        self.by_capacity = problem.free and not (extension and self._ties_capacities())
+        """Queues that are alike go in falling order of capacity, or of wait where that would tell them apart better."""
 
     @property
     def discrete(self) -> bool:
@@ -151,9 +154,34 @@ class MasterProblem:
 
     def _alike(self) -> list[Integers]:
         """The sets of two or more queues that nothing tells apart."""
-        self.traits = np.column_stack([self.class_of, self.utilization, self.room])
-        table = np.hstack([self.traits, self.wait[:, None], self.capacity.T, *self.shares])
-        return [np.array(queues) for queues in equal_rows(table) if len(queues) > 1]
+        table = np.column_stack([self.utilization, self.room, self.wait, *self.capacity, *self.shares])
+        sets: list[list[int]] = []
+        for queues in equal_rows(table):
+            mine: list[list[int]] = []
+            for j in queues:
+                if twins := next((found for found in mine if self._can_swap(found[0], j)), None):
+                    twins.append(j)
+                else:
+                    mine.append([j])
+            sets += mine
+        return [np.array(queues) for queues in sets if len(queues) > 1]
+
+    def _can_swap(self, first: int, second: int) -> bool:
+        """Whether swapping two queues keeps the objective, and only changes the order of the rows."""
+        rows, swapped = self.rows, self.class_of.copy()
+        if swapped[first] == swapped[second]:
+            return True
+        swapped[[first, second]] = swapped[[second, first]]
+        before, after = (
+            np.column_stack([*rows.terms[order], rows.own, rows.limits]) + 0.0 for order in (self.class_of, swapped)
+        )
+        return np.array_equal(before[0], after[0]) and set(map(bytes, before[1:])) == set(map(bytes, after[1:]))
+
+    def _ties_capacities(self) -> bool:
+        """Whether some row says no more than that one capacity is at most a multiple of another."""
+        terms = self.rows.terms[self.class_of, 1:]
+        alone = np.count_nonzero(terms, axis=(0, 2)) == np.count_nonzero(terms[:, :, CAPACITY], axis=0)
+        return bool((alone & (self.rows.limits[1:] == 0) & ~self.rows.own[1:].any(axis=1)).any())
 
 
 def equal_rows(table: Floats | Mask) -> list[list[int]]:

@@ -7,7 +7,7 @@ from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
 from queuesplit.solvers.branch_and_price.instance import MOST_TYPES, MasterProblem
 from queuesplit.solvers.branch_and_price.proof import flattened
-from queuesplit.solvers.branch_and_price.run import BranchAndPriceSolution, TimedTree, warm_up
+from queuesplit.solvers.branch_and_price.run import Assistant, BranchAndPriceSolution, TimedTree, warm_up
 from queuesplit.solvers.compiling import uses_kernels
 from queuesplit.solvers.search import method as search
 from queuesplit.solvers.settings import Settings
@@ -22,7 +22,7 @@ def obstacle(problem: Problem, settings: Settings) -> str | None:
 
 
 @uses_kernels(warm_up)
-def solve(problem: Problem, settings: Settings, rival: bool = False) -> Solution:
+def solve(problem: Problem, settings: Settings, rival: bool = False, assistant: Assistant | None = None) -> Solution:
     """With a `rival` that can use the time, it gives up as soon as it will not finish."""
     if problem.restrictions.opaque:
         from queuesplit.models.formulation.build import build_model
@@ -30,7 +30,7 @@ def solve(problem: Problem, settings: Settings, rival: bool = False) -> Solution
 
         return solve_edited(build_model(problem), settings, Edits(problem))
     run = TimedTree(MasterProblem(problem), settings, lambda plan, own: plan.feasible)
-    run.advance(rival)
+    run.advance(rival, assistant)
     plan, certificate = run.plans.plan, None
     if settings.certificate:
         tree = flattened(run.instance, run.tree.root, run.tree.lower if run.lower_bound > 0 else 0.0)

@@ -115,6 +115,7 @@ def add_neighbours(
 @inner
 def fill_at(p: Pricing, wait: float, capacity: float, w: float, z: float, ceiling: float, work: Workspace) -> bool:
     """Fill the knapsack at (W, α), given guesses of w and z, unless those show that it cannot beat the ceiling."""
-    if promising := at_corner(p, _point(wait, capacity), w, z)[0] < ceiling:
-        _shares_at(p, _point(wait, capacity), w, z, work.fillings)
-    return promising
+    if at_corner(p, _point(wait, capacity), w, z)[0] >= ceiling:
+        return False
+    _shares_at(p, _point(wait, capacity), w, z, work.fillings)
+    return True

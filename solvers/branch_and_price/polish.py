@@ -15,7 +15,8 @@ from queuesplit.solvers.branch_and_price.instance import CAPACITY, SERVICE, WAIT
 MOST_VARIABLES = 200
 # One solve keeps this share of each queue's slack, which keeps every iterate stable.
 _SLACK_KEPT = 0.03
-_INSIDE = 1e-11
+# Rows are aimed at from inside. But a user's equation is two rows, and needs a little room instead.
+_INSIDE, _OUTSIDE = 1e-11, -1e-10
 
 
 class Subproblem:
@@ -116,10 +117,15 @@ class Subproblem:
 
         spare = self._capacities - B
         linear = (spare - _SLACK_KEPT * self._slack)[self._used], (instance.utilization * size - B)[self._limited]
-        room, jacobian = [-rows[1:], np.concatenate(linear) * self._per], [-slopes[1:], self._linear]
+        room, jacobian = (
+            [-rows[1:] - (0.0 if instance.extension is None else _OUTSIDE), np.concatenate(linear) * self._per],
+            [-slopes[1:], self._linear],
+        )
         for queue in self._waits:
             slope = [by_share * (j == queue), by_size[self._sized] * (self._sized == queue), 0 * own]
             room.append(1 - wait[[queue]] / instance.wait[queue])
             jacobian.append(-np.concatenate(slope)[None] * self._units / instance.wait[queue])
-        self._last, self._values = key, (rows[0], slopes[0].copy(), np.concatenate(room) - _INSIDE, np.vstack(jacobian))
+        margins, gradients = np.concatenate(room) - _INSIDE, np.vstack(jacobian)
+        margins[~gradients.any(axis=1)] = 1.0  # A row that nothing here can move would stop SLSQP if it is tight.
+        self._last, self._values = key, (rows[0], slopes[0].copy(), margins, gradients)
         return self._values

@@ -55,8 +55,7 @@ def side(instance: MasterProblem, region: Region, branch: Branch, upper: bool) -
 def narrowed(instance: MasterProblem, region: Region) -> Region | None:
     """The same plans in smaller ranges, which are changed in place."""
     wait, capacity, (low, high), served = region
-    # Queues that are alike go in falling order: of capacity if that is free, and else of wait.
-    ordered = capacity if instance.problem.free else wait
+    ordered = capacity if instance.by_capacity else wait
     for queues in instance.alike:
         ordered[1, queues] = np.minimum.accumulate(ordered[1, queues])
         ordered[0, queues[::-1]] = np.maximum.accumulate(ordered[0, queues[::-1]])

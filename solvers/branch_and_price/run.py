@@ -1,6 +1,7 @@
 """One run against the clock: its progress, its early end, and the fields of its answer."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from queuesplit.models.arrays import Floats
 from queuesplit.models.constraints.kinds import MaxWait
 from queuesplit.models.job_types import Types
+from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
 from queuesplit.solvers.branch_and_price.incumbent import Accepts, BestQueues
@@ -23,6 +25,11 @@ _REPORT_EVERY = 0.2  # seconds
 _ROUNDING = 1e-6
 # A run ends early if its gap is below this, it has had this share of its limit, and it needs so many times that limit.
 _PATIENT, _HASTY = (1e-4, 0.1, 10.0), (math.inf, 0.25, 1.0)
+# After so many seconds with a gap above this, the fault may lie with the plan.
+_ALONE, _WIDE_GAP = 2.0, 3e-3
+
+Assistant = Callable[[float], Solution]
+"""Another solver, which looks for a plan once. It is told the seconds that are left, and counts its own time."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -36,10 +43,7 @@ class TimedTree:
         self.instance, self.settings = instance, settings
         self.budget = KernelBudget(settings.time_limit)
         self.plans = BestQueues(instance, accepts)
-        if start := settings.start:
-            shares, capacities = start.routing[instance.first].T, start.capacities / instance.problem.total_capacity
-            if not self.plans.offer(shares, capacities):
-                improve(instance, self.plans, instance.typical, shares, capacities, self.plans.own)
+        self._take(settings.start)
         self.whole = WholePlans(instance, self.plans, self.budget, settings.seed)
         self.whole.construct()
         self.tree = RegionTree(
@@ -49,11 +53,24 @@ class TimedTree:
         self._trace: list[tuple[float, int, float, float]] = []
         self._reported = 0.0
 
-    def advance(self, rival: bool = False) -> None:
+    def advance(self, rival: bool = False, assistant: Assistant | None = None) -> None:
         """Grow the tree until it is finished, hopeless or out of time."""
-        while not (self.tree.finished or self.budget.expired or self.stalled):
+        budget = self.budget
+        while not (self.tree.finished or budget.expired or self.stalled):
             self.tree.step()
             self.stalled = self._is_hopeless(*(_HASTY if rival else _PATIENT))
+            if assistant and budget.seconds > min(_ALONE, budget.limit / 10) and _gap(self._state()) > _WIDE_GAP:
+                with budget.paused():
+                    found, assistant = assistant(budget.left), None
+                budget.limit -= found.seconds
+                self._take(found.plan)
+
+    def _take(self, plan: Plan | None) -> None:
+        if plan is not None:
+            instance = self.instance
+            shares, capacities = plan.routing[instance.first].T, plan.capacities / instance.problem.total_capacity
+            if not self.plans.offer(shares, capacities):
+                improve(instance, self.plans, instance.typical, shares, capacities, self.plans.own)
 
     @property
     def lower_bound(self) -> float:

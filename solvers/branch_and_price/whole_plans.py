@@ -65,7 +65,7 @@ class WholePlans:
         at.queue_of[:] = best[1]
         local_search.descend(limits, at, False)
         self._offer_assignment()
-        if self._instance.problem.free and [len(queues) for queues in self._instance.alike] == [len(largest)]:
+        if self._instance.by_capacity and [len(queues) for queues in self._instance.alike] == [len(largest)]:
             self._cut_into_runs(orders)
 
     def _cut_into_runs(self, orders: Integers) -> None:

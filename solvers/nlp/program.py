@@ -34,6 +34,11 @@ class Program:
             Any other is refused.
     """
 
+    linear: Any
+    linear_places: tuple[Any, Any]
+    coefficients: Floats
+    constant: Floats
+
     regular = False
     """Set where the equations are known to be independent, and the rows smooth wherever variables are held."""
 

@@ -62,6 +62,7 @@ class QueueColumns:
     def limit_slacks(self, program: Program) -> None:
         """Restate the limit on capacity as one on the slacks. Near load 1 that halves Ipopt's iterations."""
         block, types = self.block, self.problem.types
+        factors: dict[str, Any]
         factors = {"capacity_covers_work": -1.0, "work_adds_up": -1.0, "every_job_is_routed": -types.rate * types.mean}
         if self.problem.free and self.edits.queues_as_built and "capacity_is_limited" not in self.edits.rewritten:
             weights = np.zeros(len(program.row_low))

@@ -143,3 +143,10 @@ def test_uncompiled_kernels_give_the_same_answer(monkeypatch):
 def test_too_many_types_are_refused():
     with pytest.raises(qs.NotApplicable, match="1,001 types"):
         solve(qs.Problem(random_types(1001, 0), queues=2))
+
+
+@pytest.mark.parametrize("seed", [8, 12, 225, 323, 433, 561, 800, 1259, 1348, 2357, 4130])
+def test_tight_limits_steps_and_empty_queues_are_proved(seed):
+    problem, known, _, _ = planted(seed)
+    found = solve(problem, gap=1e-5, certificate=True)
+    assert found.status == "optimal" and found.lower_bound <= known and qs.verify(found.certificate)

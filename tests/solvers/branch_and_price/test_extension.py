@@ -3,8 +3,12 @@
 import pyomo.environ as pyo
 import pytest
 from scipy.optimize import brentq
+from support import hard_case
 
 import queuesplit as qs
+from queuesplit.models.formulation.fingerprint import edits_of
+from queuesplit.solvers.branch_and_price.extension import LinearPart
+from queuesplit.solvers.branch_and_price.instance import MasterProblem
 
 TYPES = qs.Types(rate=[40, 2, 0.1, 1], mean=[0.05, 1, 40, 0.5], scv=[0.25, 1, 2.25, 1])
 PROBLEM = qs.Problem(TYPES, queues=2, total_capacity=10)
@@ -91,14 +95,12 @@ def test_rows_that_no_plan_meets_are_proved_so(method):
 def test_a_row_that_rewards_waiting_gets_a_true_bound_and_is_named():
     """The master lets the one queue claim a longer wait, where only idle capacity can really give it."""
     problem = qs.Problem(qs.Types.exponential([0.5], [1]), capacities=[1, 1])
-    found = qs.solve(problem.replace(constraints=[lambda model: model.wait[0] >= 2]), starts=2)
-    assert found.status == "not_found"
     model = qs.build_model(problem)
     model.slow = pyo.Constraint(expr=model.wait[0] >= 0.8)
     model.objective.expr = model.wait[1] + model.routing[0, 0]
-    found = qs.solve(model, "branch_and_price", time_limit=5)
+    found = qs.solve(model, "branch_and_price", time_limit=0.5)
     assert found.status != "optimal" and "model.slow rewards a longer wait" in str(found)
-    assert 0 < found.lower_bound < 8 / 9 + 1 / 17 == pytest.approx(qs.solve(model, starts=3).value)
+    assert 0 < found.lower_bound < 8 / 9 + 1 / 17 == pytest.approx(qs.solve(model, "multistart", starts=3).value)
 
 
 def test_a_nonlinear_row_is_named_and_the_linear_ones_still_bound():
@@ -109,3 +111,30 @@ def test_a_nonlinear_row_is_named_and_the_linear_ones_still_bound():
     assert found.lower_bound == pytest.approx(qs.solve(limited([0.05])).value, rel=2e-6) and found.status == "local"
     with pytest.raises(qs.NotApplicable, match=r"model\.tail is not linear"):
         qs.solve(model, "branch_and_price")
+
+
+def test_equations_that_repeat_each_other_get_the_plan_for_equal_capacities():
+    problem = qs.Problem(
+        qs.Types(rate=[40, 2, 0.1], mean=[0.05, 1, 40], scv=[0.25, 1, 2.25]), queues=3, total_capacity=10
+    )
+    equal = problem.replace(
+        constraints=[lambda m: [m.capacity[a] == m.capacity[b] for a in range(3) for b in range(3) if a != b]]
+    )
+    fixed = qs.solve(problem.replace(capacities=[10 / 3] * 3))
+    assert qs.solve(equal, "branch_and_price", gap=1e-3).value == pytest.approx(fixed.value, rel=1e-6)
+
+
+def test_ipopt_helps_where_the_gap_stays_wide(monkeypatch):
+    monkeypatch.setattr("queuesplit.solvers.branch_and_price.run._ALONE", 0.0)
+    monkeypatch.setattr("queuesplit.solvers.branch_and_price.tree.improve", lambda *arguments: None)
+    known, problem = hard_case("wait_limits_6")
+    found = qs.solve(problem, gap=1e-3)
+    assert found.status == "optimal" and found.work["starts"] and found.value == pytest.approx(known, rel=1e-6)
+
+
+@pytest.mark.parametrize(("limits", "alike"), [([4, 4, 4], [[0, 1, 2]]), ([4, 5, 4], [[0, 2]]), ([3, 4, 5], [])])
+def test_queues_are_alike_if_swapping_them_only_reorders_the_rows(limits, alike):
+    model = qs.build_model(PROBLEM.replace(queues=3))
+    model.most = pyo.Constraint(model.queues, rule=lambda m, j: m.work[j] <= limits[j])
+    linear = LinearPart(model, edits_of(model))
+    assert [queues.tolist() for queues in MasterProblem(linear.problem, linear.extension).alike] == alike

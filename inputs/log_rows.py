@@ -203,7 +203,7 @@ class LogReader:
             if found := notations.first():
                 raise InputError(
                     f"{self.table.at(found[0])}: {quoted(found[1])} in {self._name(column)} is unreadable, and other "
-                    "cells have the same form, so it is a notation and no slip. Such rows may hold much of the work.\n"
+                    "cells have the same form, so it is no typing error. Such rows may hold much of the work.\n"
                     f"Write them as the other rows are, or leave them out with {flag('bad_rows', 'skip')}."
                 )
         bad, rows = sum(counts[reason] for reason in self._unreadable), sum(map(len, self._keep))

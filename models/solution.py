@@ -150,7 +150,7 @@ def finite(value: float) -> float | None:
 
 
 _NO_PLAN = {
-    "infeasible": "No stable plan meets the problem's rules.",
+    "infeasible": "No stable plan meets the problem's constraints.",
     "limit": "Stopped before a plan was found. Raise the time limit.",
     "not_found": "No plan was found, and none is ruled out.",
 }

@@ -53,7 +53,7 @@ _SHORTCUTS = {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}} | {
     name: value for name, value in _SHORTCUTS.items() if hasattr(getattr(cpu, "CPUTargetOptions", None), name)
 }
-_COMPILING = "Compiling kernels; this happens once and takes up to a minute"
+_COMPILING = "Compiling the inner loops; this happens once and takes up to a minute"
 
 _inner: set[Callable[..., Any]] = set()
 _uncompiled_seconds: defaultdict[Path, float] = defaultdict(float)  # per family

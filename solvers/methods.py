@@ -136,7 +136,7 @@ def obstacle(method: str, problem: Problem, settings: Settings) -> str | None:
     """Why the method does not apply, or None."""
     module = _module(method)
     if hasattr(module, "HOLDS") and (constraint := problem.restrictions.outside(module.HOLDS, problem)):
-        return f'it cannot hold the constraint {constraint}. Use the method "auto".'
+        return f'it does not support the constraint {constraint}. Use the method "auto".'
     return module.obstacle(problem, settings)
 
 

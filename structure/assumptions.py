@@ -24,7 +24,7 @@ def constraints_among(problem: Problem, survived: Collection[str]) -> str | None
         for field, value in vars(Restrictions.of(problem, [constraint])).items():
             same = np.array_equal(value, blank[field]) if isinstance(value, np.ndarray) else value == blank[field]
             if field not in survived and not same:
-                return f"constraint {number}, {constraint}, is in the way"
+                return f"its proof does not hold under {constraint} (constraint {number})"
     return None
 
 

@@ -113,6 +113,6 @@ def command(
 
 def _save_proof(solution: Solution, path: Path) -> None:
     if (proof := getattr(solution, "certificate", None)) is None:
-        warn(f'{plain(path)} was not written: the search left no certificate (the status is "{solution.status}").')
+        warn(f'{plain(path)} was not written: the solve gave no certificate (the status is "{solution.status}").')
         raise typer.Exit(1)
     write_json(path, proof.to_dict())

@@ -12,7 +12,7 @@ from queuesplit.studies.planning.constraint_costs import explain
 def command(source: ProblemFile, solver: SolverFlags, as_json: Json = False) -> None:
     """Say what each side constraint costs, or which of them conflict.
 
-    Example: `queuesplit explain types.csv --queues 2 --load 0.8 --constraints rules.json`
+    Example: `queuesplit explain types.csv --queues 2 --load 0.8 --constraints constraints.json`
     """
     problem, notes = source.read()
     with progress() as report:

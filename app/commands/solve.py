@@ -92,7 +92,7 @@ def _save(solution: Solution, output: Path | None, plot: Path | None, certificat
     if certificate and proof:
         write_json(certificate, proof.to_dict())
     elif certificate:
-        unwritten[certificate] = f'the search left no certificate (the status is "{solution.status}")'
+        unwritten[certificate] = f'the solve gave no certificate (the status is "{solution.status}")'
     if plot and solution.plan:
         from queuesplit.plots.sheets import sheet
 

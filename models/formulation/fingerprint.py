@@ -149,7 +149,7 @@ class Fingerprint:
             rows = [str(formula).replace(prefix, "") for formula in self.formulas("side")]
             if rows == [str(row.expr) for row in fresh.side.values()]:
                 return problem, []
-        return bare, [_Difference("narrowed", "side is written for the old data")]
+        return bare, [_Difference("narrowed", "the rows in side were built from the earlier data")]
 
     def _differences(self, model: Any, problem: Problem, ignore: str = "") -> Iterator[_Difference]:
         present = {id(part): part for name, part in _formulas(model) if name != ignore}

@@ -117,7 +117,7 @@ def _against_priorities(plan: PlanView) -> list[str]:
     change = value / plan.value - 1
     side = f"{percent(abs(change))} {'above' if change > 0 else 'below'}" if abs(change) > _SAME else "the same as"
     order = "shortest mean" if (problem.types.cost == 1).all() else "highest cost per mean"
-    rules = " and no constraints" if problem.constraints else ""
+    rules = ", without the constraints," if problem.constraints else ""
     return [
         f"One pooled queue with priority for the {order}{rules} has {objective_name(problem)} {figure(value)}, "
         f"{side} this plan (Cobham's formula)."

@@ -86,7 +86,7 @@ class _ModelStages(Stages):
                 constraints=[*self.problem.constraints, *implied_constraints(self._model, self.problem)]
             )
         except InputError:
-            reason = "The constraints leave a type without a queue, or a capacity without a value."
+            reason = "The constraints leave a type without a queue, or a queue without a possible capacity."
             fields: dict[str, Any] = {"lower_bound": math.inf, "reason": reason, "method": "auto", "solver": "none"}
             self.add(Solution.conclude(self.problem, None, gap=0, **fields))
             return

@@ -89,7 +89,7 @@ class Stages:
             status, reason = ("optimal", "") if self.best else ("infeasible", self._proof.reason if self._proof else "")
         else:
             status = "limit" if stopped else "local" if self.best else "not_found"
-            reason = "A bound was above a feasible plan, and is void." if void else last.reason
+            reason = "Not proved: a feasible plan refutes the lower bound, so it was dropped." if void else last.reason
             reason = self.reason if self.reason and self.best and not void else reason
         bound = min(self.bound, self.value) if self.best else self.bound
         ends = {"lower_bound": bound} if self._sign > 0 or status == "infeasible" else {"upper_bound": -bound}
@@ -100,6 +100,6 @@ class Stages:
         if not given:
             return None, ("There is no certificate: only built-in kinds of constraint can have one.",)
         if self.problem.restrictions.opaque or self.reason or (self.best and self.best.plan and self.best.edited):
-            return given, ("The certificate covers the built-in constraints that these amount to or imply.",)
+            return given, ("The certificate covers only the built-in constraints, and those that your rows imply.",)
         plan, bound = self.best.plan if self.best else None, min(given.lower_bound, self.value)
         return Certificate.of(self.problem, plan, bound, given.tree, given.method), ()

@@ -38,7 +38,7 @@ class LinearPart:
         """What keeps the model from a proof."""
         self._n, self._k = len(edits.problem.types), edits.problem.queues
         if not edits.queues_as_built:
-            self.outside = f"the queues are not the formula's ({edits.summary})"
+            self.outside = f"the model's own rows were edited ({edits.summary})"
         elif self._n > MOST_TYPES or self._k * (2 * self._n + 3) * self._row_count() > _MOST_TERMS:
             self.outside = "the model is too large for branch and price"
         else:

@@ -110,13 +110,13 @@ class TimedTree:
         if self.plans.plan is None or _gap(self._state()) <= self.settings.gap:
             return ""
         if self._void:
-            return "The bound is void: it is above this plan, which meets a constraint only within the tolerance."
+            return "The bound was dropped: it is above this plan, which meets a constraint only within the tolerance."
         if stopped:
             return "Stopped before the gap closed. Raise the time limit, or ask for a larger gap."
         if self.stalled:
             return (
                 f"Ended early: the gap is {_gap(self._state()):.1e}, and it falls too slowly to reach "
-                f"{self.settings.gap:g} within the time limit. Ask for a gap of {_PATIENT[0]:g}, or lift the limit."
+                f"{self.settings.gap:g} within the time limit. Ask for a gap of {_PATIENT[0]:g}, or raise the limit."
             )
         return "No branch raises the bound any further. Ask for a larger gap."
 

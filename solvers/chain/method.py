@@ -27,7 +27,7 @@ from queuesplit.structure.sites import Sites
 # Refining costs so little that the chain always finds the very best cuts, whatever gap is asked for.
 _GAP = 1e-11
 _ROUNDING = 1e-14  # of the spare capacity, as a share of the total
-_CONJECTURE = "For sojourn it is only a conjecture that each queue serves a run of types. The search gives a proof."
+_CONJECTURE = 'For sojourn it is only a conjecture that each queue serves consecutive types. Use "auto" for a proof.'
 
 
 def obstacle(problem: Problem, settings: Settings) -> str | None:

@@ -147,12 +147,12 @@ def _refutation(bound: float, witness: BestChecked, sign: int) -> str:
     side = "below" if sign > 0 else "above"
     claim = "no plan exists" if bound == math.inf else f"no plan is {side} {figure(sign * bound, 10)}"
     value = figure(sign * witness.value, 10)
-    return f"SCIP's claim that {claim} is void: a feasible plan has {value}. Nothing is proved."
+    return f"SCIP's claim that {claim} is wrong: a feasible plan has {value}. Nothing is proved."
 
 
 def _reason(ending: Ending, plan: Plan | None, closed: bool) -> str:
     if ending == Ending.provenInfeasible:
-        return "SCIP proved that no stable plan meets the rules."
+        return "SCIP proved that no stable plan meets the constraints."
     if plan is not None and closed:
         return ""
     if ending in _STOPPED:
@@ -162,5 +162,5 @@ def _reason(ending: Ending, plan: Plan | None, closed: bool) -> str:
     if ending != Ending.convergenceCriteriaSatisfied:
         return 'SCIP gave up, usually on numerical trouble. Use the method "auto".'
     if plan is None:
-        return "SCIP's plans break a rule by more than rounding allows."
+        return "SCIP's plans break a constraint by more than rounding allows."
     return "SCIP's tolerances keep its bound from closing the gap. Ask for a larger gap, or keep denominators from 0."

@@ -36,7 +36,7 @@ class BestChecked:
         self.plan: Plan | None = None
         self.value = math.inf
         """The objective, negated if the model maximises."""
-        self.origin = "a plain rule"
+        self.origin = "pooling or proportional routing"
 
     def loses_to(self, value: float) -> bool:
         return self.value - value > _TINY * abs(value)

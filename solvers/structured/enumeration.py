@@ -86,7 +86,7 @@ class Enumeration:
         counting = limits.apart or (limits.most_types < len(self.problem.types)).any()
         if not whole.all() and (counting or not self.problem.split):
             raise NotApplicable(
-                "The theorem's candidates split types, which this problem's rules make a matter of integers. "
+                "The theorem's candidates split types, which needs integer variables in this problem.  "
                 'Use the theorem "whole_types", or the method "auto".'
             )
         boxes = batch.boxes()

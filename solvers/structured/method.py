@@ -42,8 +42,8 @@ def obstacle(problem: Problem, settings: Settings) -> str | None:
     for number, constraint in enumerate(problem.constraints if problem.restrictions.steps else ()):
         if Restrictions.of(problem, [constraint]).steps:
             return (
-                f"constraint {number}, {constraint}, is in the way: neither Ipopt nor CVXPY's convex solver takes "
-                'integers. Use the method "auto".'
+                f"{constraint} (constraint {number}) needs integer variables, which neither Ipopt nor CVXPY's convex "
+                'solver takes. Use the method "auto".'
             )
     return _size_obstacle(problem, choice)
 

@@ -24,7 +24,7 @@ _MOST_CANDIDATES, _MOST_BANDS = 5000, 200
 
 
 def obstacle(problem: Problem, settings: Settings) -> str | None:
-    return 'it knows no side constraints. Use the method "auto".' if problem.constraints else None
+    return 'it takes no side constraints. Use the method "auto".' if problem.constraints else None
 
 
 def solve(problem: Problem, settings: Settings) -> Solution:

@@ -106,7 +106,7 @@ class SavedPlan:
     def _grouping(self, log: Log, routing: Floats, edges: ArrayLike | None) -> tuple[Grouping, Floats]:
         """The types, and the routing in their order."""
         if edges is not None and self.data.keys() & {"edges", "categories"}:
-            raise InputError(f"{self.place} holds its own routing rule. Leave out --edges.")
+            raise InputError(f"{self.place} already says which jobs make each type. Leave out --edges.")
         if edges is not None or "edges" in self.data:
             try:
                 return Bands.checked(self.data.get("edges", edges)), routing
@@ -126,7 +126,7 @@ class SavedPlan:
             raise InputError(
                 f"{self.place}: the names of its types ({listing([quoted(name, 30) for name in names], 3)}) do not "
                 f"say which values of {quoted(log.by_column)} they stand for. If they are bands in rising order, "
-                "give their --edges; or save a plan with `advise -o`, which holds its routing rule."
+                "give their --edges; or save a plan with `advise -o`, which says so itself."
             )
         return self._categories(named.members), routing
 

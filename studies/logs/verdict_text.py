@@ -140,7 +140,7 @@ def objections(found: Findings, split: Replay) -> Iterator[tuple[str, str]]:
         )
     if not judgement.saving.low > 0 or (trial.saving and not trial.saving.low > 0):
         busy = f" The busiest queue is {name}, at a load of {percent(load)} {where}." * (load < 1)
-        yield f"The gain could be luck: a few busy spells decide it.{busy}", longer
+        yield f"The gain could be luck: a few busy periods decide it.{busy}", longer
 
 
 def _rival_means(found: Findings) -> tuple[float, float, float, str]:

@@ -108,5 +108,5 @@ def against_pooling(saving: Interval) -> str:
 
 def bounds(saving: Interval) -> str:
     if math.isinf(saving.low):
-        return "with too few separate busy spells to rule out luck"
+        return "with too few busy periods to rule out luck"
     return f"with 95% confidence, from {change(saving.high)} to {change(saving.low)}"

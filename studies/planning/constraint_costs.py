@@ -29,7 +29,7 @@ _MORE_SPARE = 1e-3
 # Over that step, curvature explains a small difference between a dual and a second solve, but not this fraction.
 _DISAGREEMENT = 0.1
 _NOT_UNIQUE = (
-    "The constraints have no shadow prices: they leave the plan so little freedom that a second solve refutes "
+    "The constraints have no shadow prices: the optimum is degenerate, and a second solve contradicts "
     "the duals. Use sweep instead."
 )
 
@@ -135,7 +135,7 @@ class Explanation(Report):
             for number, rule in enumerate(self.rules)
         ]
         table = Table(["", "constraint", "binds", "without it", "cost", "shadow price"], rows, "><<>><")
-        unproved = [] if all(rule.proved for rule in self.rules) else ["* Between plans that are not both proved."]
+        unproved = [] if all(rule.proved for rule in self.rules) else ["* A plan here is not proved optimal."]
         return [table, *unproved] if rows else []
 
     def _capacity_parts(self) -> list[str]:

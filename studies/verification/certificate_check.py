@@ -77,7 +77,7 @@ def _check_plan(certificate: Certificate) -> None:
         plan = evaluate(problem, certificate.routing, certificate.capacities)
         moved = problem.capacities is not None and not np.array_equal(plan.capacities, problem.capacities)
         if moved or not plan.feasible or np.abs(plan.routing.sum(axis=1) - 1).max() > 1e-12:
-            raise Flaw("the plan is unstable, or breaks a rule of the problem.")
+            raise Flaw("the plan is unstable, or breaks a constraint of the problem.")
         flow, capacity = (types.rate[:, None] * plan.routing)[:, plan.used], plan.capacities[plan.used]
         wait = types.second_moment @ flow / (2 * capacity * (capacity - types.mean @ flow))
         time = wait + problem.sojourn * types.mean[:, None] / capacity

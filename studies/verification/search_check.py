@@ -111,7 +111,7 @@ class SearchChecker(TreeChecker):
         w, r, u, z, per_type = named = np.array([prices.get(name, [0] * self.k) for name in _PRICES], dtype=float)
         nu = float(prices.get("total", 0))
         if named.shape != (5, self.k) or not all(0 <= price < math.inf for price in (*named.flat, nu)):
-            raise Flaw("a price is negative or not a number.")
+            raise Flaw("a multiplier is negative or not a number.")
         low, high = part.box[CAPACITY]
         left, room = self.total - low.sum(), self._room(part)
         if (part.box[:CAPACITY, 0] > part.box[:CAPACITY, 1]).any() or (low > high + 1e-12).any() or left < -1e-12:

@@ -166,7 +166,7 @@ def test_a_claim_that_a_plan_refutes_is_void(monkeypatch, lie, edited):
         model.large = pyo.Constraint(expr=model.capacity[0] >= 0.6)
     found = solve(model, gap=1e-3)
     assert (found.status, found.lower_bound) == ("local", -math.inf) and found.plan.feasible
-    assert "is void" in found.reason and ("own" in lie or "with a plan from" in found.solver)
+    assert "is wrong" in found.reason and ("own" in lie or "with a plan from" in found.solver)
     assert read_plan(model).routing.tolist() == found.routing.tolist()
 
 

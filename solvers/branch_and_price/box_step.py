@@ -22,6 +22,9 @@ class BoxStep:
         self.centre, self._n, self._most_stretch = centre, n, most_stretch
         self._radius = self._first_radius = _RADIUS * min(1.0, _FEW_TYPES / n)
         self._stretch, self._side = np.ones(len(centre)), np.zeros(len(centre))
+        # Where constraints are tight, equally good multipliers run off to infinity, and rounding then eats the bound.
+        # So the box has a ceiling, which rises only when the box must grow.
+        self._ceiling = 2 * max(np.abs(centre).max(), 5.0)
         self.resize(1.0)
 
     def resize(self, factor: float) -> bool:
@@ -29,7 +32,12 @@ class BoxStep:
         self._radius = min(max(self._radius * factor, _LEAST_RADIUS), _MOST_RADIUS)
         sizes, n = np.abs(self.centre), self._n
         reach = self._radius * self._stretch * (sizes + (_FLOOR * sizes[:n].mean() + 1e-3 / n))
-        self.low, self.high = self.centre - reach, self.centre + reach
+        if factor > 1:
+            self._ceiling = max(self._ceiling, factor * min(self._ceiling, (sizes + reach).max()))
+        self.low, self.high = (
+            np.maximum(self.centre - reach, -self._ceiling),
+            np.minimum(self.centre + reach, self._ceiling),
+        )
         return self._radius < _MOST_RADIUS
 
     def restart(self) -> None:

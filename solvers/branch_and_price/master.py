@@ -142,13 +142,14 @@ class Master:
         """Price at the master's multipliers, and move the box. Returns whether the next round can differ."""
         (bound, end), best = self._price(point, tolerance), self.best.value * self._weight
         found, pressed = end > self._lp.end, self._box.presses(point)
+        good = pressed and bound - best > _GOOD_STEP * (value - best) and self._lp.needs_box()
         self._lp.take(end)
         if bound > best:
             if best == -math.inf:
                 self._box.restart()
             self._box.centre = point
             self.best = Bound(bound / self._weight, point, self._group_of, self._recorded())
-            self._resize(GROWTH if pressed and bound - best > _GOOD_STEP * (value - best) else 1)
+            self._resize(GROWTH if good else 1)
         elif found and pressed:
             self._resize(SHRINKAGE)
         return bound > best or found or self._fresh or (self._lp.needs_box() and self._resize(4))

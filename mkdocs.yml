@@ -39,7 +39,7 @@ plugins:
             show_root_heading: true
             show_source: false
             merge_init_into_class: true
-            filters: ["!^_", "!^parts$"]
+            filters: ["!^_", "!^(parts|loads|restrictions|reduced)$"]
 
 validation:
   omitted_files: warn

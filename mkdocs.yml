@@ -15,7 +15,6 @@ extra:
 
 markdown_extensions:
   - attr_list
-  - md_in_html
   - tables
   - pymdownx.arithmatex: { generic: true }
   - pymdownx.highlight

@@ -2,18 +2,17 @@
 
 import base64
 import html
+import json
 import logging
 import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import nbformat
 from math_core import LatexError, LatexToMathML
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
-from nbformat import NotebookNode
 
 NOTEBOOKS = Path(__file__).resolve().parent.parent / "notebooks"
 # What pymdownx.arithmatex makes of $…$ and $$…$$.
@@ -34,7 +33,7 @@ def on_config(config: MkDocsConfig) -> None:
 def on_files(files: Files, config: MkDocsConfig) -> None:
     for uri, path in lessons().items():
         pictures: dict[str, bytes] = {}
-        text = "\n\n".join(lesson_parts(nbformat.read(path, as_version=4), path.stem, pictures))
+        text = "\n\n".join(lesson_parts(json.loads(path.read_bytes()), path.stem, pictures))
         files.append(File.generated(config, uri, content=text))
         files.append(File.generated(config, f"lessons/{path.name}", abs_src_path=str(path)))
         for name, picture in pictures.items():
@@ -57,15 +56,16 @@ def on_page_content(content: str, page: Page, **_: Any) -> str:
     return FORMULA.sub(typeset, content)
 
 
-def lesson_parts(notebook: NotebookNode, stem: str, pictures: dict[str, bytes]) -> Iterator[str]:
+def lesson_parts(notebook: dict[str, Any], stem: str, pictures: dict[str, bytes]) -> Iterator[str]:
     """The notebook as Markdown, from its stored outputs. Its pictures are added to `pictures`."""
-    for position, cell in enumerate(notebook.cells):
-        if cell.cell_type == "markdown":
-            yield prose(cell.source)
-        elif cell.cell_type == "code":
-            if not cell.source.startswith("# Set-up"):
-                yield fenced(cell.source, "python")
-            yield from (shown(output, stem, pictures) for output in cell.outputs)
+    for position, cell in enumerate(notebook["cells"]):
+        source = "".join(cell["source"])
+        if cell["cell_type"] == "markdown":
+            yield prose(source)
+        elif cell["cell_type"] == "code":
+            if not source.startswith("# Set-up"):
+                yield fenced(source, "python")
+            yield from (shown(output, stem, pictures) for output in cell["outputs"])
         if position == 0:
             yield f"[Download the notebook]({stem}.ipynb){{ download }} for the sliders and the exercises' checks."
 
@@ -74,18 +74,18 @@ def prose(source: str) -> str:
     """Jupyter's Markdown as MkDocs needs it: a display is a paragraph, and links lead to pages."""
     source = re.sub(r"\s*(\$\$.+?\$\$)[ \t]*", r"\n\n\1\n\n", source, flags=re.DOTALL)
     source = re.sub(r"\]\((\d\w+)\.ipynb", r"](\1.md", source)
-    return source.replace("](../docs/", "](../").replace("<details>", '<details markdown="1">')
+    return source.replace("](../docs/", "](../")
 
 
-def shown(output: NotebookNode, stem: str, pictures: dict[str, bytes]) -> str:
-    data = output.get("data", {})
+def shown(output: dict[str, Any], stem: str, pictures: dict[str, bytes]) -> str:
+    data = {kind: "".join(lines) for kind, lines in output.get("data", {}).items()}
     if "image/png" in data:
         name = f"{stem}-{len(pictures) + 1}.png"
         pictures[name] = base64.b64decode(data["image/png"])
         return f"![Figure {len(pictures)}]({name})"
     if "text/html" in data:
         return f'<div class="output">{data["text/html"]}</div>'
-    return fenced(output.get("text") or data.get("text/plain", ""), "{ .text .output .no-copy }")
+    return fenced("".join(output.get("text", data.get("text/plain", ""))), "{ .text .output .no-copy }")
 
 
 def fenced(text: str, language: str) -> str:

@@ -80,5 +80,5 @@ def test_structured_proves_nothing_where_a_users_constraint_may_need_a_type_with
 
 def test_structured_refuses_steps_under_any_name():
     problem = qs.Problem(qs.Types.exponential([1, 1], [0.2, 0.3]), queues=2, split=False, constraints=[InHalves(0.5)])
-    with pytest.raises(qs.NotApplicable, match="integers"):
+    with pytest.raises(qs.NotApplicable, match="integer"):
         qs.solve(problem, "structured")

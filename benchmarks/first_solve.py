@@ -1,4 +1,4 @@
-"""The README's first solve in a fresh process, imports included, with an empty cache of kernels and with a full one.
+"""The tutorial's first solve in a fresh process, imports included, with an empty cache of kernels and with a full one.
 
 The cache is filled by the processes whose compiling is timed.
 """

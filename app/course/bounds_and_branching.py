@@ -7,6 +7,42 @@ import numpy as np
 
 from queuesplit.course.marking import exercise, near, number, numbers, require
 
+_MOST_BOXES = 2000
+
+
+class _Wells:
+    """A parabola at 0.7 plus a concave root. Its relaxation records what it returns."""
+
+    def __init__(self, weight: float) -> None:
+        self.weight = weight
+        self.results: list[tuple[float, float]] = []
+
+    def value(self, x: Any) -> Any:
+        return 3 * (x - 0.7) ** 2 + self.weight * np.sqrt(x)
+
+    def relax(self, low: float, high: float) -> tuple[float, float]:
+        hint = "The loop does not end. Take out the interval with the lowest bound, and put only its halves back."
+        require(len(self.results) < _MOST_BOXES and low < high, hint)
+        slope = 1 / (np.sqrt(high) + np.sqrt(low))
+        x = np.clip(0.7 - self.weight * slope / 6, low, high)
+        self.results.append((3 * (x - 0.7) ** 2 + self.weight * (np.sqrt(low) + slope * (x - low)), self.value(x)))
+        return self.results[-1]
+
+
+@exercise
+def branching_loop(minimise: Any) -> None:
+    # Near the weight 1.92 the two wells are equally deep, and the more promising half is the wrong one.
+    for weight, high, gap in product((1.6, 1.9, 1.95, 2.2), (1.0, 0.6, 3.0), (1e-2, 1e-5)):
+        wells = _Wells(weight)
+        bound, incumbent = numbers(minimise(wells.relax, 0.0, high, gap), (2,))
+        values, optimum = [value for _, value in wells.results], wells.value(np.linspace(0, high, 2001)).min()
+        require(bound <= incumbent + 1e-12, "Your bound is above your incumbent. Return the lowest bound first.")
+        require(incumbent in values, "The incumbent must be a value that relax returned, and never a bound.")
+        require(incumbent == min(values), "You passed over a better value. Keep the least of all that you have seen.")
+        hint = "Your bound is above the true minimum. Keep both halves: the less promising one may hold the optimum."
+        require(bound <= optimum + 1e-12, hint)
+        require(bound >= (1 - gap) * incumbent - 1e-12, "You stop too early. Go on until the gap is closed.")
+
 
 @exercise
 def shortfall(worst: Any) -> None:
@@ -15,7 +51,7 @@ def shortfall(worst: Any) -> None:
         ratio = ((np.exp(-theta) + np.exp(theta)) / (2 * np.cosh(width / 2))).min()
         given = number(worst(width))
         require(not near(given, 1 - ratio), "That is the shortfall of H. The objective holds its square.")
-        require(near(given, 1 - ratio**2), "Write H / G in terms of θ − μ. Where in the interval is it least?")
+        require(near(given, 1 - ratio**2), "Write H / G as a ratio of two cosh. Where in the interval is it least?")
 
 
 @exercise

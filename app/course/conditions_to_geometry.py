@@ -44,5 +44,11 @@ def counterexample(types: Any) -> None:
     blocks = min(evaluate(problem, np.eye(2)[(rank >= cut) * 1]).value for cut in range(3))
     ordered = ConsecutiveBlocks().obstacle(problem) is None
     require(not ordered, "Your types satisfy Assumption 1, so the theorem holds for them. Make v / m fall somewhere.")
-    hint = "Assumption 1 fails, but blocks are still within 1%. Make the middle type far more variable than the others."
+    spread = (types.second_moment / types.mean)[np.argsort(types.mean)]
+    hint = "Blocks are still within 1%. Give the type with the middle mean by far the largest v / m."
+    if spread[1] >= 10 * max(spread[0], spread[2]):
+        hint = (
+            "The middle type is variable enough, but a neighbour can share its queue at little cost. "
+            "Make it rare, and give the other two many jobs each."
+        )
     require(solve(problem, "search").value <= 0.99 * blocks, hint)

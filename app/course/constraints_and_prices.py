@@ -38,8 +38,8 @@ def dual_bound(answer: Any) -> None:
         return 22 * mu - solve(Problem(types, queues=2)).lower_bound
 
     bound, truth = number(answer), -minimize_scalar(negated, bounds=(0, 5)).fun
-    require(bound < truth * 1.005, "No price gives that much. Did you subtract the price times the limit?")
-    require(bound > truth * 0.995, "Another price gives more. The bound is concave in the price, so maximise it.")
+    require(bound < truth * 1.005, "No multiplier gives that much. Did you subtract it times the limit?")
+    require(bound > truth * 0.995, "Another multiplier gives more. The bound is concave in it, so maximise it.")
 
 
 @exercise
@@ -48,11 +48,19 @@ def fairness(rule: Any) -> None:
     relation = filled(rule(model))
     rows = relation if isinstance(relation, list) else [relation]
     require(all(isinstance(row, RelationalExpression) for row in rows), "Return a relation, such as a <= b.")
+    allowed, fair, waits = [], [], []
     for share in np.linspace(0.305, 0.495, 96):
-        # The films swap lanes, so that a rule about one lane's wait does not pass.
+        # The films swap lanes, so that a constraint on one lane's wait does not pass.
         for lanes in ([0, 1], [1, 0]):
             plan = evaluate(_STUDIO, np.eye(2)[[0, 1, 1]][:, lanes], np.array([share, 1 - share])[lanes])
             load_plan(model, plan)
             clips, _, films = plan.type_wait
-            hint = f"It misjudges a plan in which clips wait {clips:.2f} s and films {films:.2f} s. Use type_wait."
-            require(all(map(pyo.value, rows)) == (films <= 10 * clips), hint)
+            allowed.append(all(map(pyo.value, rows)))
+            fair.append(films <= 10 * clips)
+            waits.append(f"clips wait {clips:.2f} s and films {films:.2f} s")
+    wrong = np.not_equal(allowed, fair)
+    require(not wrong.all(), "It allows exactly the unfair plans. Turn the inequality round.")
+    by_lane = allowed[::2] != allowed[1::2]
+    require(not by_lane, "It changes its mind when the lanes swap. Use type_wait, which follows a type to its lane.")
+    hint = f"It misjudges a plan in which {waits[wrong.argmax()]}. Which wait is limited, and by ten times which?"
+    require(not wrong.any(), hint)

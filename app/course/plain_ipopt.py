@@ -68,7 +68,7 @@ def _with_defaults(callbacks: Callbacks, options: dict[str, Any]) -> tuple[Float
     solver = cyipopt.Problem(len(callbacks.columns), len(callbacks.rows), callbacks, *bounds)
     try:
         for option, value in (_QUIET | options).items():
-            solver.add_option(option, value)
+            solver.add_option(option, value.item() if isinstance(value, np.generic) else value)
         z, info = solver.solve(callbacks.start)
     finally:
         solver.close()

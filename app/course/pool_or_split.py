@@ -19,7 +19,11 @@ def _studio(film_size: float = 10.0, film_scv: float = 1.0, queues: int = 2) -> 
 def equal_films(answer: Any) -> None:
     wait = number(answer)
     require(not near(wait, _studio().pooled_value), "That is the old wait. The films' second moment has changed.")
-    require(near(wait, _studio(film_scv=0).pooled_value), "The second moment is the variance plus the mean squared.")
+    truth = _studio(film_scv=0).pooled_value
+    require(not near(wait, 2 * truth), "That is twice the wait. The formula has a 2 in its denominator.")
+    constant = Problem(Types([3, 0.05], [0.1, 10], scv=[0, 0]), 1).pooled_value
+    require(not near(wait, constant), "The clips are still exponential, so their second moment keeps its factor 2.")
+    require(near(wait, truth), "A film's second moment is its variance, now 0, plus its mean squared.")
 
 
 @exercise

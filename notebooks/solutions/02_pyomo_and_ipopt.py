@@ -4,10 +4,10 @@
 
 # %% Exercise 1: prove that it is not convex
 # Take the two minima. Their midpoint lies on the pass between them, which is higher than both.
-p = [0, 0.853]
-q = [1, 0.507]
+first = [0, 0.853]
+second = [1, 0.507]
 
-check.not_convex([p, q])
+check.not_convex([first, second])
 
 
 # %% Exercise 2: another objective

@@ -4,7 +4,7 @@
 
 
 # %% Exercise 1: the slope
-# At `best`, all three gains are equal, and equal to the dual variable `price`.
+# At `best`, all three gains are equal, and equal to the multiplier `price`.
 def marginal_gain(alpha, P, B):
     return P * (2 * alpha - B) / (alpha * (alpha - B)) ** 2
 
@@ -12,8 +12,8 @@ def marginal_gain(alpha, P, B):
 check.marginal_gain(marginal_gain)
 
 # %% Exercise 2: how much to rent
-# Put the rent in the objective, and drop the budget. The farm buys until the dual price has fallen
-# to 0.05.
+# Put the rent in the objective, and drop the budget. The farm buys until the shadow price has
+# fallen to 0.05.
 cp.Problem(cp.Minimize(mean_wait + 0.05 * cp.sum(alpha))).solve(solver="CLARABEL")
 best_total = alpha.value.sum()
 

@@ -4,7 +4,7 @@
 
 # %% Exercise 1: the line
 # On the border, the difference of the two costs is zero: one + per_m × m + per_v × v = 0.
-large, small = prices(best.plan)
+large, small = marginal_costs(best.plan)
 one, per_m, per_v = large - small
 intercept = -one / per_v
 slope = -per_m / per_v
@@ -12,8 +12,7 @@ slope = -per_m / per_v
 check.border([intercept, slope])
 
 # %% Exercise 2: count the candidates
-# To make b blocks, choose b − 1 of the n − 1 gaps. For a fixed k the sum grows as n to the power k
-# − 1.
+# Choose one cut fewer than blocks, among the n − 1 gaps. For a fixed k the sum grows as n^(k − 1).
 from math import comb
 
 

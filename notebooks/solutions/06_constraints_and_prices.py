@@ -10,7 +10,7 @@ solved = qs.solve(problem.replace(constraints=[qs.MaxWait(28, type="films")])).v
 check.tighter_promise([estimated, solved])
 
 # %% Exercise 2: the size of the gap
-# The bound is concave in the price, and highest at the very price where the plan jumps.
+# The bound is concave in the multiplier, and highest just where the plan jumps.
 from scipy.optimize import minimize_scalar
 
 best_bound = -minimize_scalar(lambda mu: 22 * mu - priced(mu).lower_bound, bounds=(0, 2)).fun

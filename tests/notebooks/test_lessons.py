@@ -13,49 +13,113 @@ TOOL = runpy.run_path(str(ROOT / "tools/notebooks.py"))
 FOLDER, code_cells = TOOL["FOLDER"], TOOL["code_cells"]
 each_lesson = pytest.mark.parametrize("lesson", [path.stem for path in TOOL["lessons"]()])
 
-# Per exercise, a slip that a student might make. These run after the solutions, and may use their names.
+
+def slip(name, right, wrong):
+    """Code for a solution's function with one passage changed."""
+    return f"changed({name}, {right!r}, {wrong!r})"
+
+
+CHANGED = """
+def changed(function, right, wrong):
+    import inspect
+
+    source, names = inspect.getsource(function), dict(globals())
+    assert right in source
+    exec(source.replace(right, wrong), names)
+    return names[function.__name__]
+"""
+
+# Per check, slips that a student might make, each with words of the hint that fits it. They run after the solutions.
 WRONG = {
-    "01_pool_or_split": [
-        "check.equal_films(mean_wait(rate, mean, np.array([0.02, 0]), 1))",
-        "check.random_split(lambda k: k**2)",
-        "check.break_even(0.1)",
-        "check.harmless_split(0.6131)",
-    ],
-    "02_pyomo_and_ipopt": [
-        "check.not_convex([[0, 0.7], [0, 0.95]])",
-        "check.sojourn([model, model.mean_wait.expr + rate @ mean / rate.sum()])",
-        "check.without_units(lambda r, m, c: (r / r.sum(), m / c.sum(), c / c.sum()))",
-    ],
-    "03_convex_capacities": [
-        "check.marginal_gain(lambda alpha, P, B: -marginal_gain(alpha, P, B))",
-        "check.rent(110)",
-        "check.sojourn_capacities([11.71, 29.46, 58.83][::-1])",
-    ],
-    "04_conditions_to_geometry": [
-        "check.border([0, 25.4 / 5])",
-        "check.block_count(lambda n, k: comb(n - 1, k - 1))",
-        "check.counterexample(qs.Types.exponential([0.1, 0.1, 0.1], [1, 2, 3]))",
-    ],
-    "05_bounds_and_branching": [
-        "check.shortfall(lambda width: 1 - 1 / np.cosh(width / 2))",
-        "check.stopped_early([3, (12.5 - 11.2) / 11.2])",
-        "check.price_bound(lambda w, h, b, capacity: price_bound(w, h, b, capacity) + w @ capacity)",
-    ],
-    "06_constraints_and_prices": [
-        "check.tighter_promise([estimated, estimated])",
-        "check.dual_bound(priced(mu).lower_bound - 22 * mu)",
-        "check.fairness(lambda model: model.wait[1] <= 10 * model.wait[0])",
-    ],
-    "07_structured_or_general": [
-        "check.starts_needed(lambda p, confidence: int(np.log(1 - confidence) / np.log(1 - p)))",
-        "check.failure_rate(lambda n: 3 / n)",
-        "check.contest(lambda problem: np.eye(3)[np.argsort(np.argsort(problem.types.mean)) // 4])",
-    ],
-    "08_log_to_advice": [
-        "check.replay(lambda arrival, work, capacity: replay_queue(arrival, work, 1))",
-        "check.dispersion(lambda arrival, window: np.diff(arrival).var() / np.diff(arrival).mean() ** 2)",
-        "check.capacity_needed([frame, by_formula, by_formula])",
-    ],
+    "01_pool_or_split": {
+        "equal_films": {
+            "2 * wait_with_equal_films": "2 in its denominator",
+            "mean_wait(rate, mean, mean**2, 1)": "clips are still exponential",
+            "mean_wait(rate, mean, np.array([0.02, 0]), 1)": "mean squared",
+        },
+        "random_split": {"lambda k: k**2": "Divide the rates"},
+        "break_even": {"0.1": "pooling is still better"},
+        "harmless_split": {"0.6131": "wait longer"},
+    },
+    "02_pyomo_and_ipopt": {
+        "not_convex": {"[[0, 0.7], [0, 0.95]]": "not above the chord"},
+        "sojourn": {"[model, model.mean_wait.expr + rate @ mean / rate.sum()]": "Weigh each pair"},
+        "without_units": {"lambda r, m, c: (r / r.sum(), m / c.sum(), c / c.sum())": "load"},
+    },
+    "03_convex_capacities": {
+        "marginal_gain": {"lambda alpha, P, B: -marginal_gain(alpha, P, B)": "sign"},
+        "rent": {"110": "saves more"},
+        "sojourn_capacities": {"[58.83, 29.46, 11.71]": "85% busy"},
+    },
+    "04_conditions_to_geometry": {
+        "border": {"[0, 25.4 / 5]": "differ elsewhere"},
+        "block_count": {"lambda n, k: comb(n - 1, k - 1)": "fewer blocks"},
+        "counterexample": {
+            "qs.Types.exponential([0.1, 0.1, 0.1], [1, 2, 3])": "satisfy Assumption 1",
+            "qs.Types([0.3, 0.05, 0.1], [1, 2, 3], [1, 8, 9])": "largest v / m",
+            "qs.Types([0.3, 0.1, 0.001], [1, 2, 3], [1, 400, 9])": "many jobs each",
+        },
+    },
+    "05_bounds_and_branching": {
+        "branching_loop": {
+            slip("minimise", "intervals.pop(0)", "intervals.pop(0); intervals.clear()"): "Keep both halves",
+            slip("minimise", "min(incumbent, value)", "min(incumbent, bound)"): "never a bound",
+            slip("minimise", "intervals.pop(0)", "intervals[0]"): "does not end",
+            slip("minimise", "while", "if"): "too early",
+        },
+        "shortfall": {"lambda width: 1 - 1 / np.cosh(width / 2)": "its square"},
+        "stopped_early": {"[3, (12.5 - 11.2) / 11.2]": "one of the incumbent"},
+        "price_bound": {slip("lagrangian_bound", " - w @ capacity", ""): "is missing"},
+    },
+    "06_constraints_and_prices": {
+        "tighter_promise": {"[estimated, estimated]": "a new MaxWait"},
+        "dual_bound": {"priced(mu).lower_bound - 22 * mu": "gives more"},
+        "fairness": {
+            slip("fair", "<=", ">="): "Turn the inequality",
+            "lambda model: model.wait[1] <= 10 * model.wait[0]": "Use type_wait",
+            "lambda model: model.type_wait[0] <= 10 * model.type_wait[2]": "Which wait is limited",
+        },
+    },
+    "07_structured_or_general": {
+        "starts_needed": {slip("starts_needed", "ceil", "floor"): "too few"},
+        "failure_rate": {"lambda n: 3 / n": "exactly"},
+        "contest": {"lambda problem: np.eye(3)[np.argsort(np.argsort(problem.types.mean)) // 4]": "Theorem 6"},
+    },
+    "08_log_to_advice": {
+        "replay": {slip("replay_queue", "size / capacity", "size"): "divided by the capacity"},
+        "dispersion": {slip("dispersion", "counts.mean()", "counts.mean() ** 2"): "not by its square"},
+        "capacity_needed": {"[frame, by_formula, by_formula]": "above 5 s"},
+    },
+    "09_column_generation": {
+        "capacity_for_limit": {
+            slip("capacity_for", "2 + np", "2 - np"): "negative",
+            "lambda A, B, L: B + A / L": "twice",
+        },
+        "branched_bound": {"max(branch_bounds)": "weaker bound", "generate(22)[0]['bound'].max()": "prove more"},
+        "knapsack": {
+            slip("best_shares", "-gain / weight", "-gain"): "per unit of weight",
+            slip("best_shares", "gain[i] > 0", "True"): "negative gain",
+            "lambda *data: np.floor(best_shares(*data))": "part of its share",
+        },
+    },
+    "10_capstone": {
+        "waits": {
+            slip("waits_by_kind", "b @", "60 * b @"): "per second",
+            slip("waits_by_kind", "a @", "(a - rate * mean**2 / 2) @"): "only the variance",
+            slip("waits_by_kind", "routing @ (", "(routing > 0) @ ("): "weighted by its shares",
+        },
+        "plan": {
+            "relaxed_routing": "Constrain their wait",
+            "np.eye(4)[1:]": "over the budget",
+            "np.eye(4)[[0, 0, 3]]": "more work than it can send",
+            "np.round(routing, 1) / 2": "Every file must be sent",
+        },
+        "relaxed_plan": {
+            "routing": "Another choice of lines",
+            "[[1, 0, 0, 0], [0, 0.6, 0.4, 0], [0, 0, 1, 0]]": "Constrain their wait",
+            "[[1, 0, 0, 0], [0, 0.9, 0.1, 0], [0, 0, 1, 0]]": "These lines can do better",
+        },
+    },
 }
 
 NUMBER = re.compile(r"(?<![\w.])\d[\d,]*(?:\.\d+)?")
@@ -116,9 +180,16 @@ def test_a_changed_figure_is_noticed_but_not_a_last_digit_or_a_time():
     assert not same_figures(old, old.replace("2 queues", "3 queues"))
 
 
-def test_there_are_eight_lessons_and_some_have_sliders():
+def test_there_are_ten_lessons_and_some_have_sliders():
     assert [path.stem for path in TOOL["lessons"]()] == list(WRONG)
     assert sum(any("interact(" in cell.source for cell in code_cells(stored(lesson))) for lesson in WRONG) >= 2
+
+
+def test_each_lesson_has_aims_and_further_reading_and_links_to_the_next():
+    for lesson, following in zip(WRONG, [*list(WRONG)[1:], None], strict=True):
+        first, *_, last = stored(lesson).cells
+        assert "you will\n\n- " in first.source and "**Further reading.**" in last.source
+        assert following is None or f"]({following}.ipynb)" in last.source
 
 
 @each_lesson
@@ -163,7 +234,8 @@ def test_each_decimal_figure_in_the_prose_is_in_the_code_or_its_outputs(lesson):
 def test_a_lesson_runs_as_stored_and_its_checks_tell_right_from_wrong(lesson):
     notebook, old = copy.deepcopy(stored(lesson)), code_cells(stored(lesson))
     right = [nbformat.v4.new_code_cell(f"# {source}") for source in solutions(lesson)]
-    wrong = [nbformat.v4.new_code_cell(source) for source in WRONG[lesson]]
+    slips = [(name, *slip) for name, answers in WRONG[lesson].items() for slip in answers.items()]
+    wrong = [nbformat.v4.new_code_cell(f"{CHANGED}\ncheck.{name}({answer})") for name, answer, _ in slips]
     notebook.cells += right + wrong
     TOOL["execute"](notebook)
     TOOL["shrink"](notebook)
@@ -171,12 +243,15 @@ def test_a_lesson_runs_as_stored_and_its_checks_tell_right_from_wrong(lesson):
 
     blank = tagged(new, "exercise")
     assert 2 <= len(blank) <= 4
-    for cells in (right, wrong):
-        assert checks_called(cells) == checks_called(blank)
-    assert all(re.fullmatch(r".*not yet.*\nFalse", text(cell)) for cell in blank), list(map(text, blank))
+    assert checks_called(right) == checks_called(blank) == [[name] for name in WRONG[lesson]]
+    assert all(re.fullmatch(r".*not yet.*", text(cell)) for cell in blank), list(map(text, blank))
     assert [text(cell) for cell in new[len(old) : -len(wrong)]] == ["Correct.\nTrue"] * len(blank)
-    for cell in new[-len(wrong) :]:
-        assert re.fullmatch(r"Not quite\. (?!Your answer raises).+\nFalse", text(cell)), cell.source
+    misjudged = [
+        (answer, text(cell))
+        for cell, (_, answer, hint) in zip(new[-len(wrong) :], slips, strict=True)
+        if not re.fullmatch(rf"Not quite\. .*{re.escape(hint)}.*\nFalse", text(cell))
+    ]
+    assert misjudged == []
 
     for before, after in zip(old, new, strict=False):
         assert pictures(before) == pictures(after) and bool(text(before)) == bool(text(after)), before.source

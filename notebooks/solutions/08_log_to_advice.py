@@ -25,7 +25,7 @@ def dispersion(arrival, window):
 check.dispersion(dispersion)
 
 # %% Exercise 3: size the server
-# The formula asks for less than the server has now, although the real wait is seven times the
+# The formula asks for less than the server has now, although the real wait is far above the
 # target. The replay asks for enough to keep up with most of a burst.
 from scipy.optimize import brentq
 

@@ -16,7 +16,7 @@ import time
 began, cpu_began = time.perf_counter(), time.process_time()
 import queuesplit as qs
 types = qs.Types(rate=[40, 2, 0.1], mean=[0.05, 1, 40], scv=[0.25, 1, 2.25])
-assert qs.solve(qs.Problem(types, queues=2, total_capacity=10), "{method}").status == "optimal"
+assert qs.solve(qs.Problem(types, queues=3, total_capacity=10), "{method}").status == "optimal"
 print(time.perf_counter() - began, time.process_time() - cpu_began)
 """
 

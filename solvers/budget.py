@@ -21,6 +21,8 @@ class _Call:
     """The state of the outermost `interruptible` block."""
 
     interrupted: bool = False
+    noticed: bool = False
+    """Whether any code has read the flag since it was set."""
     raises: bool | None = None
     """Whether Ctrl-C raises KeyboardInterrupt too. By default a second one does, as the way out of a hang."""
 
@@ -30,7 +32,10 @@ _CALL: ContextVar[_Call | None] = ContextVar("call", default=None)
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Within this block Ctrl-C ends every budget. Blocks nest, and the flag lasts until the outermost one ends."""
+    """Within this block Ctrl-C ends every budget. Blocks nest, and the flag lasts until the outermost one ends.
+
+    If nothing has read the flag by then, or an error ends the block, it raises KeyboardInterrupt, so that none is lost.
+    """
     if _CALL.get() is not None:
         yield
         return
@@ -51,10 +56,15 @@ def interruptible() -> Iterator[None]:
         if callable(usual):
             signal.signal(signal.SIGINT, on_signal)
         yield
+    except Exception:
+        call.noticed = False  # There is no result that could tell of it.
+        raise
     finally:
         _CALL.reset(token)
         if callable(usual):
             signal.signal(signal.SIGINT, usual)
+        if call.interrupted and not call.noticed:
+            raise KeyboardInterrupt
 
 
 @contextmanager
@@ -73,14 +83,17 @@ def ctrl_c_raises(raises: bool) -> Iterator[None]:
 
 
 def interrupted() -> bool:
-    return (call := _CALL.get()) is not None and call.interrupted
+    if (call := _CALL.get()) is None or not call.interrupted:
+        return False
+    call.noticed = True
+    return True
 
 
 def interrupt() -> None:
     """Act as Ctrl-C does, for code that learns of it in another way."""
     if (call := _CALL.get()) is None:
         raise KeyboardInterrupt
-    call.interrupted = True
+    call.interrupted = call.noticed = True
 
 
 class Budget:

@@ -38,8 +38,8 @@ from queuesplit.solvers.settings import Progress, Settings
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-PATIENCE = 3.0
-"""Seconds. Less than compiling takes, because the cache also serves later processes."""
+PATIENCE = 5.0
+"""Seconds of CPU time. Less than compiling takes, because the cache also serves later processes."""
 LARGE = 250_000
 """Elements in the arrays of one call: about 20,000 types, or 80,000 jobs."""
 
@@ -207,11 +207,11 @@ class _Kernel:
         return self.compiled(*arguments)
 
     def _run(self, arguments: tuple[Any, ...], patience: float) -> Any:
-        began = time.perf_counter()
+        began = time.thread_time()
         try:
             return uncompiled.run(self._function, arguments, _inner, patience)
         finally:
-            _uncompiled_seconds[self._family] += time.perf_counter() - began
+            _uncompiled_seconds[self._family] += time.thread_time() - began
 
     def _loaded(self, arguments: tuple[Any, ...]) -> bool:
         """Load the kernel if the cache has it. The cache is asked once."""

@@ -24,10 +24,11 @@ class Overdue(Exception):
 
 def run(function: Callable[..., Any], arguments: tuple[Any, ...], inner: Container[Any], seconds: float) -> Any:
     """Call the function, and through it those of `inner`. A loop that starts after `seconds` raises `Overdue`."""
-    deadline = time.perf_counter() + seconds
+    deadline, cpu_deadline = time.perf_counter() + seconds, time.thread_time() + seconds
 
     def timed_range(*ends: int) -> range:
-        if time.perf_counter() > deadline:
+        # A busy machine makes compiling slower too, so CPU time decides. The other clock is cheaper to read.
+        if time.perf_counter() > deadline and time.thread_time() > cpu_deadline:
             raise Overdue
         return range(*ends)
 

@@ -16,9 +16,11 @@ from queuesplit.solvers.search import method as search
 from queuesplit.solvers.settings import Progress
 
 # The search's time grows up to ninefold with each queue, and that of branch and price with the cube of the types.
-_FEW_FREE_QUEUES, _FEW_QUEUES, _TOO_MANY_QUEUES = 4, 6, 9
+_FEW_FREE_QUEUES, _FEW_QUEUES, _PER_QUEUE = 4, 6, 9.0
 _FEW_TYPES, MANY_TYPES = 60, 200
 _FIRST_SECONDS, _GLANCE_SECONDS = 2.0, 0.3
+# A lucky search of `_FEW_QUEUES` takes this long.
+_LUCKY_SECONDS = 0.2
 
 Admit = Callable[[Plan], bool]
 """Offers a relaxation's plan to the stages if it meets every constraint, and says whether it does."""
@@ -54,12 +56,12 @@ def run_short_search(stages: Stages, problem: Problem, admit: Admit | None = Non
 
 def run_branch_and_price(stages: Stages, problem: Problem) -> None:
     if _priced(problem):
-        rival = _searchable(problem)
+        rival = _searchable(problem, stages.settings.time_limit)
         stages.add(branch_and_price.solve(problem, stages.next(0.5 if rival else 1.0), rival))
 
 
 def run_long_search(stages: Stages, problem: Problem) -> None:
-    if _priced(problem) and _searchable(problem):
+    if _priced(problem) and _searchable(problem, stages.settings.time_limit):
         stages.add(search.solve(problem, stages.next()))
 
 
@@ -82,6 +84,7 @@ def _priced(problem: Problem) -> bool:
     return bool(discrete or _queues(problem) > _FEW_QUEUES)
 
 
-def _searchable(problem: Problem) -> bool:
-    """Whether the search may yet give the proof."""
-    return min(problem.queues, len(problem.reduced.rows)) < _TOO_MANY_QUEUES
+def _searchable(problem: Problem, seconds: float) -> bool:
+    """Whether the search may give the proof in that time. Without a limit it is judged as for ten minutes."""
+    beyond = min(problem.queues, len(problem.reduced.rows)) - _FEW_QUEUES
+    return _LUCKY_SECONDS * _PER_QUEUE**beyond < min(seconds, 600)

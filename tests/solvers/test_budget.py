@@ -24,6 +24,14 @@ def press(*_):
     signal.raise_signal(signal.SIGINT)
 
 
+@pytest.mark.parametrize("fails", [False, True])
+def test_ctrl_c_that_no_result_tells_of_is_raised(fails):
+    with pytest.raises(KeyboardInterrupt), interruptible():
+        press()
+        if fails and interrupted():
+            raise qs.NotApplicable("too large")
+
+
 def test_a_budget_knows_why_it_ended():
     assert (Budget(60).stopped_by, Budget(0).stopped_by) == (None, "time")
     with interruptible():
@@ -120,6 +128,7 @@ while sys.stdin.readline():
     what, method = calls[0]
     calls = calls[1:] + calls[:1]
     try:
+        print(method, what.__class__.__name__, file=sys.stderr)
         print("started", flush=True)
         while True:
             try:
@@ -151,6 +160,6 @@ def test_ctrl_c_at_random_moments_is_never_lost_and_never_crashes(count):
                 assert reader.submit(said).result(300) == "started\n"
                 time.sleep(0.01 + draw.random() ** 2)
                 os.kill(child.pid, signal.SIGINT)
-                assert reader.submit(said).result(120) == "stopped\n"
+                assert reader.submit(said).result(60) == "stopped\n"
         finally:
             child.kill()

@@ -218,7 +218,7 @@ def test_a_first_solve_does_not_compile(solve_from_read_only, tmp_path):
 
 @pytest.mark.slow
 def test_a_read_only_install_compiles_once_says_so_and_does_not_count_it(solve_from_read_only, tmp_path):
-    impatient = "from queuesplit.solvers import compiling; compiling.PATIENCE = 0.01"
+    impatient = "from queuesplit.solvers import compiling; compiling.PATIENCE = 1e-4"
     assert solve_from_read_only(tmp_path / "home", "auto", impatient) == ("optimal", True)
     solve_from_read_only(tmp_path / "home")
     assert solve_from_read_only(tmp_path / "home") == ("optimal", False)

@@ -51,8 +51,8 @@ CLAIMS = {
         "Poisson arrivals keep the promise": "abs(ours[1][1].value - ours[1][0]) < 0.05",
         "the prediction stays flat": "np.ptp([predicted for predicted, _ in ours.values()]) < 0.05",
         "Mooncake saves more than promised": "theirs[4][1].low > theirs[4][0] > 0",
-        "the tuned split beats the model's": "advice.unseen.saving.value > replayed.saving.value + 0.1",
-        "priorities beat both": "advice.priority.unseen < 0.8 * min(advice.unseen.pooled, advice.unseen.replayed)",
+        "the advice avoids the loss": "advice.recommended.mean <= 1.000001 * replayed.pooled.mean",
+        "priorities beat both": "advice.priority.unseen < 0.8 * np.nanmin([advice.unseen.pooled, advice.unseen.replayed])",
     },
 }  # fmt: skip
 

@@ -14,7 +14,7 @@ from queuesplit.solvers.branch_and_price.instance import MasterProblem, equal_ro
 from queuesplit.solvers.branch_and_price.linear_program import LinearProgram
 from queuesplit.solvers.branch_and_price.pricing import adapt, price
 from queuesplit.solvers.branch_and_price.region import Region
-from queuesplit.solvers.branch_and_price.workspace import Effort, Workspace
+from queuesplit.solvers.branch_and_price.workspace import MOST_DEPTH, Effort, Workspace
 from queuesplit.solvers.budget import Budget
 
 # A step is good if the bound gains this share of what the master promised.
@@ -28,7 +28,8 @@ _MANY = _FEW._replace(columns=40, coarse=0.2, neighbours=4)
 _SUSPECT, _OUTGROWN = 30.0, 1e3
 # How far the box may stretch for one multiplier: for one without a good first guess, and for the other types' then.
 _UNGUESSED, _DISTURBED = 30.0, 4.0
-_MOST_RECORDED = 1_000_000
+# Boxes per round in a certificate. The record grows as needed, since a large array makes the kernels compile.
+_FIRST_RECORDED, _MOST_RECORDED = 4000, 1_000_000
 
 
 class Bound(NamedTuple):
@@ -61,7 +62,7 @@ class Master:
     def __init__(self, instance: MasterProblem, budget: Budget, recorded: bool, report: Callable[[], None]) -> None:
         self._instance, self._budget, self._report = instance, budget, report
         n, k = len(instance.count), instance.problem.queues
-        self._n, self._work = n, Workspace.of(n, k, _MOST_RECORDED * recorded)
+        self._n, self._work = n, Workspace.of(n, k, (_FIRST_RECORDED + 2 * MOST_DEPTH * k) * recorded)
         self._lp = LinearProgram(instance, budget, k * (_MANY.columns + _FEW.neighbours))
         self.solver = self._lp.solver
         self._most_stretch = np.full(n + len(instance.rows.limits), _UNGUESSED)
@@ -161,6 +162,9 @@ class Master:
         effort = Effort(tolerance, tolerance * _WINDOW / _TOLERANCE, *(_MANY if size.max() > 3 else _FEW)[2:])
         loads, terms = self._instance.loads, self._instance.rows.terms
         end, boxes = price(loads, terms, pi, mu, self._groups, effort, lp.pool, lp.end, self._work, lp.entries)
+        if 0 < (rows := len(self._work.record)) < min(boxes + 2 * MOST_DEPTH * len(size), _MOST_RECORDED):
+            self._work = self._work._replace(record=np.zeros((4 * rows, 6)))
+            return self._price(point, tolerance * len(self._group_of))
         self.rounds, self.boxes = self.rounds + 1, self.boxes + boxes
         return self._constant(point) + float(size @ self._work.bounds[: len(size)]), end
 

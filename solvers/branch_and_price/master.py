@@ -19,6 +19,8 @@ from queuesplit.solvers.budget import Budget
 
 # A step is good if the bound gains this share of what the master promised.
 _GOOD_STEP = 0.4
+# The box is widened at once if it holds less than this share of a gain that is worth having.
+_NEGLIGIBLE = 0.1
 # Pricing is exact to this share of what the bound can still gain, and adds neighbours within `_WINDOW` times that gain.
 _TOLERANCE, _WINDOW = 0.02, 5.0
 # A group of many queues needs columns from all over the plane, and one of few only the best.
@@ -115,10 +117,15 @@ class Master:
                         continue
                     return True
                 point, value = lp.multipliers(), lp.value()
-                if value - best < max(gap, patience * (goal - value if goal < math.inf else 0.01 * abs(value))):
-                    if lp.needs_box() and self._resize(4):
-                        continue
-                    return True
+                lacking = goal - value if goal < math.inf else 0.01 * abs(value)
+                if value - best < max(gap, patience * lacking):
+                    if not lp.needs_box():
+                        return True
+                    # A small gain is taken first, since the master's model of a wider box is poor.
+                    if value - best < max(gap, _NEGLIGIBLE * patience * lacking):
+                        if self._resize(4):
+                            continue
+                        return True
                 lp.prune()
             tolerance = max(0.3 * gap, _TOLERANCE * min(value - best, goal - best, 1 + max(best, 0)))
             moving = self._round(point, value, tolerance)

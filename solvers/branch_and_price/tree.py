@@ -26,6 +26,8 @@ _PATIENCE = 0.4
 _PAUSE = 15
 # Column generation stops for a look at its solution after so many rounds, at most so many times.
 _BATCH, _MOST_BATCHES = 20, 500
+# Below the root, a branch then gains more than further rounds.
+_BATCHES_BELOW_ROOT = 4
 
 
 @dataclass(eq=False)
@@ -121,19 +123,20 @@ class RegionTree:
     def _bound(self, waiting: _Waiting, inherited: float) -> tuple[Bound, Relaxed | None, tuple[float, Branch] | None]:
         master, unit, patience = self.master, self._unit(inherited), _PATIENCE
         master.load(waiting.region, waiting.columns, waiting.source_of, waiting.centre, unit)
-        for _ in range(_MOST_BATCHES):
+        for batch in range(_MOST_BATCHES):
             goal = self._goal
-            settled = master.generate(goal, self._gap * unit * (0.1 if patience else 0.01), patience, _BATCH)
+            done = master.generate(goal, self._gap * unit * (0.1 if patience else 0.01), patience, _BATCH)
+            settled = done or (self.nodes > 1 and batch >= _BATCHES_BELOW_ROOT)
             if master.best.value >= goal or self._budget.expired or (relaxed := master.relaxed()) is None:
                 break
             mixture = Mixture.of(self.instance, relaxed)
             choices = list(candidates(self.instance, waiting.region, relaxed, mixture)) if settled else []
-            self._look_for_plans(relaxed, mixture, settled and not choices)
+            self._look_for_plans(relaxed, mixture, done and not choices)
             if not settled:
                 continue
             if self._goal < goal and relaxed.value - master.best.value > patience * (self._goal - relaxed.value):
                 continue  # The better plan may let this node close.
-            if choices or not patience:
+            if choices or (not patience and done):
                 factor = self._pseudo_costs.factor
                 return master.best, relaxed, max(choices, key=lambda pair: pair[0] * factor(pair[1]), default=None)
             patience = 0.0

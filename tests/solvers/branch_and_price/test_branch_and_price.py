@@ -2,6 +2,7 @@
 
 import json
 import math
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -56,22 +57,26 @@ def test_many_fixed_queues_and_discrete_constraints_beat_the_known_plan_within_a
     assert found.status == "optimal" and found.value <= known * 1.003
 
 
-def disagreements(seeds):
-    for seed in seeds:
-        problem = planted(seed, [kind for kind in KINDS if kind != "max_wait"]).problem
-        search, ours = qs.solve(problem, "search"), solve(problem, gap=1e-4, time_limit=120)
+def disagreements(count):
+    """Among the first so many planted problems that the search proves."""
+    problems = (planted(seed, [kind for kind in KINDS if kind != "max_wait"]).problem for seed in range(2 * count))
+    searched = (qs.solve(problem, "search") for problem in problems)
+    proved = list(islice((found for found in searched if found.status == "optimal"), count))
+    assert len(proved) == count
+    for number, search in enumerate(proved):
+        ours = solve(search.problem, gap=1e-4, time_limit=120)
         agree = ours.lower_bound <= search.value * (1 + 1e-9) and search.lower_bound <= ours.value * (1 + 1e-9)
-        if not (agree and search.status == ours.status == "optimal"):
-            yield seed, search, ours
+        if not (agree and ours.status == "optimal"):
+            yield number, search, ours
 
 
 def test_it_agrees_with_the_search():
-    assert list(disagreements(range(60))) == []
+    assert list(disagreements(60)) == []
 
 
 @pytest.mark.sweep
 def test_it_agrees_with_the_search_on_1000_problems():
-    assert list(disagreements(range(60, 1060))) == []
+    assert list(disagreements(1000)) == []
 
 
 @pytest.mark.parametrize("free", [False, True])

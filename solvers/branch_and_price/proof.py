@@ -1,4 +1,4 @@
-"""The tree as a certificate's nodes. docs/reference/files.md has the format."""
+"""The tree as a certificate's nodes. docs/background/branch-and-price.md has the format."""
 
 from typing import Any
 

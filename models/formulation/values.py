@@ -6,7 +6,14 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import NegationExpression, SumExpression, identify_variables
+from pyomo.core.expr import (
+    DivisionExpression,
+    NegationExpression,
+    ProductExpression,
+    SumExpression,
+    identify_variables,
+    is_fixed,
+)
 from pyomo.repn import generate_standard_repn
 
 from queuesplit.models.arrays import Floats
@@ -67,13 +74,22 @@ def _value_and_size(expression: Any) -> tuple[float, float]:
     """The value, and the sum of the terms that have the heavier sign: what rounding is relative to."""
     terms, waiting = [], [(1.0, expression)]
     while waiting:
-        sign, part = waiting.pop()
+        factor, part = waiting.pop()
         if isinstance(part, SumExpression | NegationExpression):
-            waiting += [(-sign if isinstance(part, NegationExpression) else sign, term) for term in part.args]
+            waiting += [(-factor if isinstance(part, NegationExpression) else factor, term) for term in part.args]
+        elif isinstance(part, ProductExpression) and any(map(is_fixed, part.args)):
+            constant, rest = part.args if is_fixed(part.args[0]) else reversed(part.args)
+            waiting.append((factor * _number(constant), rest))
+        elif isinstance(part, DivisionExpression) and is_fixed(part.args[1]):
+            waiting.append((factor / _number(part.args[1]), part.args[0]))
         else:
-            # Calling a part evaluates it without the error log that pyo.value writes.
-            terms.append(sign * float(part() if callable(part) else part))
+            terms.append(factor * _number(part))
     return math.fsum(terms), (sum(map(abs, terms)) + abs(sum(terms))) / 2
+
+
+def _number(part: Any) -> float:
+    """Calling a part evaluates it without the error log that pyo.value writes."""
+    return float(part() if callable(part) else part)
 
 
 def fit_helpers(model: Any, rows: Sequence[Any]) -> None:

@@ -237,9 +237,18 @@ def _refuted(prices: "ShadowPrices", solution: Solution, settings: Settings) -> 
     problem = solution.problem
     if not any(prices.rules) or problem.restrictions.step or solution.status != "optimal":
         return False
-    price, _ = _price_by_solving(solution, settings)
-    error = 2 * settings.gap * solution.value / _more_capacity(problem)
-    return price is not None and abs(prices.total - price) > _DISAGREEMENT * abs(price) + error
+    error = 2 * settings.gap * solution.value / (more := _more_capacity(problem))
+
+    def differs(change: float) -> bool:
+        try:
+            changed = problem.replace(total_capacity=problem.total_capacity + change)
+        except InputError:  # A constraint pins fixed capacities, or the least capacities fill the total.
+            return problem.free
+        price = (solved(changed, settings).value - solution.value) / change
+        return math.isinf(price) or abs(prices.total - price) > _DISAGREEMENT * abs(price) + error
+
+    # Duals at the end of their range agree with one side.
+    return differs(more) or differs(-more)
 
 
 def _more_capacity(problem: Problem) -> float:

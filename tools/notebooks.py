@@ -8,10 +8,14 @@ from __future__ import annotations
 
 import base64
 import io
+import math
 import os
 import sys
 import tempfile
+import time
+from contextlib import suppress
 from pathlib import Path
+from queue import Empty
 from typing import Any
 
 import nbformat
@@ -53,12 +57,34 @@ def code_cells(notebook: NotebookNode) -> list[NotebookNode]:
     return [cell for cell in notebook.cells if cell.cell_type == "code"]
 
 
+class Client(NotebookClient):
+    """Looks for a cell's reply every second.
+
+    For a slider, nbclient sends on the socket on which it waits. That can use up ZeroMQ's one signal of the reply,
+    and the run then hangs (nbclient's issue 312).
+    """
+
+    async def async_start_new_kernel_client(self) -> Any:
+        client = await super().async_start_new_kernel_client()
+        receive = client.shell_channel.get_msg
+
+        async def get_msg(timeout: float | None = None) -> Any:
+            deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+            while (left := deadline - time.monotonic()) > 1:
+                with suppress(Empty):
+                    return await receive(timeout=1)
+            return await receive(timeout=max(left, 0))
+
+        client.shell_channel.get_msg = get_msg
+        return client
+
+
 def execute(notebook: NotebookNode) -> None:
     """Run every cell in a new kernel of this Python, in an empty folder, as on a host that has only this file."""
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
     # A backend chosen outside would keep the figures out of the notebook.
     environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"} | {"PATH": path}
-    client = NotebookClient(notebook, timeout=900, startup_timeout=300, record_timing=False, coalesce_streams=True)
+    client = Client(notebook, timeout=900, startup_timeout=300, record_timing=False, coalesce_streams=True)
     with tempfile.TemporaryDirectory() as folder:
         client.execute(cwd=folder, env=environment)
     # A slider catches its function's errors, and shows them inside itself.

@@ -44,4 +44,6 @@ def knapsack(best_shares: Any) -> None:
         full = weight @ x >= min(room, weight[gain > 0].sum()) - 1e-9
         require(full, "There is room left that a type could use. The last one may go in with a part of its share.")
         truth = -linprog(-gain, [weight], [room], bounds=(0, 1)).fun
-        require(near(gain @ x, truth, 1e-6), "Other shares gain more. Rank the types by gain per unit of weight.")
+        require(
+            near(float(gain @ x), truth, 1e-6), "Other shares gain more. Rank the types by gain per unit of weight."
+        )

@@ -32,9 +32,8 @@ def solve_opaque(problem: Problem, settings: Settings) -> Solution:
         return solve_model(build_model(problem), settings, Edits(problem))
     stages = Stages(problem, settings)
     exact.run_short_search(stages, relaxed(problem), lambda plan: False)
-    return (
-        replace(stages.result(), reason=f"No plan was looked for: {reason}") if not stages.settled else stages.result()
-    )
+    found = stages.result()
+    return found if stages.settled else replace(found, reason=f"No plan was looked for: {reason}")
 
 
 def solve_model(model: Any, settings: Settings, edits: Edits) -> Solution:
@@ -90,9 +89,7 @@ class _ModelStages(Stages):
             fields: dict[str, Any] = {"lower_bound": math.inf, "reason": reason, "method": "auto", "solver": "none"}
             self.add(Solution.conclude(self.problem, None, gap=0, **fields))
             return
-        for stage in (exact.run_chain, exact.run_short_search):
-            if not self.over:
-                stage(self, relaxed(implied), self._admit)
+        exact.run_relaxation(self, implied, self._admit)
 
     def run_branch_and_price(self, linear: LinearPart) -> None:
         settings = self.next(_SHARE, _SECONDS) if linear.outside else self.next()

@@ -11,7 +11,7 @@ from queuesplit.solvers import methods
 from queuesplit.solvers.auto.stages import Stages
 from queuesplit.solvers.branch_and_price import method as branch_and_price
 from queuesplit.solvers.chain import method as chain
-from queuesplit.solvers.relaxation import reordered
+from queuesplit.solvers.relaxation import relaxed, reordered
 from queuesplit.solvers.search import method as search
 from queuesplit.solvers.settings import Progress
 
@@ -52,6 +52,14 @@ def run_short_search(stages: Stages, problem: Problem, admit: Admit | None = Non
     else:
         return
     _add(stages, search.solve(problem, settings), admit)
+
+
+def run_relaxation(stages: Stages, problem: Problem, admit: Admit) -> None:
+    """The optimum under the constraints that the search holds: a bound, and the answer if `admit` takes it."""
+    relaxation = relaxed(problem)
+    for stage in (run_chain, run_short_search):
+        if not stages.over:
+            stage(stages, relaxation, admit)
 
 
 def run_branch_and_price(stages: Stages, problem: Problem) -> None:

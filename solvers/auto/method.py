@@ -10,7 +10,6 @@ from queuesplit.solvers import methods
 from queuesplit.solvers.auto import exact
 from queuesplit.solvers.auto.stages import Stages
 from queuesplit.solvers.branch_and_price import method as branch_and_price
-from queuesplit.solvers.relaxation import relaxed
 from queuesplit.solvers.settings import Settings
 
 
@@ -46,9 +45,7 @@ def _under_wait_limits(stages: Stages, problem: Problem) -> None:
         found = Solution.conclude(problem, replace(plan, problem=problem), gap=0, method="auto", solver="")
         return stages.offer(found)
 
-    for stage in (exact.run_chain, exact.run_short_search):
-        if not stages.over:
-            stage(stages, relaxed(problem), admit)
+    exact.run_relaxation(stages, problem, admit)
 
     def ipopt(seconds: float) -> Solution:
         from queuesplit.models.formulation.fingerprint import Edits

@@ -1,7 +1,14 @@
 from . import plots as plots
+from .certificates.certificate_check import verify as verify
 from .inputs.examples import example as example
 from .inputs.logs import read_log as read_log
 from .inputs.type_tables import read_types as read_types
+from .logs.advice import advise as advise
+from .logs.fitting import fit as fit
+from .logs.generator import generate_log as generate_log
+from .logs.replaying import replay as replay
+from .logs.simulation import simulate as simulate
+from .logs.sizing import size_log as size_log
 from .models.constraints.base import Constraint as Constraint
 from .models.constraints.kinds import Apart as Apart
 from .models.constraints.kinds import Assign as Assign
@@ -20,21 +27,14 @@ from .models.plan import Plan as Plan
 from .models.plan import evaluate as evaluate
 from .models.problem import Problem as Problem
 from .models.solution import Solution as Solution
+from .planning.capacity_target import least_capacity as least_capacity
+from .planning.constraint_costs import explain as explain
+from .planning.queue_counts import queue_gains as queue_gains
+from .planning.sweeps import sweep as sweep
 from .solvers.methods import solve as solve
 from .structure.theorem import Theorem as Theorem
 from .studies.comparison.nl_file import write_nl as write_nl
 from .studies.comparison.run import study as study
-from .studies.logs.advice import advise as advise
-from .studies.logs.fitting import fit as fit
-from .studies.logs.generator import generate_log as generate_log
-from .studies.logs.replaying import replay as replay
-from .studies.logs.simulation import simulate as simulate
-from .studies.logs.sizing import size_log as size_log
-from .studies.planning.capacity_target import least_capacity as least_capacity
-from .studies.planning.constraint_costs import explain as explain
-from .studies.planning.queue_counts import queue_gains as queue_gains
-from .studies.planning.sweeps import sweep as sweep
-from .studies.verification.certificate_check import verify as verify
-from .studies.verification.cross_check import crosscheck as crosscheck
+from .studies.cross_check import crosscheck as crosscheck
 
 __version__: str

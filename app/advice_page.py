@@ -11,10 +11,10 @@ from string import Template
 from typing import Any
 
 import queuesplit
+from queuesplit.logs import advice_text, verdict_text
+from queuesplit.logs.advice import Advice
 from queuesplit.models.reporting.text import Table, html_text, plain
 from queuesplit.plots import logs, style
-from queuesplit.studies.logs import advice_text, verdict_text
-from queuesplit.studies.logs.advice import Advice
 
 _WIDTH = 5.0
 """Inches: narrow enough for the lettering to stay legible on a phone."""

@@ -13,7 +13,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 import queuesplit
-from queuesplit.commands.flag_groups import with_groups
+from queuesplit.commands.flags.groups import with_groups
 from queuesplit.commands.output import say, warn
 from queuesplit.inputs.stored import NO_ROOM
 from queuesplit.models.errors import InputError
@@ -22,8 +22,8 @@ from queuesplit.models.reporting.text import plain
 # Every one is imported for --help, so each imports its solvers inside `command`.
 COMMANDS = {
     "Solve": ("demo", "solve", "crosscheck", "verify"),
-    "Plan": ("explain", "size", "sweep"),
-    "Logs": ("fit", "advise", "replay", "simulate"),
+    "Plan": ("explain", "logs.size", "sweep"),
+    "Logs": ("logs.fit", "logs.advise", "logs.replay", "logs.simulate"),
     "Research": ("paper", "study", "export"),
 }
 _BAD_INPUT, _INTERRUPTED, _CLOSED_PIPE = 2, 130, 141
@@ -88,9 +88,9 @@ def application() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_root)
-    for panel, names in COMMANDS.items():
-        for name in names:
-            command = import_module(f"queuesplit.commands.{name}").command
+    for panel, modules in COMMANDS.items():
+        for module in modules:
+            name, command = module.rpartition(".")[2], import_module(f"queuesplit.commands.{module}").command
             app.command(name, cls=_Command, rich_help_panel=panel)(_guarded(with_groups(command)))
     return app
 

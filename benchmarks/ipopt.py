@@ -19,7 +19,7 @@ from queuesplit.models.formulation.build import build_model
 from queuesplit.models.problem import Problem
 from queuesplit.solvers.methods import solve
 from queuesplit.solvers.nlp import multistart
-from queuesplit.solvers.settings import Settings
+from queuesplit.solvers.runtime.settings import Settings
 from queuesplit.studies.comparison import compiled_ipopt
 
 CASES = Path(__file__).parent.parent / "tests/data/cases.jsonl"

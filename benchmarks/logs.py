@@ -23,8 +23,8 @@ import queuesplit as qs
 from benchmarks.harness import Child, Row, at_least, at_most, child, measured, paired
 from queuesplit.inputs.groups import Bands
 from queuesplit.inputs.log import Log
+from queuesplit.logs.priorities import PriorityOrder
 from queuesplit.models.arrays import Floats
-from queuesplit.studies.logs.priorities import PriorityOrder
 
 _EDGE, _CAPACITIES, _SERVERS = 20.0, (3.0, 4.0), (6, 8)
 _PLAN = {"edges": [_EDGE], "routing": np.eye(2), "capacities": _CAPACITIES}

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from queuesplit.models.allocation import allocate
 from queuesplit.models.arrays import Floats, Mask
 from queuesplit.models.constraints.base import TOLERANCE, Constraint
 from queuesplit.models.errors import InputError
-from queuesplit.models.formula import least_slack, queue_cost, queue_wait
 from queuesplit.models.problem import Problem
+from queuesplit.models.queues.allocation import allocate
+from queuesplit.models.queues.pollaczek_khinchine import least_slack, queue_cost, queue_wait
 from queuesplit.models.reporting.report import plan_parts
 from queuesplit.models.reporting.text import Report, Table, quoted
 

@@ -14,9 +14,9 @@ from queuesplit.models.constraints import kinds as kinds  # registers the built-
 from queuesplit.models.constraints.base import Constraint
 from queuesplit.models.constraints.restrictions import Restrictions, checked_restrictions
 from queuesplit.models.errors import InputError
-from queuesplit.models.formula import Loads, queue_cost
 from queuesplit.models.job_types import Types
 from queuesplit.models.limits import FORMAT, MAX_QUEUES
+from queuesplit.models.queues.pollaczek_khinchine import Loads, queue_cost
 from queuesplit.models.reductions import ReducedTypes
 from queuesplit.models.reporting.text import counted, quoted
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, Self
 
 from queuesplit.models.arrays import Floats, Mask
-from queuesplit.models.formula import Loads
 from queuesplit.models.job_types import Types
+from queuesplit.models.queues.pollaczek_khinchine import Loads
 
 
 class ProblemView(Protocol):

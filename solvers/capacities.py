@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from queuesplit.models.allocation import allocate
 from queuesplit.models.arrays import Floats
-from queuesplit.models.formula import queue_cost
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
+from queuesplit.models.queues.allocation import allocate
+from queuesplit.models.queues.pollaczek_khinchine import queue_cost
 
 # A compiled program is shared, and holds the parameters of its latest solve.
 _ONE_AT_A_TIME = threading.Lock()

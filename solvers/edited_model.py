@@ -11,7 +11,7 @@ from queuesplit.models.formulation.values import fit_helpers, load_plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
 from queuesplit.solvers.nlp.duals import load_duals
-from queuesplit.solvers.settings import Settings
+from queuesplit.solvers.runtime.settings import Settings
 
 Run = Callable[[str, Problem, Settings], Solution]
 

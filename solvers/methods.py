@@ -17,8 +17,8 @@ from queuesplit.models.errors import InputError, NotApplicable
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import quoted
 from queuesplit.models.solution import Solution
-from queuesplit.solvers.budget import ctrl_c_raises, interrupted, interruptible
-from queuesplit.solvers.settings import Progress, Settings, start_plan
+from queuesplit.solvers.runtime.budget import ctrl_c_raises, interrupted, interruptible
+from queuesplit.solvers.runtime.settings import Progress, Settings, start_plan
 from queuesplit.structure.theorem import Theorem
 
 

@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from queuesplit.models.allocation import allocate
 from queuesplit.models.arrays import Floats
-from queuesplit.models.formula import least_slack, queue_cost
-from queuesplit.solvers.compiling import kernel
+from queuesplit.models.queues.allocation import allocate
+from queuesplit.models.queues.pollaczek_khinchine import least_slack, queue_cost
+from queuesplit.solvers.runtime.compiling import kernel
 
 A, B, C, D = range(4)
 

@@ -20,16 +20,16 @@ from support import ROOT
 
 import queuesplit as qs
 from queuesplit.cli import COMMANDS
+from queuesplit.logs.folds import Fold
+from queuesplit.logs.intervals import Interval
+from queuesplit.logs.policy import Policy
+from queuesplit.logs.priorities import Priority
+from queuesplit.logs.trial import Holdout
+from queuesplit.logs.wait_figures import Waits
 from queuesplit.models.certificate import Certificate
 from queuesplit.models.constraints import base as constraint
+from queuesplit.planning.constraint_costs import RuleCost
 from queuesplit.solvers import methods
-from queuesplit.studies.logs.folds import Fold
-from queuesplit.studies.logs.intervals import Interval
-from queuesplit.studies.logs.policy import Policy
-from queuesplit.studies.logs.priorities import Priority
-from queuesplit.studies.logs.trial import Holdout
-from queuesplit.studies.logs.wait_figures import Waits
-from queuesplit.studies.planning.constraint_costs import RuleCost
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'(<!-- not run -->\s*)?^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.DOTALL | re.MULTILINE)
@@ -80,7 +80,10 @@ def test_the_reference_has_every_public_name_command_and_method():
     python, commands = ((ROOT / f"docs/reference/{name}.md").read_text("utf-8") for name in ("python", "commands"))
     assert [name for name in qs.__all__ if not re.search(rf"\b{name}\b", python)] == []
     assert [
-        name for names in (*COMMANDS.values(), methods.METHODS) for name in names if f"`{name}" not in commands
+        name
+        for names in (*COMMANDS.values(), methods.METHODS)
+        for name in names
+        if f"`{name.rpartition('.')[2]}" not in commands
     ] == []
 
 

@@ -9,7 +9,7 @@ from graphlib import TopologicalSorter
 import pytest
 from support import ROOT
 
-LAYERS = ["models", "inputs", "structure", "solvers", "studies", "app"]
+LAYERS = ["models", "inputs", "structure", "certificates", "solvers", "planning", "logs", "studies", "app"]
 SLOW = {"casadi", "cvxpy", "cyipopt", "dask", "matplotlib", "numba", "pandas", "pyarrow", "pyomo", "pyscipopt", "scipy"}
 
 
@@ -52,7 +52,7 @@ def test_a_folder_imports_only_from_those_below_it(layer):
     assert {str(path.relative_to(ROOT)): layers & above for path, layers in used.items() if layers & above} == {}
 
 
-CHECKER = {f"queuesplit.studies.verification.{name}_check" for name in ("certificate", "tree", "search", "column")}
+CHECKER = {f"queuesplit.certificates.{name}_check" for name in ("certificate", "tree", "search", "column")}
 
 
 def modules():

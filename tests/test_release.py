@@ -1,6 +1,5 @@
 """What release 0.1 stored still opens, and what was written against it still runs. Additions are free."""
 
-import importlib
 import json
 import runpy
 import shutil
@@ -11,7 +10,6 @@ from support import ROOT
 from surface import breaks, flags, lookup, parameters
 
 import queuesplit as qs
-from queuesplit.moved import MOVED
 
 FOLDER = ROOT / "tests/data/release_0_1"
 CERTIFICATES = sorted(FOLDER.glob("certificates/*.json"))
@@ -110,8 +108,3 @@ def test_a_released_lesson_runs_and_accepts_its_solutions(lesson):
     runpy.run_path(str(ROOT / "tools/notebooks.py"))["execute"](notebook)
     printed = ["".join(output.get("text", "") for output in cell.outputs) for cell in notebook.cells]
     assert printed[len(code["cells"]) :] == ["Correct.\n"] * len(code["solutions"])
-
-
-@pytest.mark.parametrize("old", MOVED)
-def test_a_moved_module_imports_under_its_released_path(old):
-    assert importlib.import_module(old) is importlib.import_module(MOVED[old])

@@ -5,13 +5,13 @@ from typing import Annotated
 
 import typer
 
+from queuesplit.commands.flags.problem_file import ProblemFile
+from queuesplit.commands.flags.problems import SolverFlags, TheoremFlags
 from queuesplit.commands.output import Json, Plot, check_outputs, output_flag, show
-from queuesplit.commands.problem_file import ProblemFile
-from queuesplit.commands.problem_flags import SolverFlags, TheoremFlags
 from queuesplit.commands.progress import progress
 from queuesplit.inputs.stored import write_json
 from queuesplit.plots import style
-from queuesplit.studies.verification.cross_check import CrossCheck, crosscheck
+from queuesplit.studies.cross_check import CrossCheck, crosscheck
 
 
 def command(

@@ -9,7 +9,7 @@ from queuesplit.inputs.examples import EXAMPLES, example
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.report import plan_tables
 from queuesplit.plots import style
-from queuesplit.studies.verification.cross_check import crosscheck
+from queuesplit.studies.cross_check import crosscheck
 
 
 def command(plot: Plot = None, as_json: Json = False) -> None:

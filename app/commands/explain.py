@@ -2,11 +2,11 @@
 
 import typer
 
+from queuesplit.commands.flags.problem_file import ProblemFile
+from queuesplit.commands.flags.problems import SolverFlags
 from queuesplit.commands.output import Json, show
-from queuesplit.commands.problem_file import ProblemFile
-from queuesplit.commands.problem_flags import SolverFlags
 from queuesplit.commands.progress import progress
-from queuesplit.studies.planning.constraint_costs import explain
+from queuesplit.planning.constraint_costs import explain
 
 
 def command(source: ProblemFile, solver: SolverFlags, as_json: Json = False) -> None:

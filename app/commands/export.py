@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from queuesplit.commands.flags.problem_file import ProblemFile
 from queuesplit.commands.output import check_outputs, say
-from queuesplit.commands.problem_file import ProblemFile
 
 
 def command(

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from queuesplit.commands.output import warn
 from queuesplit.models.reporting.report import percent
 from queuesplit.models.reporting.text import figure, plain
-from queuesplit.solvers.settings import Progress
+from queuesplit.solvers.runtime.settings import Progress
 
 _FIRST_LINE_SECONDS, _LINE_SECONDS = 3.0, 10.0
 

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
+from queuesplit.commands.flags.problem_file import ProblemFile
+from queuesplit.commands.flags.problems import Method, SolverFlags, TheoremFlags, solver_flag
 from queuesplit.commands.output import Json, Plot, check_outputs, output_flag, print_json, say, show, warn
-from queuesplit.commands.problem_file import ProblemFile
-from queuesplit.commands.problem_flags import Method, SolverFlags, TheoremFlags, solver_flag
 from queuesplit.commands.progress import progress
 from queuesplit.inputs.stored import write_json
 from queuesplit.models.errors import InputError
@@ -109,7 +109,7 @@ def _gains(
 ) -> None:
     from queuesplit import plots
     from queuesplit.inputs.export import write_rows
-    from queuesplit.studies.planning.queue_counts import queue_gains
+    from queuesplit.planning.queue_counts import queue_gains
 
     with progress() as report:
         result = queue_gains(problem, **solver.options(), progress=report)

@@ -6,16 +6,16 @@ from typing import Annotated
 import numpy as np
 import typer
 
+from queuesplit.commands.flags.problem_file import ProblemFile
+from queuesplit.commands.flags.problems import SolverFlags
+from queuesplit.commands.logs.size import read_without_total
 from queuesplit.commands.output import Json, Plot, check_outputs, output_flag, show
-from queuesplit.commands.problem_file import ProblemFile
-from queuesplit.commands.problem_flags import SolverFlags
 from queuesplit.commands.progress import progress
-from queuesplit.commands.size import read_without_total
 from queuesplit.inputs.stored import write_json
 from queuesplit.models.errors import InputError
 from queuesplit.models.reporting.text import quoted
+from queuesplit.planning.sweeps import MAX_POINTS, sweep
 from queuesplit.plots import curves, style
-from queuesplit.studies.planning.sweeps import MAX_POINTS, sweep
 
 
 def command(

@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
+from queuesplit.certificates.certificate_check import verify
 from queuesplit.commands.output import Json, show
 from queuesplit.inputs.stored import read_json
 from queuesplit.models.errors import InputError
 from queuesplit.models.reporting.text import plain
-from queuesplit.studies.verification.certificate_check import verify
 
 
 def command(

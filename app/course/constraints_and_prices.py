@@ -14,8 +14,8 @@ from queuesplit.models.formulation.values import load_plan
 from queuesplit.models.job_types import Types
 from queuesplit.models.plan import evaluate
 from queuesplit.models.problem import Problem
+from queuesplit.planning.constraint_costs import explain
 from queuesplit.solvers.methods import solve
-from queuesplit.studies.planning.constraint_costs import explain
 
 _RATE, _MEAN = np.array([3, 0.2, 0.03]), np.array([0.1, 1, 10])
 _STUDIO = Problem(Types.exponential(_RATE, _MEAN), queues=2)

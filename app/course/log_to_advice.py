@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from queuesplit.course.marking import exercise, near, number, numbers, require
+from queuesplit.logs.generator import generate_log
 from queuesplit.models.arrays import Floats
-from queuesplit.studies.logs.generator import generate_log
 
 
 def _jobs(frame: Any) -> tuple[Floats, Floats]:

@@ -15,8 +15,8 @@ from queuesplit.plots.fonts import with_fonts
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from queuesplit.studies.planning.queue_counts import QueueGains
-    from queuesplit.studies.planning.sweeps import Sweep
+    from queuesplit.planning.queue_counts import QueueGains
+    from queuesplit.planning.sweeps import Sweep
 
 
 @with_fonts

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from queuesplit.logs import wording
 from queuesplit.models.columns.headings import SECONDS
 from queuesplit.models.errors import InputError
 from queuesplit.plots import style
 from queuesplit.plots.fonts import with_fonts
-from queuesplit.studies.logs import wording
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from queuesplit.studies.logs.advice import Advice
-    from queuesplit.studies.logs.replaying import Replay
+    from queuesplit.logs.advice import Advice
+    from queuesplit.logs.replaying import Replay
 
 _PERIODS = 120
 _DATE_TICKS = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers
-from queuesplit.models.formula import queue_cost
 from queuesplit.models.job_types import Types
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
+from queuesplit.models.queues.pollaczek_khinchine import queue_cost
 from queuesplit.plots import style
 from queuesplit.plots.fonts import with_fonts
 from queuesplit.plots.subjects import Result, plan_of

@@ -12,7 +12,7 @@ from queuesplit.models.reporting.text import counted, figure
 from queuesplit.models.solution import Solution
 from queuesplit.plots import style
 from queuesplit.plots.subjects import run_of
-from queuesplit.studies.verification.cross_check import CrossCheck, reached
+from queuesplit.studies.cross_check import CrossCheck, reached
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from queuesplit.models.solution import Solution
 from queuesplit.plots import plane, routes, runs, style, two_types
-from queuesplit.studies.verification.cross_check import CrossCheck
+from queuesplit.studies.cross_check import CrossCheck
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

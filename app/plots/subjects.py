@@ -3,7 +3,7 @@
 from queuesplit.models.errors import InputError
 from queuesplit.models.plan import Plan
 from queuesplit.models.solution import Solution
-from queuesplit.studies.verification.cross_check import CrossCheck
+from queuesplit.studies.cross_check import CrossCheck
 
 Result = Plan | Solution | CrossCheck
 

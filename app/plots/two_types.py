@@ -9,9 +9,9 @@ import numpy as np
 from queuesplit.models import checks
 from queuesplit.models.arrays import Floats
 from queuesplit.models.errors import InputError
-from queuesplit.models.formula import queue_cost
 from queuesplit.models.plan import evaluate
 from queuesplit.models.problem import Problem
+from queuesplit.models.queues.pollaczek_khinchine import queue_cost
 from queuesplit.models.reporting.report import objective_name
 from queuesplit.models.reporting.text import counted, figure
 from queuesplit.plots import style

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from queuesplit.models.arrays import Mask
-from queuesplit.models.formula import priority_value
+from queuesplit.models.queues.pollaczek_khinchine import priority_value
 from queuesplit.models.reporting.text import Table, counted, figure, listing, plain
 from queuesplit.models.views import PlanView, ProblemView, SolutionView
 

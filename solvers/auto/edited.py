@@ -21,7 +21,7 @@ from queuesplit.solvers.branch_and_price import extended
 from queuesplit.solvers.branch_and_price.extension import LinearPart
 from queuesplit.solvers.nlp.edited_solution import edited_solution
 from queuesplit.solvers.relaxation import implied_constraints, relaxed
-from queuesplit.solvers.settings import Settings
+from queuesplit.solvers.runtime.settings import Settings
 
 # What branch and price gets where its bound may never close: this share of the time, up to so many seconds.
 _SHARE, _SECONDS = 0.3, 3.0

@@ -12,8 +12,8 @@ from queuesplit.solvers.auto.stages import Stages
 from queuesplit.solvers.branch_and_price import method as branch_and_price
 from queuesplit.solvers.chain import method as chain
 from queuesplit.solvers.relaxation import relaxed, reordered
+from queuesplit.solvers.runtime.settings import Progress
 from queuesplit.solvers.search import method as search
-from queuesplit.solvers.settings import Progress
 
 # The search's time grows up to ninefold with each queue, and that of branch and price with the cube of the types.
 _FEW_FREE_QUEUES, _FEW_QUEUES, _PER_QUEUE = 4, 6, 9.0

@@ -13,16 +13,16 @@ from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import counted
 from queuesplit.models.solution import Solution
-from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.nlp import local
 from queuesplit.solvers.nlp.best_plan import BestPlan
 from queuesplit.solvers.nlp.edited_solution import edited_solution
 from queuesplit.solvers.nlp.linear_conflict import linear_conflict
 from queuesplit.solvers.nlp.program import Program
 from queuesplit.solvers.relaxation import pooled_plans, relaxed, reordered
+from queuesplit.solvers.runtime.budget import Budget
+from queuesplit.solvers.runtime.settings import Settings
 from queuesplit.solvers.scip import method as scip
 from queuesplit.solvers.search import method as search
-from queuesplit.solvers.settings import Settings
 
 SCIP_SECONDS = 3.0
 """How long SCIP looks for a bound on a model without integers."""

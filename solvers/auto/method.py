@@ -10,7 +10,7 @@ from queuesplit.solvers import methods
 from queuesplit.solvers.auto import exact
 from queuesplit.solvers.auto.stages import Stages
 from queuesplit.solvers.branch_and_price import method as branch_and_price
-from queuesplit.solvers.settings import Settings
+from queuesplit.solvers.runtime.settings import Settings
 
 
 def obstacle(problem: Problem, settings: Settings) -> None:

@@ -8,8 +8,8 @@ from typing import Any
 from queuesplit.models.certificate import Certificate
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
-from queuesplit.solvers.budget import interrupted
-from queuesplit.solvers.settings import Settings
+from queuesplit.solvers.runtime.budget import interrupted
+from queuesplit.solvers.runtime.settings import Settings
 
 
 class Stages:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from queuesplit.models.arrays import Floats
+from queuesplit.solvers.branch_and_price.generation import Relaxed
 from queuesplit.solvers.branch_and_price.instance import CAPACITY, WAIT, MasterProblem
-from queuesplit.solvers.branch_and_price.master import Relaxed
 from queuesplit.solvers.branch_and_price.region import Branch, Region
 
 _WHOLE = 1e-7

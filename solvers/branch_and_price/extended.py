@@ -12,9 +12,9 @@ from queuesplit.models.solution import Solution
 from queuesplit.solvers.branch_and_price.extension import LinearPart
 from queuesplit.solvers.branch_and_price.instance import MasterProblem
 from queuesplit.solvers.branch_and_price.run import Assistant, BranchAndPriceSolution, TimedTree, warm_up
-from queuesplit.solvers.compiling import uses_kernels
 from queuesplit.solvers.nlp.edited_solution import edited_solution
-from queuesplit.solvers.settings import Settings
+from queuesplit.solvers.runtime.compiling import uses_kernels
+from queuesplit.solvers.runtime.settings import Settings
 
 
 def solve_model(model: Any, settings: Settings, edits: Edits) -> Solution:

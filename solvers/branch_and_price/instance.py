@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers, Mask
-from queuesplit.models.formula import least_slack, queue_wait
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
+from queuesplit.models.queues.pollaczek_khinchine import least_slack, queue_wait
 from queuesplit.models.reductions import MergeTogether, TypeRows
 
 MOST_TYPES = 1000

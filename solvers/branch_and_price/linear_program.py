@@ -12,9 +12,9 @@ import numpy as np
 
 from queuesplit.models.arrays import Floats
 from queuesplit.solvers.branch_and_price.box_step import BoxStep
-from queuesplit.solvers.branch_and_price.columns import Entries, Pool
 from queuesplit.solvers.branch_and_price.instance import MasterProblem
-from queuesplit.solvers.budget import Budget
+from queuesplit.solvers.branch_and_price.pricing.knapsack.columns import Entries, Pool
+from queuesplit.solvers.runtime.budget import Budget
 
 _OPTIONS: dict[str, Any] = {
     "output_flag": False,

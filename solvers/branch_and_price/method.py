@@ -8,9 +8,9 @@ from queuesplit.models.solution import Solution
 from queuesplit.solvers.branch_and_price.instance import MOST_TYPES, MasterProblem
 from queuesplit.solvers.branch_and_price.proof import flattened
 from queuesplit.solvers.branch_and_price.run import Assistant, BranchAndPriceSolution, TimedTree, warm_up
-from queuesplit.solvers.compiling import uses_kernels
+from queuesplit.solvers.runtime.compiling import uses_kernels
+from queuesplit.solvers.runtime.settings import Settings
 from queuesplit.solvers.search import method as search
-from queuesplit.solvers.settings import Settings
 
 HOLDS = search.HOLDS | {"queue_wait", "type_wait", "opaque"}
 

@@ -3,10 +3,10 @@
 from typing import Any
 
 from queuesplit.models.arrays import Floats
+from queuesplit.solvers.branch_and_price.generation import Bound
 from queuesplit.solvers.branch_and_price.instance import MasterProblem
-from queuesplit.solvers.branch_and_price.master import Bound
+from queuesplit.solvers.branch_and_price.pricing.knapsack.workspace import LEAF, SPLIT_WAIT
 from queuesplit.solvers.branch_and_price.tree import Node
-from queuesplit.solvers.branch_and_price.workspace import LEAF, SPLIT_WAIT
 
 
 def flattened(instance: MasterProblem, root: Node | None, claim: float) -> tuple[Any, ...]:

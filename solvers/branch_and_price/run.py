@@ -15,11 +15,11 @@ from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
 from queuesplit.solvers.branch_and_price.incumbent import Accepts, BestQueues
 from queuesplit.solvers.branch_and_price.instance import MasterProblem
-from queuesplit.solvers.branch_and_price.rounding import improve
+from queuesplit.solvers.branch_and_price.plans.rounding import improve
+from queuesplit.solvers.branch_and_price.plans.whole_plans import WholePlans
 from queuesplit.solvers.branch_and_price.tree import RegionTree
-from queuesplit.solvers.branch_and_price.whole_plans import WholePlans
-from queuesplit.solvers.compiling import KernelBudget
-from queuesplit.solvers.settings import Progress, Settings
+from queuesplit.solvers.runtime.compiling import KernelBudget
+from queuesplit.solvers.runtime.settings import Progress, Settings
 
 _REPORT_EVERY = 0.2  # seconds
 _ROUNDING = 1e-6

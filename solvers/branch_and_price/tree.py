@@ -10,15 +10,15 @@ import numpy as np
 from queuesplit.models.arrays import Floats, Integers
 from queuesplit.solvers.branch_and_price import region as regions
 from queuesplit.solvers.branch_and_price.branching import Mixture, PseudoCosts, candidates
-from queuesplit.solvers.branch_and_price.columns import Pool
+from queuesplit.solvers.branch_and_price.generation import Bound, Master, Relaxed
 from queuesplit.solvers.branch_and_price.incumbent import BestQueues
 from queuesplit.solvers.branch_and_price.instance import MasterProblem
-from queuesplit.solvers.branch_and_price.master import Bound, Master, Relaxed
+from queuesplit.solvers.branch_and_price.plans.rounding import improve
+from queuesplit.solvers.branch_and_price.plans.seeds import first_columns, first_multipliers
+from queuesplit.solvers.branch_and_price.plans.whole_plans import WholePlans
+from queuesplit.solvers.branch_and_price.pricing.knapsack.columns import Pool
 from queuesplit.solvers.branch_and_price.region import Branch, Region
-from queuesplit.solvers.branch_and_price.rounding import improve
-from queuesplit.solvers.branch_and_price.seeds import first_columns, first_multipliers
-from queuesplit.solvers.branch_and_price.whole_plans import WholePlans
-from queuesplit.solvers.budget import Budget
+from queuesplit.solvers.runtime.budget import Budget
 
 # A node is split once its bound can gain only this share of what it lacks.
 _PATIENCE = 0.4

@@ -11,10 +11,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from queuesplit.models.allocation import slack_at_price
 from queuesplit.models.arrays import Floats, Integers, Mask
-from queuesplit.models.formula import queue_cost
-from queuesplit.solvers.compiling import kernel
+from queuesplit.models.queues.allocation import slack_at_price
+from queuesplit.models.queues.pollaczek_khinchine import queue_cost
+from queuesplit.solvers.runtime.compiling import kernel
 from queuesplit.solvers.sizing import A, B, C, D
 
 # Halving only the heaviest ranges keeps their number down where many types carry next to nothing.

@@ -10,16 +10,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from queuesplit.models.allocation import slack_at_price
 from queuesplit.models.arrays import Floats, Integers
-from queuesplit.models.formula import queue_cost
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
+from queuesplit.models.queues.allocation import slack_at_price
+from queuesplit.models.queues.pollaczek_khinchine import queue_cost
 from queuesplit.models.solution import Solution
 from queuesplit.solvers.capacities import no_worse_than
 from queuesplit.solvers.chain.blocks import Blocks, Ranges
-from queuesplit.solvers.compiling import KernelBudget, uses_kernels
-from queuesplit.solvers.settings import Progress, Settings
+from queuesplit.solvers.runtime.compiling import KernelBudget, uses_kernels
+from queuesplit.solvers.runtime.settings import Progress, Settings
 from queuesplit.solvers.sizing import B, size_queues
 from queuesplit.structure import assumptions
 from queuesplit.structure.sites import Sites

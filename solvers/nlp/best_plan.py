@@ -12,11 +12,11 @@ from queuesplit.models.arrays import Floats
 from queuesplit.models.formulation.build import build_model
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
-from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.nlp import branching
 from queuesplit.solvers.nlp.local import NEAR, NO_START, LocalSolver, Outcome, failures
 from queuesplit.solvers.nlp.starts import start_barrier
-from queuesplit.solvers.settings import Progress, Settings
+from queuesplit.solvers.runtime.budget import Budget
+from queuesplit.solvers.runtime.settings import Progress, Settings
 
 
 class BestPlan:

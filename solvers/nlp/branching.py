@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from queuesplit.models.arrays import Floats
-from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.nlp.engines import STOPPED
 from queuesplit.solvers.nlp.local import NEAR, STAY, LocalSolver, Outcome
 from queuesplit.solvers.nlp.program import Program
+from queuesplit.solvers.runtime.budget import Budget
 
 # Nodes per start, beyond the two per integer variable that a dive can take.
 _SPARE_NODES = 20

@@ -9,9 +9,9 @@ import pyomo.environ as pyo
 from queuesplit.models.arrays import Floats
 from queuesplit.models.errors import NotApplicable
 from queuesplit.models.formulation.fingerprint import edits_of
-from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.nlp.bridge import Point, minimize
 from queuesplit.solvers.nlp.local import LocalSolver
+from queuesplit.solvers.runtime.budget import Budget
 
 _SUFFIXES = ("dual", "rc", "ipopt_zL_out", "ipopt_zU_out")
 

@@ -13,8 +13,8 @@ import numpy as np
 from queuesplit.models.arrays import Floats, Integers
 from queuesplit.models.errors import InputError, NotApplicable
 from queuesplit.models.reporting.text import quoted
-from queuesplit.solvers.budget import ctrl_c_raises
 from queuesplit.solvers.nlp.callbacks import Callbacks
+from queuesplit.solvers.runtime.budget import ctrl_c_raises
 
 Watch = Callable[[Floats], bool]
 """Called with each iterate. False stops the solver."""

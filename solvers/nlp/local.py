@@ -19,7 +19,6 @@ from queuesplit.models.formulation.plans import proportional_plan
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import counted
-from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.nlp import engines
 from queuesplit.solvers.nlp.bridge import Point, minimize
 from queuesplit.solvers.nlp.own_variables import OwnVariables
@@ -27,7 +26,8 @@ from queuesplit.solvers.nlp.program import Program
 from queuesplit.solvers.nlp.queue_columns import QueueColumns
 from queuesplit.solvers.nlp.starts import MIX, open_routes, random_start, start_barrier, start_from
 from queuesplit.solvers.nlp.tiny_shares import supports, swept
-from queuesplit.solvers.settings import Settings
+from queuesplit.solvers.runtime.budget import Budget
+from queuesplit.solvers.runtime.settings import Settings
 
 # The first barrier parameter for a chosen start, and for a point that is all but optimal.
 NEAR, STAY = 1e-3, 1e-5

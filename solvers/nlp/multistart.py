@@ -13,11 +13,11 @@ from queuesplit.models.formulation.fingerprint import Edits
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import counted, plain
 from queuesplit.models.solution import Solution, finite
-from queuesplit.solvers.budget import Budget, interrupted, interruptible
 from queuesplit.solvers.nlp import engines, local
 from queuesplit.solvers.nlp.edited_solution import edited_solution
 from queuesplit.solvers.nlp.local import LocalSolver, Outcome
-from queuesplit.solvers.settings import Progress, Settings
+from queuesplit.solvers.runtime.budget import Budget, interrupted, interruptible
+from queuesplit.solvers.runtime.settings import Progress, Settings
 
 # In a worker, the compiled model of the latest run, by that run's token.
 _WORKER_SOLVER: dict[str, LocalSolver] = {}

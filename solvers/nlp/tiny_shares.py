@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from queuesplit.models.allocation import allocate
 from queuesplit.models.arrays import Floats, Mask
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
+from queuesplit.models.queues.allocation import allocate
 
 
 def supports(problem: Problem, routing: Floats, capacities: Floats) -> Iterator[Mask]:

@@ -19,13 +19,13 @@ from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import figure, quoted
 from queuesplit.models.solution import Solution
-from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.nlp.best_plan import BestPlan
 from queuesplit.solvers.nlp.edited_solution import edited_solution
+from queuesplit.solvers.runtime.budget import Budget
+from queuesplit.solvers.runtime.settings import Settings
 from queuesplit.solvers.scip.model import LiftedModel
 from queuesplit.solvers.scip.plans import BestChecked
 from queuesplit.solvers.scip.run import run_scip
-from queuesplit.solvers.settings import Settings
 
 _OPTIONS = {
     "display/verblevel": 0,

@@ -16,11 +16,11 @@ from queuesplit.models.formulation.plans import proportional_plan, read_plan
 from queuesplit.models.formulation.refusals import the_objective
 from queuesplit.models.formulation.values import holds, load_plan
 from queuesplit.models.plan import Plan, evaluate
-from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.nlp import local
 from queuesplit.solvers.nlp.best_plan import BestPlan
 from queuesplit.solvers.nlp.tiny_shares import without_tiny_shares
-from queuesplit.solvers.settings import Settings
+from queuesplit.solvers.runtime.budget import Budget
+from queuesplit.solvers.runtime.settings import Settings
 
 _TINY = 1e-8
 _STARTS = 3

@@ -12,7 +12,7 @@ from pyomo.contrib.solver.common.results import TerminationCondition as Ending
 
 from queuesplit.models.errors import NotApplicable
 from queuesplit.models.reporting.text import plain
-from queuesplit.solvers.budget import Budget, interrupted
+from queuesplit.solvers.runtime.budget import Budget, interrupted
 
 _POLL_SECONDS = 0.05
 

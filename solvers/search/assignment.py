@@ -3,7 +3,7 @@
 import math
 
 from queuesplit.models.arrays import Floats
-from queuesplit.solvers.compiling import inner
+from queuesplit.solvers.runtime.compiling import inner
 from queuesplit.solvers.search.cells import GREATEST, LEAST, SUMS
 from queuesplit.solvers.search.layout import (
     ALLOWED,

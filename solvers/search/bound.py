@@ -6,7 +6,7 @@ Any multipliers give a valid bound, so nothing here has to converge for a proof 
 from typing import NamedTuple
 
 from queuesplit.models.arrays import Floats
-from queuesplit.solvers.compiling import inner, kernel
+from queuesplit.solvers.runtime.compiling import inner, kernel
 from queuesplit.solvers.search.assignment import assign, smooth
 from queuesplit.solvers.search.branching_scores import scores
 from queuesplit.solvers.search.dual import differentiate, gather, keep, relax, set_unit_costs

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from queuesplit.models.arrays import Floats
-from queuesplit.solvers.compiling import inner
+from queuesplit.solvers.runtime.compiling import inner
 from queuesplit.solvers.search.layout import (
     CAPACITY,
     SERVICE,

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from queuesplit.models.arrays import Floats
-from queuesplit.solvers.compiling import inner
+from queuesplit.solvers.runtime.compiling import inner
 from queuesplit.solvers.search.layout import (
     CAPACITY,
     COUNT,

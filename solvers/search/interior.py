@@ -9,7 +9,7 @@ import math
 from typing import Any
 
 from queuesplit.models.arrays import Floats
-from queuesplit.solvers.compiling import Record, inner, kernel
+from queuesplit.solvers.runtime.compiling import Record, inner, kernel
 from queuesplit.solvers.search.assignment import assign, begin_sums, paid_features, type_cost
 from queuesplit.solvers.search.branching_scores import scores
 from queuesplit.solvers.search.dual import differentiate, gather, keep, relax, set_unit_costs

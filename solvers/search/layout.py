@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers
-from queuesplit.solvers.compiling import Record
+from queuesplit.solvers.runtime.compiling import Record
 
 # Features and the rows of a node are numbered, since loops run over them.
 # A type's features: a, b, c and d of the scaled formula, and how many of the user's types it stands for.

@@ -11,12 +11,12 @@ from queuesplit.models.job_types import Types
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
-from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.capacities import no_worse_than
-from queuesplit.solvers.compiling import KernelBudget, uses_kernels
+from queuesplit.solvers.runtime.budget import Budget
+from queuesplit.solvers.runtime.compiling import KernelBudget, uses_kernels
+from queuesplit.solvers.runtime.settings import Progress, Settings
 from queuesplit.solvers.search.scaled_problem import ScaledProblem
 from queuesplit.solvers.search.tree import Tree
-from queuesplit.solvers.settings import Progress, Settings
 
 HOLDS = frozenset({"allowed", "low", "high", "utilization", "most_types", "together", "apart", "steps"})
 MANY_QUEUES = 6

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from queuesplit.solvers.compiling import inner
+from queuesplit.solvers.runtime.compiling import inner
 from queuesplit.solvers.search.layout import Dual
 
 _DAMPING = 0.5  # a multiplier without curvature then moves by at most twice its size

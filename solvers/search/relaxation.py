@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers
-from queuesplit.models.formula import least_slack
-from queuesplit.solvers.budget import Budget
-from queuesplit.solvers.compiling import column
+from queuesplit.models.queues.pollaczek_khinchine import least_slack
+from queuesplit.solvers.runtime.budget import Budget
+from queuesplit.solvers.runtime.compiling import column
 from queuesplit.solvers.search.bound import bound
 from queuesplit.solvers.search.interior import RouteState, solve_interior
 from queuesplit.solvers.search.layout import (

@@ -7,7 +7,7 @@ from typing import Any
 
 from queuesplit.models.arrays import Floats
 from queuesplit.models.plan import Plan
-from queuesplit.solvers.budget import Budget
+from queuesplit.solvers.runtime.budget import Budget
 from queuesplit.solvers.search.box import tighten
 from queuesplit.solvers.search.discrete import Discrete
 from queuesplit.solvers.search.incumbent import Incumbent

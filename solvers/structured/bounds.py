@@ -14,8 +14,8 @@ import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.constraints.base import TOLERANCE
-from queuesplit.models.formula import least_slack, marginal_cost, queue_cost
 from queuesplit.models.problem import Problem
+from queuesplit.models.queues.pollaczek_khinchine import least_slack, marginal_cost, queue_cost
 from queuesplit.solvers.structured.boxes import Boxes
 from queuesplit.solvers.structured.slacks import balanced, balanced_within
 

@@ -10,7 +10,7 @@ from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.errors import InputError, NotApplicable
 from queuesplit.models.plan import evaluate
 from queuesplit.models.problem import Problem
-from queuesplit.solvers.settings import Settings
+from queuesplit.solvers.runtime.settings import Settings
 from queuesplit.solvers.structured.boxes import CandidateBatch
 from queuesplit.solvers.structured.branching import BranchAndBound
 from queuesplit.solvers.structured.incumbent import CandidateIncumbent, OutOfTime, unpacked

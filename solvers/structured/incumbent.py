@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
-from queuesplit.solvers.budget import Budget
-from queuesplit.solvers.settings import Progress, Settings
+from queuesplit.solvers.runtime.budget import Budget
+from queuesplit.solvers.runtime.settings import Progress, Settings
 
 
 class OutOfTime(Exception):

@@ -9,7 +9,7 @@ from queuesplit.models.errors import NotApplicable
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import counted
-from queuesplit.solvers.settings import Settings
+from queuesplit.solvers.runtime.settings import Settings
 from queuesplit.solvers.structured.enumeration import Enumeration
 from queuesplit.solvers.structured.solution import Candidates, StructuredSolution
 from queuesplit.structure.assumptions import KEEPING_WAITS

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from queuesplit.models.problem import Problem
-from queuesplit.solvers.settings import Settings
+from queuesplit.solvers.runtime.settings import Settings
 from queuesplit.solvers.structured import method as structured
 from queuesplit.solvers.structured.solution import StructuredSolution
 from queuesplit.structure.catalogue import choose

@@ -16,7 +16,7 @@ from queuesplit.models.job_types import Types
 from queuesplit.models.plan import evaluate
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
-from queuesplit.solvers.settings import Settings
+from queuesplit.solvers.runtime.settings import Settings
 from queuesplit.solvers.structured.enumeration import Enumeration
 from queuesplit.solvers.structured.method import tidy
 

@@ -7,7 +7,7 @@ Newton's method got.
 import numpy as np
 
 from queuesplit.models.arrays import Floats
-from queuesplit.models.formula import marginal_cost
+from queuesplit.models.queues.pollaczek_khinchine import marginal_cost
 
 _STEPS, _CLOSE = 30, 1e-11
 

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 from queuesplit.models.arrays import Floats, Mask
 from queuesplit.models.plan import Plan, evaluate
 from queuesplit.models.problem import Problem
-from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.capacities import best_capacities, best_plan
-from queuesplit.solvers.settings import Settings
+from queuesplit.solvers.runtime.budget import Budget
+from queuesplit.solvers.runtime.settings import Settings
 
 if TYPE_CHECKING:
     from queuesplit.solvers.nlp.local import LocalSolver

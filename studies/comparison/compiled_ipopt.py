@@ -10,14 +10,14 @@ import casadi
 import numpy as np
 
 from queuesplit.models.arrays import Floats
-from queuesplit.models.formula import queue_cost
 from queuesplit.models.formulation.values import plan_values
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
-from queuesplit.solvers.budget import Budget
+from queuesplit.models.queues.pollaczek_khinchine import queue_cost
 from queuesplit.solvers.nlp.engines import IPOPT_OPTIONS, barrier_options
 from queuesplit.solvers.nlp.starts import random_start, start_barrier
-from queuesplit.solvers.settings import Settings
+from queuesplit.solvers.runtime.budget import Budget
+from queuesplit.solvers.runtime.settings import Settings
 from queuesplit.studies.comparison.answer import Answer
 from queuesplit.studies.comparison.local_solves import tidied
 

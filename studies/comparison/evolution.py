@@ -5,11 +5,11 @@ import scipy
 from scipy.optimize import OptimizeResult, differential_evolution, minimize
 
 from queuesplit.models.arrays import Floats
-from queuesplit.models.formula import queue_cost
 from queuesplit.models.plan import evaluate
 from queuesplit.models.problem import Problem
-from queuesplit.solvers.budget import Budget
-from queuesplit.solvers.settings import Settings
+from queuesplit.models.queues.pollaczek_khinchine import queue_cost
+from queuesplit.solvers.runtime.budget import Budget
+from queuesplit.solvers.runtime.settings import Settings
 from queuesplit.studies.comparison.answer import Answer
 
 # Optimal shares are mostly 0 or 1. Genes reach past both ends and are clipped, so those values are easy to hit.

@@ -6,9 +6,9 @@ from queuesplit.models.errors import NotApplicable
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.solvers import methods
-from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.nlp.local import LocalSolver
-from queuesplit.solvers.settings import Settings
+from queuesplit.solvers.runtime.budget import Budget
+from queuesplit.solvers.runtime.settings import Settings
 from queuesplit.studies.comparison.answer import Answer
 
 

@@ -17,9 +17,9 @@ from queuesplit.models.formulation.plans import read_plan
 from queuesplit.models.formulation.values import load_plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import quoted
-from queuesplit.solvers.budget import Budget
 from queuesplit.solvers.nlp.starts import random_start
-from queuesplit.solvers.settings import Settings
+from queuesplit.solvers.runtime.budget import Budget
+from queuesplit.solvers.runtime.settings import Settings
 from queuesplit.studies.comparison.answer import Answer
 from queuesplit.studies.comparison.local_solves import IPOPT, tidied
 

@@ -17,8 +17,8 @@ from queuesplit.models.errors import InputError, NotApplicable, suggestion
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import counted, quoted
 from queuesplit.solvers import methods
-from queuesplit.solvers.budget import Budget
-from queuesplit.solvers.settings import Progress, Settings
+from queuesplit.solvers.runtime.budget import Budget
+from queuesplit.solvers.runtime.settings import Progress, Settings
 from queuesplit.studies.comparison.answer import Answer
 from queuesplit.studies.comparison.user_code import check_arguments, fingerprint, function_named, packed
 

@@ -12,7 +12,7 @@ from typing import Any
 from queuesplit.models import checks
 from queuesplit.models.errors import InputError
 from queuesplit.models.reporting.text import plain, quoted
-from queuesplit.solvers.settings import Progress
+from queuesplit.solvers.runtime.settings import Progress
 from queuesplit.studies.comparison.design import Design, read_design
 from queuesplit.studies.comparison.isolation import Workers
 from queuesplit.studies.comparison.records import Folder, Run, claimed

@@ -8,7 +8,7 @@ from typing import Any
 
 from queuesplit.models.errors import NotApplicable
 from queuesplit.models.problem import Problem
-from queuesplit.solvers.settings import Settings
+from queuesplit.solvers.runtime.settings import Settings
 from queuesplit.studies.comparison.answer import Answer
 from queuesplit.studies.comparison.families import Instance
 from queuesplit.studies.comparison.hard_constraints import wait_limits

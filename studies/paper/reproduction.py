@@ -10,7 +10,7 @@ import numpy as np
 from queuesplit.models import checks
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.reporting.text import Report, Table, counted
-from queuesplit.solvers.settings import Progress
+from queuesplit.solvers.runtime.settings import Progress
 from queuesplit.studies.paper import examples, theorems
 from queuesplit.studies.paper.check import Check, Numbers
 from queuesplit.studies.paper.type_choice import GROUPS, TypeChoice, experiment, standard_error

@@ -17,7 +17,7 @@ from queuesplit.models.job_types import Types
 from queuesplit.models.plan import evaluate
 from queuesplit.models.problem import Problem
 from queuesplit.solvers.methods import solve
-from queuesplit.solvers.settings import Progress
+from queuesplit.solvers.runtime.settings import Progress
 
 GROUPS = (2, 3, 4, 5)
 _MEANS = 1 / np.array([1.0, 3.0, 10.0, 11.0, 13.0])

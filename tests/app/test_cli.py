@@ -9,7 +9,7 @@ from support import ROOT
 import queuesplit as qs
 from queuesplit.cli import COMMANDS
 
-NAMES = [name for names in COMMANDS.values() for name in names]
+NAMES = [name.rpartition(".")[2] for names in COMMANDS.values() for name in names]
 POOLED = ("--queues", "1", "--load", "0.8", "--method", "rule_of_thumb")
 
 

@@ -3,7 +3,7 @@ import pytest
 from support import each_case, problem_of, random_types
 
 import queuesplit as qs
-from queuesplit.models.formula import marginal_cost
+from queuesplit.models.queues.pollaczek_khinchine import marginal_cost
 
 
 @each_case(lambda case: case.get("routing") is not None)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import queuesplit as qs
-from queuesplit.models.formula import priority_value
+from queuesplit.models.queues.pollaczek_khinchine import priority_value
 
 TYPES = qs.Types([0.2, 0.6, 0, 0.1], [2, 0.5, 1, 6], scv=[1, 0, 1, 3], cost=[9, 1, 1, 2])
 

@@ -3,7 +3,7 @@ import pytest
 from support import random_types
 
 import queuesplit as qs
-from queuesplit.models.formula import marginal_cost
+from queuesplit.models.queues.pollaczek_khinchine import marginal_cost
 from queuesplit.solvers.capacities import best_capacities, best_plan, equal_marginal_costs
 
 ROUTING = np.eye(4)[[0, 1, 2, 0, 1, 2]]  # the last queue is empty

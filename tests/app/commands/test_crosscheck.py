@@ -17,7 +17,7 @@ def test_json_holds_each_method_and_each_start(tmp_path):
 
 
 def test_an_inconsistency_exits_with_1(monkeypatch):
-    monkeypatch.setattr("queuesplit.studies.verification.cross_check.CrossCheck.conflicts", ("a bound is beaten.",))
+    monkeypatch.setattr("queuesplit.studies.cross_check.CrossCheck.conflicts", ("a bound is beaten.",))
     result = run("crosscheck", TABLE, "--queues", 2, "--load", 0.8, "--starts", 1)
     assert result.status == 1
     assert result.out.startswith("INCONSISTENT: a bound is beaten.")

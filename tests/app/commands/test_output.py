@@ -4,7 +4,7 @@ import threading
 
 from queuesplit.commands import progress
 from queuesplit.commands.output import print_json, say
-from queuesplit.solvers.settings import Progress
+from queuesplit.solvers.runtime.settings import Progress
 
 
 def test_what_is_not_finite_is_null_at_any_depth(capsys):

@@ -3,9 +3,9 @@ import json
 import pytest
 
 import queuesplit as qs
-from queuesplit.commands.problem_file import ProblemFile
-from queuesplit.commands.problem_flags import QueueFlags
-from queuesplit.commands.reading import ReadFlags
+from queuesplit.commands.flags.problem_file import ProblemFile
+from queuesplit.commands.flags.problems import QueueFlags
+from queuesplit.commands.flags.reading import ReadFlags
 
 STORED = {"rate": [1, 2], "mean": [2, 3], "second_moment": [8, 18]}  # work 8
 FIXED = {"queues": ["main", "express"], "capacities": [12, 4], "total_capacity": 16}

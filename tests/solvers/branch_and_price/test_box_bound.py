@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from queuesplit.solvers.branch_and_price.box_bound import Pricing, best_z, corners_of, per_corner
+from queuesplit.solvers.branch_and_price.pricing.knapsack.box_bound import Pricing, best_z, corners_of, per_corner
 
 
 def drawn(seed):

@@ -10,10 +10,10 @@ from planted import KINDS, planted
 from support import HARD_CASES, hard_case, random_types
 
 import queuesplit as qs
-from queuesplit.solvers import compiling
 from queuesplit.solvers.branch_and_price.instance import MasterProblem
 from queuesplit.solvers.branch_and_price.run import TimedTree
-from queuesplit.solvers.settings import Settings
+from queuesplit.solvers.runtime import compiling
+from queuesplit.solvers.runtime.settings import Settings
 
 QUICK = (
     "many_free_0",

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import queuesplit as qs
-from queuesplit.solvers.settings import Settings
+from queuesplit.solvers.runtime.settings import Settings
 from queuesplit.studies.comparison.answer import Answer
 from queuesplit.studies.comparison.families import Instance
 from queuesplit.studies.comparison.hard_constraints import wait_limits

@@ -1,0 +1,140 @@
+"""Cuts and capacities that do well in a replay, where the formula misleads.
+
+The types stand in a row, and each queue takes a run of them. A queue's capacity is its work plus a part of the
+spare capacity: the part that the formula would give it, times a tilt. Cuts and tilts move by pattern search,
+because the replayed wait has steps and no gradient.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from queuesplit.inputs.cuts import even_steps
+from queuesplit.inputs.groups import Codes, Totals
+from queuesplit.inputs.log import Log
+from queuesplit.logs.runs import speeds, total_wait
+from queuesplit.logs.servers import allot, apportion
+from queuesplit.logs.shapes import posed, queue_sums
+from queuesplit.models.arrays import Floats, Integers
+from queuesplit.models.plan import Plan, evaluate
+from queuesplit.models.problem import Problem
+from queuesplit.solvers.runtime.budget import interrupted
+
+_CELLS, _COARSE = 128, 8
+# A replay of finite length rewards starving a queue of few jobs, so the tilt's logarithm is held within this.
+_MOST_TILT = 1.5
+_REPLAYS_PER_QUEUE, _LEAST_REPLAYS, _MOST_STEPS = 150, 60, 2_000_000_000
+
+
+class _Point(NamedTuple):
+    cuts: tuple[int, ...]
+    tilts: tuple[float, ...]
+
+
+def tune(
+    log: Log, codes: Codes, totals: Totals, problem: Problem, start: Plan | None, servers: int | None
+) -> Plan | None:
+    """The best plan found for the problem's types, each kept whole, from the model's plan; None if none is stable.
+
+    With `servers`, each capacity is that of a whole number of them.
+    """
+    order, queues, start_cuts = _row(problem, start)
+    bounds = np.union1d(even_steps(totals.jobs[order], totals.work[order], _CELLS), start_cuts)
+    bounds = bounds[(bounds > 0) & (bounds < len(order))]
+    cell = np.empty(len(order), dtype=np.int32)
+    cell[order] = np.searchsorted(bounds, np.arange(len(order)), side="right")
+    search = _Search(log, cell[codes], problem, queues, servers)
+    first = np.searchsorted(np.r_[0, bounds], start_cuts)
+    best = search.plan(search.minimum(_Point(tuple(first.tolist()), (0.0,) * problem.queues)))
+    return Plan(problem, best.routing[cell], best.capacities) if best and math.isfinite(best.value) else None
+
+
+def _row(problem: Problem, start: Plan | None) -> tuple[Integers, Integers, Integers]:
+    """The order of the types, the order of the queues, and the cuts at which those give the model's plan."""
+    queues, place = np.arange(problem.queues), np.zeros(len(problem.types), dtype=int)
+    if start is not None:
+        size = np.divide(start.work, start.rate, out=np.full(problem.queues, np.inf), where=start.used)
+        queues = np.argsort(size, kind="stable")
+        place = np.argsort(queues)[start.routing.argmax(axis=1)]
+    cuts = np.cumsum(np.bincount(place, minlength=problem.queues))[:-1]
+    return np.lexsort((problem.types.mean, place)), queues, cuts
+
+
+class _Search:
+    """Replays of one log, whose jobs are sorted into a short row of cells."""
+
+    def __init__(self, log: Log, cells: Codes, problem: Problem, queues: Integers, servers: int | None) -> None:
+        self.log, self.cells, self.queues, self.servers = log, cells, queues, servers
+        self.size = int(cells.max()) + 1
+        self.totals = Totals.of(log.work, cells, self.size)
+        self.problem = posed(problem, self.totals, problem.types.work)
+        steps = len(log) * (servers or 1).bit_length()  # A job passes through a heap of the servers.
+        self.budget = min(_REPLAYS_PER_QUEUE * problem.queues, max(_LEAST_REPLAYS, _MOST_STEPS // steps))
+        self.waits = np.empty(len(log))
+        self.known: dict[_Point, float] = {}
+        self._replays: dict[bytes, float] = {}
+
+    def minimum(self, best: _Point) -> _Point:
+        for j in range(len(best.cuts)):
+            best = min([best, *self._scan(best, j)], key=self.cost)
+        step, turn = max(1, self.size // (2 * _COARSE)), 0.5
+        while len(self.known) < self.budget and turn > 0.01 and not interrupted():
+            moved = min([best, *self._neighbours(best, step, turn)], key=self.cost)
+            if moved == best:
+                step, turn = max(1, step // 2), turn / 2
+            best = moved
+        return best
+
+    def plan(self, point: _Point) -> Plan | None:
+        queue_of = self.queues[np.searchsorted(point.cuts, np.arange(self.size), side="right")]
+        plan = evaluate(self.problem, np.eye(len(self.queues))[queue_of])
+        if not self.problem.free:
+            return plan
+        if self.servers:
+            speed = self.problem.total_capacity / self.servers
+            counts = allot(queue_sums(self.problem.types, plan.routing), self.servers, speed, point.tilts)
+            return None if counts is None else Plan(self.problem, plan.routing, speed * counts.astype(float))
+        slack = plan.capacities - plan.work
+        tilted: Floats = slack * np.exp(point.tilts)
+        return Plan(self.problem, plan.routing, plan.work + tilted * (slack.sum() / tilted.sum()))
+
+    def cost(self, point: _Point) -> float:
+        if point not in self.known and len(self.known) < self.budget and not interrupted():
+            self.known[point] = self._replayed(self.plan(point))
+        return self.known.get(point, math.inf)
+
+    def _replayed(self, plan: Plan | None) -> float:
+        if plan is None or math.isinf(plan.value):
+            return math.inf
+        queue_of, capacities = plan.routing.argmax(axis=1).astype(np.int32), plan.capacities
+        # Many tilts give the same whole servers.
+        if (key := queue_of.tobytes() + capacities.tobytes()) not in self._replays:
+            counts = apportion(capacities, self.servers) if self.servers else None
+            service = (self.totals.work / speeds(capacities, counts)[queue_of]).sum() if self.problem.sojourn else 0
+            self._replays[key] = total_wait(self.log, self.cells, queue_of, capacities, counts, self.waits) + service
+        return self._replays[key]
+
+    def _scan(self, point: _Point, j: int) -> Iterator[_Point]:
+        """Cut j all along the row, with and without more capacity for the smallest jobs."""
+        for cut in np.unique(np.arange(1, _COARSE) * self.size // _COARSE).tolist():
+            moved = self._with_cut(point, j, cut)
+            yield moved
+            if self.problem.free:
+                yield from (self._with_tilt(moved, int(self.queues[0]), turn) for turn in (-1.0, 1.0))
+
+    def _neighbours(self, point: _Point, step: int, turn: float) -> Iterator[_Point]:
+        for sign in (-1, 1):
+            yield from (self._with_cut(point, j, cut + sign * step) for j, cut in enumerate(point.cuts))
+            if self.problem.free:
+                yield from (self._with_tilt(point, int(j), sign * turn) for j in self.queues[:-1])
+
+    def _with_cut(self, point: _Point, j: int, cut: int) -> _Point:
+        cuts = [*point.cuts[:j], min(max(cut, 0), self.size), *point.cuts[j + 1 :]]
+        return point._replace(cuts=tuple(sorted(cuts)))
+
+    @staticmethod
+    def _with_tilt(point: _Point, j: int, turn: float) -> _Point:
+        tilt = min(max(point.tilts[j] + turn, -_MOST_TILT), _MOST_TILT)
+        return point._replace(tilts=(*point.tilts[:j], tilt, *point.tilts[j + 1 :]))

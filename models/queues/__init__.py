@@ -1,0 +1,1 @@
+"""The formulas for one queue, a file for each."""

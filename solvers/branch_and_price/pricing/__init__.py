@@ -1,0 +1,1 @@
+"""Pricers: given the master's multipliers, each finds a queue's best columns and bounds their cost."""

@@ -1,0 +1,1 @@
+"""What every method runs under: settings, the time budget, and compiled kernels."""

@@ -1,1 +1,0 @@
-"""Checks of an answer: the cross-check, and the checker of certificates."""

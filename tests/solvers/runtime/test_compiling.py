@@ -1,0 +1,231 @@
+import importlib
+import math
+import os
+import shutil
+import subprocess
+import sys
+import time
+
+import numba
+import numpy as np
+import pytest
+from support import CASES, ROOT, problem_of, random_types
+
+import queuesplit as qs
+from queuesplit.solvers.methods import obstacle
+from queuesplit.solvers.runtime import budget, compiling
+from queuesplit.solvers.runtime.settings import Settings
+
+KERNELS = """
+import math
+from queuesplit.solvers.runtime.compiling import inner, kernel
+from .middle import STEP
+
+@inner
+def step():
+    return STEP
+
+@kernel
+def count(cells, rounds):
+    for _ in range(rounds):
+        for i in range(len(cells)):
+            cells[i] += step()
+    return cells[0]
+
+@kernel
+def twice(cells):
+    return count(cells, 2)
+
+@kernel
+def extremes(zero):
+    nothing = 0.0
+    return 1.0 / zero, 1 / nothing, math.log(zero), math.sqrt(zero - 1), math.exp(1000 + zero), (zero - 8) ** 0.2
+"""
+
+
+@pytest.fixture
+def family(tmp_path, monkeypatch):
+    """Import a small family of kernels afresh, as a new process would."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setattr(compiling, "mode", "auto")
+    monkeypatch.setattr(compiling, "PATIENCE", math.inf)
+
+    def load(name="family", step=1.0):
+        (tmp_path / name).mkdir(exist_ok=True)
+        files = {"__init__": "", "kernels": KERNELS, "middle": "from .far import STEP", "far": f"STEP = {step}"}
+        for stem, source in files.items():
+            sys.modules.pop(name if stem == "__init__" else f"{name}.{stem}", None)
+            path = tmp_path / name / f"{stem}.py"
+            if not path.exists() or path.read_text() != source:
+                path.write_text(source)
+        compiling._read.cache_clear()
+        importlib.invalidate_caches()
+        return importlib.import_module(f"{name}.kernels")
+
+    return load
+
+
+def watched(call):
+    """The call's result, and whether the user was told of compiling."""
+    reports = []
+    solve = compiling.uses_kernels(lambda: None)(lambda problem, settings: call())
+    return solve(None, Settings(progress=reports.append)), bool(reports)
+
+
+def test_small_arrays_run_uncompiled_and_large_ones_compile_once(family):
+    kernels = family()
+    assert watched(lambda: kernels.twice(np.zeros(3))) == (2.0, False)
+    assert watched(lambda: kernels.twice(np.zeros(compiling.LARGE + 1))) == (2.0, True)
+    assert watched(lambda: kernels.twice(np.zeros(compiling.LARGE + 1))) == (2.0, False)
+
+
+def test_a_long_call_is_undone_and_compiled_and_other_families_are_not(family, monkeypatch):
+    kernels, other = family(), family("other")
+    monkeypatch.setattr(compiling, "PATIENCE", 0.05)
+    assert watched(lambda: kernels.count(np.zeros(1), 10**8)) == (1e8, True)
+    monkeypatch.setattr(compiling.uncompiled, "run", lambda *arguments: "uncompiled")
+    assert watched(lambda: kernels.twice(np.zeros(1))) == (2.0, False)
+    assert watched(lambda: other.twice(np.zeros(1))) == ("uncompiled", False)
+
+
+def test_the_cache_serves_at_once_until_a_file_imported_at_any_remove_changes(family, monkeypatch):
+    family().count(np.zeros(compiling.LARGE + 1), 1)
+    with monkeypatch.context() as patch:
+        patch.delattr(compiling.uncompiled, "run")
+        assert watched(lambda: family().count(np.zeros(1), 1)) == (1.0, False)
+    assert family(step=5.0).count(np.zeros(1), 1) == 5.0
+
+
+def test_a_budget_leaves_out_compiling(family):
+    kernels, began = family(), time.perf_counter()
+    kept, spent = compiling.KernelBudget(60), compiling.seconds_spent()
+    kernels.count(np.zeros(compiling.LARGE + 1), 1)
+    assert compiling.seconds_spent() > spent
+    assert 0 < kept.seconds <= time.perf_counter() - began - (compiling.seconds_spent() - spent)
+
+
+def test_ctrl_c_abandons_compiling_and_the_call_still_answers(family, monkeypatch, tmp_path):
+    kernels = family()
+    monkeypatch.setattr(compiling, "PATIENCE", 0.0)
+    with budget.interruptible():
+        budget.interrupt()
+        assert kernels.twice(np.zeros(1)) == 2.0
+    assert not list(tmp_path.rglob("*.nbc"))
+    assert kernels.twice(np.zeros(1)) == 2.0
+    assert list(tmp_path.rglob("*.nbc"))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("mode", ["never", "always"])
+def test_both_ways_give_inf_and_nan_in_silence(family, monkeypatch, mode):
+    monkeypatch.setattr(compiling, "mode", mode)
+    found = family().extremes(0.0)
+    np.testing.assert_equal(found, (math.inf, math.inf, -math.inf, math.nan, math.inf, math.nan))
+    assert {type(value) for value in found} == {float}
+
+
+def test_an_unknown_mode_is_named(family, monkeypatch):
+    monkeypatch.setattr(compiling, "mode", "yes")
+    with pytest.raises(qs.InputError, match='QUEUESPLIT_COMPILE is "yes"'):
+        family().twice(np.zeros(1))
+
+
+def both_ways(problem, monkeypatch):
+    compiled = qs.solve(problem, "search")
+    monkeypatch.setattr(compiling, "mode", "never")
+    plain = qs.solve(problem, "search", certificate=True, time_limit=None)
+    assert plain.status == compiled.status
+    if compiled.plan is not None:
+        assert plain.value == pytest.approx(compiled.value, rel=1e-6)
+    assert qs.verify(plain.certificate)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"total_capacity": 1},
+        {"total_capacity": 0.8001, "objective": "sojourn"},
+        {"capacities": [0.3, 0.7], "split": False},
+        {"total_capacity": 1, "constraints": [qs.MaxUtilization(0.82)]},
+    ],
+    ids=str,
+)
+def test_the_uncompiled_search_proves_the_same_optimum(changes, monkeypatch):
+    both_ways(qs.Problem(random_types(4, seed=1), queues=2, **changes), monkeypatch)
+
+
+@pytest.mark.sweep
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
+def test_the_uncompiled_search_agrees_on_the_reference_cases(case, monkeypatch):
+    problem = problem_of(case)
+    if problem.queues > 3 or obstacle("search", problem, Settings()):
+        pytest.skip("not for the uncompiled search")
+    both_ways(problem, monkeypatch)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_uncompiled_chain_finds_the_same_plan(monkeypatch):
+    mean = np.geomspace(0.01, 100, 30)
+    problem = qs.Problem(qs.Types.exponential(0.8 / 30 / mean, mean), queues=4, total_capacity=1)
+    compiled = qs.solve(problem, "chain")
+    monkeypatch.setattr(compiling, "mode", "never")
+    plain = qs.solve(problem, "chain")
+    assert plain.status == "optimal" and plain.value == pytest.approx(compiled.value, rel=1e-10)
+
+
+SOLVE = """
+import queuesplit as qs
+stages = []
+problem = qs.Problem(qs.example("mooncake"), queues=2, total_capacity=50_000)
+solution = qs.solve(problem, time_limit=1, progress=lambda report: stages.append(report.stage))
+print(qs.__file__, solution.status, any("Compiling" in stage for stage in stages))
+"""
+
+
+@pytest.fixture
+def solve_from_read_only(tmp_path):
+    """Solve in a new process, from a copy of the package that can hold no cache, with the given home."""
+    package, skipped = tmp_path / "site/queuesplit", shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "app", package, ignore=skipped)
+    for folder in ("inputs", "models", "solvers", "structure", "studies"):
+        shutil.copytree(ROOT / folder, package / folder, ignore=skipped)
+    # Permissions do not stop root, but a file in the place of the cache's folder stops everyone.
+    for folder in {path.parent for path in (package / "solvers").rglob("*.py")}:
+        (folder / "__pycache__").touch()
+
+    def solve(home, mode="always", first=""):
+        settings = {"PYTHONPATH": str(package.parent), "HOME": str(home), "XDG_CACHE_HOME": str(home / "cache")}
+        environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"} | settings
+        environment["QUEUESPLIT_COMPILE"] = mode
+        command = [sys.executable, "-c", first + SOLVE]
+        run = subprocess.run(command, env=environment, cwd=tmp_path, capture_output=True, text=True)
+        assert run.returncode == 0 and not run.stderr, run.stderr
+        source, status, compiled = run.stdout.split()
+        assert source.startswith(str(package))
+        return status, compiled == "True"
+
+    return solve
+
+
+def test_a_first_solve_does_not_compile(solve_from_read_only, tmp_path):
+    patient = "from queuesplit.solvers import compiling; compiling.PATIENCE = 600"  # for a busy machine
+    assert solve_from_read_only(tmp_path / "home", "auto", patient) == ("optimal", False)
+
+
+@pytest.mark.slow
+def test_a_read_only_install_compiles_once_says_so_and_does_not_count_it(solve_from_read_only, tmp_path):
+    impatient = "from queuesplit.solvers import compiling; compiling.PATIENCE = 1e-4"
+    assert solve_from_read_only(tmp_path / "home", "auto", impatient) == ("optimal", True)
+    solve_from_read_only(tmp_path / "home")
+    assert solve_from_read_only(tmp_path / "home") == ("optimal", False)
+
+
+@pytest.mark.slow
+def test_kernels_compile_with_no_place_for_a_cache_and_without_numbas_private_option(solve_from_read_only, tmp_path):
+    (tmp_path / "home").touch()
+    without = "from numba.core import cpu; del cpu.CPUTargetOptions.__base__._nrt"
+    assert solve_from_read_only(tmp_path / "home", first=without) == ("optimal", True)

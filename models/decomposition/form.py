@@ -1,0 +1,68 @@
+"""A model as queues that only linear rows tie together.
+
+A queue has variables y of its own, such as its shares and its capacity. A few sums are linear in y, and its terms g are
+formulas of those sums. The objective and the rows are linear in each queue's features
+
+    y,   y·g₁, g₁,   y·g₂, g₂,   …
+
+and in the shared variables, which belong to no queue.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from queuesplit.models.arrays import Floats, Integers, Mask
+from queuesplit.models.decomposition.tape import Tape
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    """Continuous ones are scaled to a size of about 1, and integers are not scaled."""
+
+    ranges: Floats
+    """2 × variables."""
+    integer: Mask
+    names: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """Queues that nothing tells apart."""
+
+    count: int
+    variables: Variables
+    """Their ranges are finite."""
+    sums: Floats
+    """Sums × variables. Terms read as few as they can. A sum that none reads holds a linear limit of the queue."""
+    tape: Tape
+    terms: Integers
+    """The steps that are terms."""
+    entries: Any
+    """A SciPy CSR array of rows × features."""
+    name: str
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """Minimise row 0, and keep the other rows within their limits. Each row is scaled to a size of about 1."""
+
+    kinds: tuple[Kind, ...]
+    shared: Variables
+    entries: Any
+    """A SciPy CSR array of rows × shared variables."""
+    limits: Floats
+    """2 × rows. Those of row 0 are infinite."""
+    row_names: tuple[str, ...]
+    scale: float = 1.0
+    offset: float = 0.0
+    """The model's objective is scale × (row 0 + offset). The scale is negative if the model maximises."""
+    cutoff: float = float("inf")
+    """The ranges keep only the plans with row 0 + offset at most this, so no higher bound follows from them."""
+
+
+class Values(NamedTuple):
+    """A value for every variable of a decomposition."""
+
+    queues: tuple[Floats, ...]
+    """For each kind, its count × its variables."""
+    shared: Floats

@@ -1,0 +1,1 @@
+"""The master, its tree and its branches. They know no queue formula."""

@@ -1,0 +1,1 @@
+"""The pricer for any formula: it bisects boxes of a queue's sums."""

@@ -155,9 +155,11 @@ def distinct_values(log: Log) -> Floats:
 def part(log: Log, jobs: slice | Integers) -> Log:
     """Some jobs of a log, in the order given, with time counted from the first of them."""
     arrival, work = log.arrival[jobs], log.work[jobs]
-    by = work if log.size_known else None if log.by is None else log.by[jobs]
+    by = work if log.by is log.work else None if log.by is None else log.by[jobs]
+    width = None if log.width is None else log.width[jobs]
     first = float(arrival[0])
-    return replace(log, arrival=arrival - first if first else arrival, work=work, by=by, start=log.moment(first))
+    arrival = arrival - first if first else arrival
+    return replace(log, arrival=arrival, work=work, width=width, by=by, start=log.moment(first))
 
 
 @dataclass(frozen=True, eq=False)

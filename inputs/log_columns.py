@@ -3,15 +3,19 @@
 import ast
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from difflib import get_close_matches
 from typing import NamedTuple
+
+import numpy as np
 
 from queuesplit.inputs.computed_columns import with_arithmetic, with_combination, with_condition
 from queuesplit.inputs.formats.options import ReadOptions, flag
 from queuesplit.inputs.formats.table import RawTable, looks_like_data
-from queuesplit.inputs.parsing.arrivals import GAP_HEADING
+from queuesplit.inputs.parsing.arrivals import GAP_HEADING, epoch_unit
 from queuesplit.inputs.parsing.expressions import Expression, names_in
-from queuesplit.models.columns.headings import folded, key, split_unit
+from queuesplit.inputs.parsing.numbers import NumberColumn
+from queuesplit.models.columns.headings import SECONDS, folded, key, split_unit
 from queuesplit.models.errors import InputError
 from queuesplit.models.reporting.text import listing, quoted
 
@@ -27,6 +31,8 @@ _PROCESSORS = re.compile(
     r"(n|num|numberof|alloc|allocated|req|requested)?(cpus|processors|procs|cores|nodes|gpus)"
     r"|(n|num)(cpu|proc|gpu)|(cpu|gpu|node|core)(count|num)"
 )
+_DIFFERENCE = re.compile(r"(?=(?<![\w.])(`[^`]+`|[\w.]+)\s*-\s*(`[^`]+`|[\w.]+))")
+_MOMENT = re.compile(r"(?i)start|beg[iau]n|end|finish|stop|complet|done|depart|arriv|submit|answer|clos|time")
 _OPERATOR = re.compile(r"[-+*/`]")
 
 
@@ -36,7 +42,10 @@ class LogColumns(NamedTuple):
     by: int | None
     combined: tuple[str, ...]
     """The headings that `by` combines."""
+    width: int | None
+    work_is_total: bool
     processors: list[int]
+    """The columns that seem to count a job's servers, if there is no `width`."""
 
     @property
     def used(self) -> list[int]:
@@ -63,6 +72,7 @@ def choose_columns(
     by: Sequence[str],
     where: Expression | None,
     gaps: bool,
+    time_unit: str | None,
     options: ReadOptions,
 ) -> tuple[RawTable, LogColumns]:
     """The table with any computed columns, and the positions in it."""
@@ -73,6 +83,7 @@ def choose_columns(
         raise InputError(f"{flag('time')} names {len(time)} columns. {remedy}")
     times = [_named(table, "time", name) for name in time] or _guessed(table, "time", gaps)
     processors = [i for i, heading in enumerate(table.header) if _PROCESSORS.fullmatch(key(heading))]
+    table = table if gaps or len(times) > 1 else _with_clock_units(table, times[0], work or "", time_unit)
     if where:
         table = with_condition(table, where, _positions(table, where), options)
     table, size = (table, _guessed(table, "work")[0]) if work is None else _computed(table, "work", work, options)
@@ -88,7 +99,41 @@ def choose_columns(
         table, kind = with_combination(table, combined), len(table.header)
     elif by:
         table, kind = _computed(table, "by", by[0], options)
-    return table, LogColumns(times, size, kind, tuple(table.header[i] for i in combined), processors)
+    width, count = None, options.width or table.usual.get("width")
+    if count not in (None, "1"):
+        table, width = _computed(table, "width", str(count), options)
+    factors = {*_sources(table, size)}
+    is_total = width is not None and bool(factors & {*_sources(table, width), *table.totals})
+    combination = tuple(table.header[i] for i in combined)
+    return table, LogColumns(times, size, kind, combination, width, is_total, [] if count else processors)
+
+
+def _sources(table: RawTable, position: int) -> list[int]:
+    """The file's columns from which a column comes."""
+    if position not in table.computed:
+        return [position]
+    return [i for name in names_in(table.header[position]) for i in _candidates(table, name)]
+
+
+def _with_clock_units(table: RawTable, time: int, work: str, unit: str | None) -> RawTable:
+    """In "end - start", numbers are on the same clock as the arrival times, and so have their unit."""
+    units = {}
+    for pair in _DIFFERENCE.findall(work):
+        ends = [i for name in pair for i in _candidates(table, name.strip("`"))]
+        if time in ends or (len(ends) == 2 and all(_MOMENT.search(table.header[i]) for i in ends)):
+            for i in ends:
+                units[i] = table.unit_of(i) or _clock_unit(table, i, time, unit)
+    return replace(table, units={**table.units, **units})
+
+
+def _clock_unit(table: RawTable, position: int, time: int, unit: str | None) -> float | None:
+    column = NumberColumn(table, position, ReadOptions())
+    values = next((column.add(batch.columns[position], batch.rows).values for batch in table.batches([position])), [])
+    typical = np.sort(np.append(values, np.nan))[[len(values) // 4]]
+    if since_1970 := epoch_unit(typical):
+        return SECONDS[since_1970]
+    is_serial = re.search("(?i)date|datum|fecha", table.header[time]) and not unit
+    return SECONDS[unit] if unit else table.unit_of(time) or SECONDS["day" if is_serial else "second"]
 
 
 def _computed(table: RawTable, option: str, text: str, options: ReadOptions) -> tuple[RawTable, int]:

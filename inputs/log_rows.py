@@ -1,6 +1,7 @@
 """One pass over a log's rows: which to keep, and why the others are left out."""
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from queuesplit.inputs.parsing.notations import Notations
 from queuesplit.inputs.parsing.numbers import NumberColumn
 from queuesplit.inputs.parsing.stray_rows import TOTALS, Tally, cell_text, is_labelled_total, strays
 from queuesplit.models.arrays import Floats, Mask
-from queuesplit.models.columns.headings import SECONDS
+from queuesplit.models.columns.headings import SECONDS, TIME_UNITS, folded
 from queuesplit.models.errors import InputError
 from queuesplit.models.reporting.text import quoted
 
@@ -49,6 +50,7 @@ class LogReader:
         self.by: NumberColumn | CategoryColumn | None = None
         if columns.by is not None and (categorical or columns.by != columns.work):
             self.by = (CategoryColumn if categorical else NumberColumn)(table, columns.by, options)
+        self.width = None if columns.width is None else NumberColumn(table, columns.width, options)
         self.tally = Tally(table)
         self._keep: list[Mask] = []
         self._unreadable: list[str] = []
@@ -59,7 +61,9 @@ class LogReader:
         self._parallel = 0
 
     def read(self, per: str) -> Log:
-        for batch in self.table.batches(sorted({*self.columns.used, *self.columns.processors})):
+        for batch in self.table.batches(
+            sorted({*self.columns.used, *self.columns.processors, self.columns.width or 0})
+        ):
             self._add(batch)
             self._check_unreadable(finished=False)
         keep = np.concatenate(self._keep or [np.zeros(0, bool)])
@@ -76,20 +80,36 @@ class LogReader:
         if isinstance(self.by, CategoryColumn):
             by, categories = self.by.finish(keep)
         arrival = self.arrivals.finish(keep, per, numbers)
-        if self.work.durations:
+        unit = self._work_unit()
+        if by is None and self.columns.by is not None:
+            # Edges for a column of numbers are in the file's unit.
+            by = work if self.work.durations or unit in (None, SECONDS[per]) else work.copy()
+        if unit:
+            work *= unit
             work /= SECONDS[per]
-            self.table.notes.append(f"Read the durations in {self.work.heading} as {per}s of work.")
-        elif (unit := self.table.unit_of(self.columns.work)) not in (None, per):
-            self.table.notes.append(
-                f"The work in {self.work.heading} stays in {unit}s, while capacity is work per {per}: a server that "
-                f"does one job at a time has capacity {SECONDS[per] / SECONDS[str(unit)]:.6g}, not 1."
-            )
+            self.table.notes.append(f"Read {self.work.heading} as a time, and gave the work in {per}s.")
+        width = None if self.width is None else np.fmax(self.width.finish(numbers)[keep], 1).astype(np.int64)
         if (arrival[1:] < arrival[:-1]).any():
             order = np.argsort(arrival, kind="stable")
-            for values in (arrival, work) if by is None else (arrival, work, by):
-                values[:] = values[order]
+            for values in (arrival, work, None if by is work else by, width):
+                if values is not None:
+                    values[:] = values[order]
         pa.default_memory_pool().release_unused()
-        return self._log(arrival, work, by, categories, per)
+        log = self._log(arrival, work, by, categories, per)
+        if width is not None and (width > 1).any():
+            log = replace(log, width=width, parallel_jobs=int((width > 1).sum()))
+        if self.columns.width is not None:
+            self.table.settled["width"] = self.table.header[self.columns.width]
+        return replace(log, work_unit=per if unit else None)
+
+    def _work_unit(self) -> float | None:
+        if self.work.durations:
+            return 1.0
+        if (given := self.options.work_unit) not in (None, "auto"):
+            return None if given == "none" else SECONDS[TIME_UNITS[folded(given)]]
+        if unit := self.table.unit_of(self.columns.work):
+            self.table.settled["work_unit"] = "auto"
+        return unit
 
     def _log(
         self, arrival: Floats, work: Floats, by: NDArray[Any] | None, categories: tuple[str, ...] | None, per: str
@@ -98,7 +118,7 @@ class LogReader:
         return Log(
             arrival=arrival,
             work=work,
-            by=work if by is None and columns.by is not None else by,
+            by=by,
             categories=categories,
             per=per,
             time_unit=self.arrivals.unit,
@@ -106,7 +126,8 @@ class LogReader:
             work_column=header[columns.work],
             by_column=None if columns.by is None else header[columns.by],
             by_columns=columns.combined if len(columns.combined) > 1 else (),
-            work_unit=per if self.work.durations else self.table.unit_of(columns.work),
+            work_is_total=columns.work_is_total,
+            width_hint=header[columns.processors[0]] if self._parallel else None,
             start=self.arrivals.start,
             parallel_jobs=self._parallel,
             source=self.table.place,
@@ -154,6 +175,8 @@ class LogReader:
             leave_unreadable(fault.unreadable, columns.by)
             leave(f"without {self._name(columns.by)}", fault.missing)
         self._keep.append(keep)
+        if self.width is not None and columns.width is not None:
+            self.width.add(batch.columns[columns.width], batch.rows)
         counts = (
             NumberColumn(self.table, i, self.options).add(batch.columns[i], batch.rows) for i in columns.processors
         )

@@ -43,7 +43,7 @@ def read_log(
     Args:
         source: A path, an open file or a DataFrame.
         time: The column of arrival times, or two columns with a date and a time of day.
-        work: The column of job sizes, or arithmetic such as "end - start". Rows without work are left out.
+        work: The column of job sizes, or arithmetic such as "end - start".
         by: What is known on arrival: a column, arithmetic, or several columns, whose combinations are the types.
         time_unit: The unit of a numeric time column.
         per: The unit of the arrival times in the result.
@@ -51,8 +51,9 @@ def read_log(
         where: Keeps the rows that meet a condition, such as "state == 'COMPLETED' and cpus <= 8".
         columns: The headings of a file that has none.
         gaps: The time column holds the gaps between arrivals.
-        options: What the file leaves open: decimal, date_order, time_zone, totals, bad_rows, exact_names, sheet,
-            encoding and delimiter.
+        options: `width`, the column with the number of servers that a job holds at once; `work_unit`, the unit of
+            time of a numeric work column; and what the file leaves open: decimal, date_order, time_zone, totals,
+            bad_rows, unfinished, exact_names, sheet, encoding and delimiter.
     """
     reading = ReadOptions.of(options)
     per = checks.choice(f"The value of {flag('per')}", TIME_UNITS.get(folded(per), per), PER)
@@ -62,11 +63,11 @@ def read_log(
     times, kinds, work = _names(time), _names(by), None if work is None else str(work)
     condition = None if where is None else Expression.parse("where", str(where))
     header = [name.strip() for name in (columns.split(",") if isinstance(columns, str) else _names(columns))]
-    known = recogniser(times, work, [*kinds, *(condition.names if condition else [])])
+    known = recogniser(times, work, [*kinds, reading.width or "", *(condition.names if condition else [])])
     purpose = Purpose(known, MAX_LOG_ROWS, "log rows", "Use a part of the log.", columns=header or None)
     with within_memory(source):
         table = open_log(source, reading, purpose)
-        table, chosen = choose_columns(table, times, work, kinds, condition, bool(gaps), reading)
+        table, chosen = choose_columns(table, times, work, kinds, condition, bool(gaps), unit, reading)
         reader = partial(LogReader, table, chosen, unit, bool(gaps), reading)
         if chosen.by in table.computed:
             categorical = len(chosen.combined) > 1 or bool(categorical)

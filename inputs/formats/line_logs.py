@@ -93,9 +93,9 @@ def _swf(text: TextFile, start: str) -> RawTable:
         "line",
         f"fewer than {width} fields",
         delimiter=",",  # The format's decimal mark is a point.
-        usual={"time": "submit_time", "work": "run_time"},
+        usual={"time": "submit_time", "work": "run_time", "width": "cpus"},
         aliases={alias: names[0] for names in _SWF_NAMES for alias in names[1:]},
-        units={i: "second" for i, name in enumerate(_SWF_HEADER) if name.endswith("_time")},
+        units={i: 1.0 for i, name in enumerate(_SWF_HEADER) if name.endswith("_time")},
         origin=_swf_origin(start),
     )
 

@@ -8,6 +8,7 @@ from typing import Any, Self
 from zoneinfo import ZoneInfo
 
 from queuesplit.models import checks
+from queuesplit.models.columns.headings import TIME_UNITS, folded
 from queuesplit.models.errors import InputError
 from queuesplit.models.reporting.text import quoted
 
@@ -16,6 +17,7 @@ _CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
     "totals": ("drop", "keep"),
     "bad_rows": ("skip", "stop"),
+    "unfinished": ("keep", "drop"),
 }
 _ALIASES = {
     "decimal": {".": "point", ",": "comma"},
@@ -37,6 +39,12 @@ class ReadOptions:
     """What to do with a row that looks like a total: "drop" or "keep"."""
     bad_rows: str | None = None
     """What to do with a log's unreadable rows: "skip" or "stop". By default a few are skipped."""
+    unfinished: str | None = None
+    """Jobs with a start and no end: "keep" them running until the log ends, or "drop" them."""
+    width: str | None = None
+    """The column with the number of servers that a job holds at once, or "1"."""
+    work_unit: str | None = None
+    """The unit of time of a numeric work column, "auto" for that of its heading, or "none"."""
     exact_names: bool = False
     """Keep categories apart that differ only in letter case or a final full stop."""
     sheet: str | int | None = None
@@ -48,6 +56,8 @@ class ReadOptions:
     def of(cls, given: Mapping[str, Any]) -> Self:
         checks.known_keys("The call", given, [field.name for field in dataclasses.fields(cls)])
         values = {name: value for name, value in given.items() if value is not None}
+        if "width" in values:
+            values["width"] = str(values["width"])
         for name, aliases in _ALIASES.items():
             if name in values:
                 values[name] = aliases.get(str(values[name]), values[name])
@@ -57,6 +67,10 @@ class ReadOptions:
         for name, choices in _CHOICES.items():
             if getattr(self, name) is not None:
                 checks.choice(f"The value of {flag(name)}", getattr(self, name), choices)
+        if self.work_unit not in (None, "auto", "none") and folded(self.work_unit) not in TIME_UNITS:
+            raise InputError(
+                f"{flag('work_unit')} is {quoted(self.work_unit)}. Give ns, us, ms, s, minute, hour, day or none."
+            )
         if self.delimiter is not None and self.delimiter not in list(",;\t|:^~ "):
             raise InputError(f"{flag('delimiter')} is {quoted(self.delimiter)}. Give tab, space or one of , ; | : ^ ~")
         try:

@@ -18,7 +18,9 @@ from queuesplit.models.columns.headings import key
 _IDS, _TIMES, _WORK = ("JobIDRaw", "JobID"), ("Submit", "Eligible", "Start"), ("Elapsed", "ElapsedRaw")
 _DURATIONS = {"Elapsed", "CPUTime", "TotalCPU", "UserCPU", "SystemCPU", "Timelimit", "Planned", "Reserved", "Suspended"}
 _COUNTS = {"NCPUS", "AllocCPUS", "ReqCPUS", "NNodes", "AllocNodes", "ReqNodes", "NTasks"}
-_UNITS = {"ElapsedRaw": "second", "CPUTimeRAW": "second", "TimelimitRaw": "minute"}
+_UNITS = {"ElapsedRaw": 1.0, "CPUTimeRAW": 1.0, "TimelimitRaw": 60.0}
+_CPUS = ("AllocCPUS", "NCPUS", "ReqCPUS")
+_TOTALS = ("CPUTime", "CPUTimeRAW", "TotalCPU", "UserCPU", "SystemCPU")
 # A step has no partition and no user of its own.
 _JOB_ONLY = ("Partition", "User")
 # Aligned columns cut a long cell short, and end it in a plus.
@@ -83,12 +85,13 @@ def by_slurm_rules(table: RawTable) -> RawTable:
         table.notes.append("Without JobID, a job's steps look like jobs. If this is sacct's output, make it with -X.")
     usual = {
         option: table.header[header.index(found[0])]
-        for option, names in (("time", _TIMES), ("work", _WORK))
+        for option, names in (("time", _TIMES), ("work", _WORK), ("width", _CPUS))
         if (found := [name for name in names if name in header])
     }
     units = {header.index(name): unit for name, unit in _UNITS.items() if name in header}
-    cpus = [table.header[header.index(name)] for name in ("AllocCPUS", "NCPUS", "ReqCPUS") if name in header]
-    return replace(table, batches=batches, usual=usual, units=units, aliases={"cpus": cpus[0]} if cpus else {})
+    totals = frozenset(header.index(name) for name in _TOTALS if name in header)
+    aliases = {"cpus": usual["width"]} if "width" in usual else {}
+    return replace(table, batches=batches, usual=usual, units=units, totals=totals, aliases=aliases)
 
 
 def _steps(cells: dict[str, Cells], count: int) -> Mask:

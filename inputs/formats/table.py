@@ -12,7 +12,7 @@ import numpy as np
 from queuesplit.inputs.formats.cells import Cells, cells_of, strip, text_of
 from queuesplit.inputs.formats.options import flag
 from queuesplit.models.arrays import Integers, Mask
-from queuesplit.models.columns.headings import split_unit, time_unit
+from queuesplit.models.columns.units import seconds_in
 from queuesplit.models.errors import InputError
 from queuesplit.models.reporting.text import counted
 
@@ -87,11 +87,13 @@ class RawTable:
     delimiter: str | None = None
     has_formulas: bool = False
     usual: Mapping[str, str] = field(default_factory=dict)
-    """The columns that the format has for "time" and "work"."""
+    """The columns that the format has for "time", "work" and "width"."""
+    totals: frozenset[int] = frozenset()
+    """The columns that the format sums over a job's processors."""
     aliases: Mapping[str, str] = field(default_factory=dict)
     """Other names for headings that the format, not the file, gave."""
-    units: Mapping[int, str | None] = field(default_factory=dict)
-    """Units of time that are known apart from the headings."""
+    units: Mapping[int, float | None] = field(default_factory=dict)
+    """The seconds in a column's unit, where that is known apart from the heading."""
     computed: frozenset[int] = frozenset()
     """The columns that are not in the file."""
     durations: frozenset[int] = frozenset()
@@ -101,9 +103,9 @@ class RawTable:
     settled: dict[str, str] = field(default_factory=dict)
     """Options that the cells decided, and that a shorter file might leave open."""
 
-    def unit_of(self, position: int) -> str | None:
-        """The unit of time of a column's numbers, if it is known."""
-        return self.units[position] if position in self.units else time_unit(split_unit(self.header[position])[1])
+    def unit_of(self, position: int) -> float | None:
+        """The seconds in the unit of a column's numbers. None if they are not known to be times, NaN if unclear."""
+        return self.units[position] if position in self.units else seconds_in(self.header[position])
 
     def at(self, row: int) -> str:
         return f"{self.place}, {self.row_noun} {row}"

@@ -189,14 +189,14 @@ class Arrivals:
             return "second"
         if self.unit:
             return self.unit
-        if known := self.table.units.get(self.positions[0]):
-            return known
-        ends = np.array([values.min(), values.max()]) + column.origin
-        epochs = [unit for unit in list(SECONDS)[:4] if _within(ends * SECONDS[unit], _EPOCH_SECONDS)]
+        if self.table.units.get(self.positions[0]) == 1:
+            return "second"
+        # A stray time, such as 0 among seconds since 1970, must not decide the unit.
+        ends = np.quantile(values[:: len(values) // 10_000 + 1], [0.25, 0.75], method="nearest") + column.origin
         if unit := time_unit(suffix) or time_unit(stem if stem.isalpha() else ""):
             how = f"{unit}s, as its heading says"
-        elif epochs:
-            unit, how = epochs[0], f"{epochs[0]}s since 1970"
+        elif unit := epoch_unit(ends):
+            how = f"{unit}s since 1970"
         elif not _within(ends, _SERIAL_DAYS) and _DATE_HEADING.fullmatch(column.heading) and not self.gaps:
             raise InputError(
                 f"{self.table.place}: {name} holds numbers such as {ends[0]:.10g}, which are no dates in a known form."
@@ -278,6 +278,11 @@ class Arrivals:
             self.table.notes.append(
                 f"{name} holds only dates, so a day's jobs arrive at once. If you have times, {remedy}."
             )
+
+
+def epoch_unit(values: Floats) -> str | None:
+    """The unit in which the numbers are times since 1970, if there is one."""
+    return next((unit for unit in list(SECONDS)[:4] if _within(values * SECONDS[unit], _EPOCH_SECONDS)), None)
 
 
 def _are_padded_clocks(text: Cells) -> bool:

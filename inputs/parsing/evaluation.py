@@ -126,10 +126,12 @@ class Evaluation:
     def _alike(self, left: Operand, right: Operand) -> tuple[Operand, Operand]:
         """The two as one kind. A bare constant beside a duration is in seconds."""
         pair = [left, right]
+        if left.kind == right.kind == "number" and left.unit and right.unit and left.unit != right.unit:
+            return left, replace(right, values=right.values * (right.unit / left.unit), unit=left.unit)
         if {left.kind, right.kind} == {"number", "duration"}:
             for i, side in enumerate(pair):
                 if side.kind == "number" and (side.unit or len(side.values) == 1):
-                    pair[i] = Operand("duration", side.values * SECONDS[side.unit or "second"])
+                    pair[i] = Operand("duration", side.values * (side.unit or 1))
         if pair[0].kind != pair[1].kind or left.kind in ("text", "truth"):
             raise self.expression.error(
                 f"joins a {left.kind} with a {right.kind}. Subtract a date or time from another to get a duration, "
@@ -143,8 +145,7 @@ class Evaluation:
             raise self.expression.error("can only subtract a date from a date, or a time of day from a time of day.")
         values = _OPERATORS[type(sign)](left.values, right.values)
         if left.kind == "number":
-            units = {side.unit for side in (left, right)} - {None}
-            return Operand("number", values, unit=units.pop() if len(units) == 1 else None)
+            return Operand("number", values, unit=left.unit or right.unit)
         values = values / np.timedelta64(1, "s") if left.kind == "moment" else values
         if left.on_clock and right.on_clock and (late := values < -_DAY / 2).any():
             values[late] += _DAY
@@ -161,6 +162,16 @@ class Evaluation:
             )
         values = _OPERATORS[type(sign)](left.values, right.values)
         found = Operand("duration" if power else "number", np.where(np.isinf(values), np.nan, values))
-        # A constant factor may well be a change of unit.
-        keeps_unit = isinstance(sign, ast.Mult) and len(left.values) == len(right.values) and not power
-        return replace(found, unit=left.unit or right.unit) if keeps_unit and not (left.unit and right.unit) else found
+        return found if power else replace(found, unit=_product_unit(left, sign, right))
+
+
+def _product_unit(left: Operand, sign: ast.operator, right: Operand) -> float | None:
+    """A time stays a time when it is scaled. A constant that leads to another unit, as in ms / 1000, converts it."""
+    divides = isinstance(sign, ast.Div)
+    if right.unit and (left.unit or divides):
+        return None
+    time, factor = (right, left) if right.unit else (left, right)
+    if not time.unit or len(factor.values) > 1:
+        return time.unit
+    converted = time.unit * factor.values[0] ** (1 if divides else -1)
+    return next((length for length in SECONDS.values() if np.isclose(length, converted, atol=0)), time.unit)

@@ -28,8 +28,8 @@ class Operand:
     values: NDArray[Any]
     """One per row, or one for all rows. For text, positions in `labels`."""
     labels: tuple[str, ...] = ()
-    unit: str | None = None
-    """The unit of time that a number's heading gives."""
+    unit: float | None = None
+    """The seconds in the unit of a number that is known to be a time."""
     on_clock: bool = False
     """Whether the values could be times of day."""
 
@@ -96,7 +96,7 @@ def _add(reader: NumberColumn | StampColumn, cells: Cells, rows: Integers) -> Fa
 
 
 def _finished(
-    reader: NumberColumn | StampColumn, unknown: Mask, neighbours: list[NumberColumn], unit: str | None
+    reader: NumberColumn | StampColumn, unknown: Mask, neighbours: list[NumberColumn], unit: float | None
 ) -> Operand:
     if isinstance(reader, NumberColumn):
         values = reader.finish(neighbours)

@@ -1,10 +1,11 @@
 """The units in a table's headings. A unit of time is read whole or refused; any other is a unit of size."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from queuesplit.models.columns.headings import SECONDS, TIME_UNITS, folded
+from queuesplit.models.columns.headings import SECONDS, TIME_UNITS, folded, split_unit
 from queuesplit.models.errors import InputError
 from queuesplit.models.reporting.text import quoted
 
@@ -72,6 +73,24 @@ def time_unit_of(text: str, power: int) -> TimeUnit | None:
     if len(found) > 1 or misplaced or scaled or amount is None or not float(amount[1] or 1):
         return TimeUnit(None)
     return TimeUnit(found[0], float(amount[1] or 1))
+
+
+def seconds_in(heading: str) -> float | None:
+    """The length of the unit in a heading such as "duration (min)", "ms_elapsed" or "Hours". NaN if it is unclear."""
+    stem, unit = split_unit(heading)
+    words = re.findall(r"[^\W\d_]+", folded(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading)))
+    if re.search(r"(?i)(/|[\W_]per[\W_])\s*" + re.escape(unit) + "$", heading) and "per" in words:
+        return None
+    if re.fullmatch(r".+/.+", unit) and not time_unit_of(unit.partition("/")[0], 1) and not unit[0].isdigit():
+        return None  # A speed, such as MB/s.
+    # Short words mean much else: "min" may be a minimum.
+    named = [word for word in words if word in TIME_UNITS and (word.endswith("s") and len(word) > 1 and word != "us")]
+    found = time_unit_of(unit, 1) if unit else None
+    if found is None and len(named) == 1:
+        found = TimeUnit(TIME_UNITS[named[0]])
+    if found is None and not unit and stem in TIME_UNITS and len(stem) > 1:
+        found = TimeUnit(TIME_UNITS[stem])
+    return None if found is None else SECONDS[found.name] * found.times if found.name else math.nan
 
 
 def common_units(units: Mapping[str, str], headings: Mapping[str, str]) -> dict[str, TimeUnit]:

@@ -21,7 +21,9 @@ def log_flag(*, metavar: str, help: str, panel: str = "The log") -> Any:
 
 Servers = Annotated[
     int | None,
-    log_flag(metavar="N", help="The total capacity is N equal servers, and a job takes one.", panel="Servers"),
+    log_flag(
+        metavar="N", help="The total capacity is N equal servers, and a job takes one, or --width.", panel="Servers"
+    ),
 ]
 
 
@@ -37,6 +39,9 @@ class LogFlags:
         str | None,
         log_flag(metavar="COL[,COL]", help="What is known of a job on arrival; the work column if its size is."),
     ] = None
+    width: Annotated[
+        str | None, log_flag(metavar="COL", help="How many servers a job holds at once; 1 if each holds one.")
+    ] = None
     where: Annotated[
         str | None, log_flag(metavar="TEST", help="Keep these rows: \"state == 'COMPLETED' and cpus <= 8\".")
     ] = None
@@ -46,6 +51,9 @@ class LogFlags:
     ] = False
     time_unit: Annotated[
         str | None, log_flag(metavar="UNIT", help="Of a numeric time column: ns, us, ms, s, minute, hour or day.")
+    ] = None
+    work_unit: Annotated[
+        str | None, log_flag(metavar="UNIT", help="Of a numeric work column whose heading does not say, or none.")
     ] = None
     per: Annotated[
         str | None,

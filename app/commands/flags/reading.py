@@ -45,6 +45,9 @@ class LogReadFlags(ReadFlags):
         str | None,
         _option("--bad-rows", "skip|stop", "Skip all unreadable rows, or none. By default a few are skipped."),
     ] = None
+    unfinished: Annotated[
+        str | None, _option("--unfinished", "keep|drop", "Jobs without an end run until the log ends, or are left out.")
+    ] = None
     exact_names: Annotated[
         bool, _option("--exact-names", None, "Keep categories apart that differ only in case or a final full stop.")
     ] = False

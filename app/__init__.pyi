@@ -33,8 +33,8 @@ from .planning.queue_counts import queue_gains as queue_gains
 from .planning.sweeps import sweep as sweep
 from .solvers.methods import solve as solve
 from .structure.theorem import Theorem as Theorem
-from .studies.comparison.nl_file import write_nl as write_nl
 from .studies.comparison.run import study as study
 from .studies.cross_check import crosscheck as crosscheck
+from .studies.nl_file import write_nl as write_nl
 
 __version__: str

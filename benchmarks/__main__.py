@@ -7,7 +7,7 @@ import traceback
 from importlib import import_module
 from pathlib import Path
 
-from queuesplit.studies.comparison.timing import TIMED_ENVIRONMENT, hardware, versions
+from queuesplit.studies.comparison.trials.timing import TIMED_ENVIRONMENT, hardware, versions
 
 
 def main() -> int:
@@ -33,7 +33,7 @@ def report(topic: str) -> bool:
     """Print a topic's table. A topic that fails keeps its earlier rows, and does not stop the others."""
     from benchmarks.harness import Row
     from queuesplit.models.reporting.text import Table
-    from queuesplit.studies.comparison.tables import markdown
+    from queuesplit.studies.comparison.report.tables import markdown
 
     rows, about = [], ""
     try:

@@ -11,8 +11,8 @@ from typing import Any
 
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import figure
-from queuesplit.studies.comparison.families import Instance
-from queuesplit.studies.comparison.timing import timed
+from queuesplit.studies.comparison.instances.families import Instance
+from queuesplit.studies.comparison.trials.timing import timed
 
 # A call is repeated until it has had this long, so that a short one is not at the mercy of one interruption.
 _LEAST_SECONDS = 0.1

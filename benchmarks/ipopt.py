@@ -20,7 +20,7 @@ from queuesplit.models.problem import Problem
 from queuesplit.solvers.methods import solve
 from queuesplit.solvers.nlp import multistart
 from queuesplit.solvers.runtime.settings import Settings
-from queuesplit.studies.comparison import compiled_ipopt
+from queuesplit.studies.comparison.rivals import compiled_ipopt
 
 CASES = Path(__file__).parent.parent / "tests/data/cases.jsonl"
 DESCRIPTION = {"name", "source", "note", "routing", "best_capacities", "value"}

@@ -15,7 +15,7 @@ from queuesplit.models.solution import Solution
 
 _MILLION = """
 import json, queuesplit as qs
-from queuesplit.studies.comparison.families import Instance
+from queuesplit.studies.comparison.instances.families import Instance
 found = qs.solve(Instance("general", 1_000_000, 2, free={free}).problem(), time_limit=None)
 print(json.dumps([found.status, found.seconds]))
 """

@@ -17,7 +17,7 @@ def command(
 
     The names of its rows and variables go beside it, in a .row and a .col file.
     """
-    from queuesplit.studies.comparison.nl_file import write_nl
+    from queuesplit.studies.nl_file import write_nl
 
     check_outputs((output, (".nl",)), inputs=source.inputs)
     rows, columns = output.with_suffix(".row"), output.with_suffix(".col")

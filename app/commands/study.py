@@ -44,8 +44,8 @@ def command(
     The status is 1 if a plan beats a claimed bound.
     """
     from queuesplit.plots.comparison import save_study
-    from queuesplit.studies.comparison.breakdown import columns_of
     from queuesplit.studies.comparison.design import PRESETS
+    from queuesplit.studies.comparison.report.breakdown import columns_of
     from queuesplit.studies.comparison.run import study
 
     named = [name for name in (file and plain(file), quick and "--quick", suite and f"--suite {suite}") if name]

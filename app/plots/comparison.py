@@ -13,15 +13,15 @@ import numpy as np
 from queuesplit.models.errors import InputError
 from queuesplit.plots import style
 from queuesplit.plots.fonts import with_fonts
-from queuesplit.studies.comparison import breakdown
-from queuesplit.studies.comparison import scores as stats
+from queuesplit.studies.comparison.report import breakdown
+from queuesplit.studies.comparison.report import scores as stats
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
 
     from matplotlib.axes import Axes
 
-    from queuesplit.studies.comparison.report import Study
+    from queuesplit.studies.comparison.report.study import Study
 
 _COLORS = style.COLORS[:-1]  # Yellow is too pale for a line.
 _DASHES = ("-", "--", ":", "-.")

@@ -13,10 +13,10 @@ from queuesplit.models import checks
 from queuesplit.models.errors import InputError
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.reporting.text import plain, quoted
-from queuesplit.studies.comparison import grid
-from queuesplit.studies.comparison.families import Instance
-from queuesplit.studies.comparison.instance_files import index, read_instances
-from queuesplit.studies.comparison.rivals import BUILT_IN, Method, default_methods, method_of, stored_method
+from queuesplit.studies.comparison.instances import grid
+from queuesplit.studies.comparison.instances.families import Instance
+from queuesplit.studies.comparison.instances.instance_files import index, read_instances
+from queuesplit.studies.comparison.rivals.catalogue import BUILT_IN, Method, default_methods, method_of, stored_method
 from queuesplit.studies.comparison.user_code import AbsentSource, digest, errors_at
 
 PRESETS = ("quick", "full", "hard")
@@ -83,7 +83,7 @@ def stored_study(folder: Path) -> dict[str, Any]:
 
 
 def _preset(name: str, begun: Path | None) -> Design:
-    data = _read_toml(Path(__file__).with_name(f"{name}.toml"))
+    data = _read_toml(Path(__file__).with_name("suites") / f"{name}.toml")
     methods, left_out = default_methods(data.get("methods"))
     design = _design(f"The study {name}", data | {"methods": [method.name for method in methods]}, Path(), None)
     # A preset's methods and limits change between releases. A study that has begun keeps its own.

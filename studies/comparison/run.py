@@ -14,12 +14,12 @@ from queuesplit.models.errors import InputError
 from queuesplit.models.reporting.text import plain, quoted
 from queuesplit.solvers.runtime.settings import Progress
 from queuesplit.studies.comparison.design import Design, read_design
-from queuesplit.studies.comparison.isolation import Workers
-from queuesplit.studies.comparison.records import Folder, Run, claimed
-from queuesplit.studies.comparison.report import Study
-from queuesplit.studies.comparison.rivals import REFERENCE
-from queuesplit.studies.comparison.timing import cores
-from queuesplit.studies.comparison.trial import Trial, isolated
+from queuesplit.studies.comparison.report.study import Study
+from queuesplit.studies.comparison.rivals.catalogue import REFERENCE
+from queuesplit.studies.comparison.trials.isolation import Workers
+from queuesplit.studies.comparison.trials.records import Folder, Run, claimed
+from queuesplit.studies.comparison.trials.timing import cores
+from queuesplit.studies.comparison.trials.trial import Trial, isolated
 
 Submit = Callable[[Trial], Future[Run]]
 

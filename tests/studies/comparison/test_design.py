@@ -3,9 +3,9 @@ import threading
 import pytest
 
 import queuesplit as qs
-from queuesplit.studies.comparison import rivals
 from queuesplit.studies.comparison.design import read_design
-from queuesplit.studies.comparison.families import FAMILIES
+from queuesplit.studies.comparison.instances.families import FAMILIES
+from queuesplit.studies.comparison.rivals import catalogue
 
 TOML = """# café
 methods = ["search", "mine.py:even"]
@@ -35,11 +35,11 @@ def test_blocks_share_the_top_keys_and_no_instance_comes_twice(tmp_path, encodin
 def test_a_preset_has_every_family_and_every_rival(preset):
     design = read_design(preset)
     assert {instance.family for instance in design.instances} == set(FAMILIES)
-    assert tuple(method.name for method in design.methods) == rivals.DEFAULTS
+    assert tuple(method.name for method in design.methods) == catalogue.DEFAULTS
 
 
 def test_a_missing_extra_is_left_out_by_default_and_refused_by_name(monkeypatch):
-    monkeypatch.setattr(rivals, "find_spec", lambda name: name != "casadi")
+    monkeypatch.setattr(catalogue, "find_spec", lambda name: name != "casadi")
     design = read_design({})
     assert not [method for method in design.methods if "casadi" in method.name]
     assert len(design.left_out) == 1 and "queuesplit[casadi]" in design.left_out[0]

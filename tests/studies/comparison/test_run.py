@@ -299,7 +299,7 @@ def test_multistart_on_processes_and_on_dask_equals_the_serial_run(cluster):
 
     from distributed import Client
 
-    from queuesplit.studies.comparison.families import Instance
+    from queuesplit.studies.comparison.instances.families import Instance
 
     problem = Instance("general", 8, 3, free=True).problem()
     serial = qs.solve(problem, "multistart", starts=8, seed=5, time_limit=None)

@@ -16,9 +16,9 @@ from queuesplit.models.job_types import Types
 from queuesplit.models.limits import MAX_QUEUES, MAX_TYPES
 from queuesplit.models.problem import OBJECTIVES, Problem
 from queuesplit.models.reporting.text import quoted
-from queuesplit.studies.comparison.families import Instance, queue_arguments, table_load
-from queuesplit.studies.comparison.instance_files import read_instances
-from queuesplit.studies.comparison.sources import (
+from queuesplit.studies.comparison.instances.families import Instance, queue_arguments, table_load
+from queuesplit.studies.comparison.instances.instance_files import read_instances
+from queuesplit.studies.comparison.instances.sources import (
     NO_CONSTRAINTS,
     ConstraintSet,
     Family,
@@ -26,7 +26,7 @@ from queuesplit.studies.comparison.sources import (
     family_of,
     problems_of,
 )
-from queuesplit.studies.comparison.stored_problem import StoredProblem
+from queuesplit.studies.comparison.instances.stored_problem import StoredProblem
 from queuesplit.studies.comparison.user_code import errors_at
 
 MAX_RUNS = 1_000_000

@@ -6,7 +6,7 @@ import pytest
 from commands import run
 
 import queuesplit as qs
-from queuesplit.studies.comparison.families import Instance
+from queuesplit.studies.comparison.instances.families import Instance
 
 PROBLEM = Instance("general", 3, 2, seed=1).problem().replace(total_capacity=1.1)
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from queuesplit.models import checks
-from queuesplit.studies.comparison.estimates import Estimate, geometric_mean, share, sign_test
-from queuesplit.studies.comparison.families import COLUMNS
-from queuesplit.studies.comparison.scores import Score, applied, by_method, grouped
+from queuesplit.studies.comparison.instances.families import COLUMNS
+from queuesplit.studies.comparison.report.estimates import Estimate, geometric_mean, share, sign_test
+from queuesplit.studies.comparison.report.scores import Score, applied, by_method, grouped
 
 MEASURES = {"optimal": "optimal plans", "proved": "proved plans", "time": "seconds to an optimal plan"}
 

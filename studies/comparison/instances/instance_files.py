@@ -11,8 +11,8 @@ from urllib.parse import quote
 from queuesplit.inputs.stored import read_json, write_text
 from queuesplit.models.errors import InputError
 from queuesplit.models.reporting.text import plain
-from queuesplit.studies.comparison.families import FAMILIES, Instance
-from queuesplit.studies.comparison.stored_problem import StoredProblem
+from queuesplit.studies.comparison.instances.families import FAMILIES, Instance
+from queuesplit.studies.comparison.instances.stored_problem import StoredProblem
 from queuesplit.studies.comparison.user_code import digest
 
 _BUILT_IN = re.compile(rf"({'|'.join(FAMILIES)})-n(\d+)-k(\d+)-(free|fixed)-(wait|sojourn)-s(\d+)")

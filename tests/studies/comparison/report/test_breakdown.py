@@ -7,11 +7,11 @@ import pytest
 from matplotlib.figure import Figure
 
 import queuesplit as qs
-from queuesplit.studies.comparison import breakdown
 from queuesplit.studies.comparison.design import read_design
-from queuesplit.studies.comparison.estimates import geometric_mean, share, sign_test
-from queuesplit.studies.comparison.records import Run
-from queuesplit.studies.comparison.report import Study
+from queuesplit.studies.comparison.report import breakdown
+from queuesplit.studies.comparison.report.estimates import geometric_mean, share, sign_test
+from queuesplit.studies.comparison.report.study import Study
+from queuesplit.studies.comparison.trials.records import Run
 
 DESIGN = read_design(
     {"methods": ["search", "paper"], "capacities": "free", "seeds": 2, "time_limit": 8}

@@ -8,11 +8,10 @@ from statistics import fmean, median
 
 from queuesplit.models.reporting.report import percent
 from queuesplit.models.reporting.text import Table, figure
-from queuesplit.studies.comparison import breakdown
-from queuesplit.studies.comparison.estimates import Estimate
-from queuesplit.studies.comparison.families import Instance
-from queuesplit.studies.comparison.records import OUTCOMES
-from queuesplit.studies.comparison.scores import (
+from queuesplit.studies.comparison.instances.families import Instance
+from queuesplit.studies.comparison.report import breakdown
+from queuesplit.studies.comparison.report.estimates import Estimate
+from queuesplit.studies.comparison.report.scores import (
     SHIFT,
     Score,
     applied,
@@ -26,6 +25,7 @@ from queuesplit.studies.comparison.scores import (
     start_chances,
     time_ratios,
 )
+from queuesplit.studies.comparison.trials.records import OUTCOMES
 
 _FAILURES = ("invalid", "error", "crashed", "hung")
 _MOST_FAILURES = 30

@@ -20,8 +20,8 @@ from queuesplit.models.reporting.text import quoted
 from queuesplit.solvers.nlp.starts import random_start
 from queuesplit.solvers.runtime.budget import Budget
 from queuesplit.solvers.runtime.settings import Settings
-from queuesplit.studies.comparison.answer import Answer
-from queuesplit.studies.comparison.local_solves import IPOPT, tidied
+from queuesplit.studies.comparison.rivals.answer import Answer
+from queuesplit.studies.comparison.rivals.local_solves import IPOPT, tidied
 
 _ENDING = pyo.TerminationCondition
 

@@ -15,7 +15,7 @@ from queuesplit.models.errors import InputError, suggestion
 from queuesplit.models.job_types import Types
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import plain, quoted
-from queuesplit.studies.comparison.families import FAMILIES, TABLES, family_types
+from queuesplit.studies.comparison.instances.families import FAMILIES, TABLES, family_types
 from queuesplit.studies.comparison.user_code import (
     AbsentSource,
     check_arguments,

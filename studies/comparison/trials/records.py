@@ -16,7 +16,7 @@ from queuesplit.models.limits import FORMAT
 from queuesplit.models.reporting.text import listing, plain
 from queuesplit.models.solution import finite
 from queuesplit.studies.comparison.design import Design, stored_study
-from queuesplit.studies.comparison.instance_files import file_stem, write_instances
+from queuesplit.studies.comparison.instances.instance_files import file_stem, write_instances
 
 Outcome = Literal[
     "finished", "limit", "late", "infeasible", "no_plan", "invalid", "refused", "error", "crashed", "hung"

@@ -10,10 +10,10 @@ from typing import TypeVar
 
 from queuesplit.models.reporting.text import counted
 from queuesplit.studies.comparison.design import Design
-from queuesplit.studies.comparison.families import Instance
-from queuesplit.studies.comparison.judge import excess
-from queuesplit.studies.comparison.records import Run
-from queuesplit.studies.comparison.rivals import REFERENCE
+from queuesplit.studies.comparison.instances.families import Instance
+from queuesplit.studies.comparison.rivals.catalogue import REFERENCE
+from queuesplit.studies.comparison.trials.judge import excess
+from queuesplit.studies.comparison.trials.records import Run
 from queuesplit.studies.comparison.user_code import digest
 
 Key = TypeVar("Key", bound=Hashable)

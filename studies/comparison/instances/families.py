@@ -11,7 +11,7 @@ from queuesplit.models import checks
 from queuesplit.models.arrays import Floats
 from queuesplit.models.job_types import Types
 from queuesplit.models.problem import Problem
-from queuesplit.studies.comparison.stored_problem import StoredProblem
+from queuesplit.studies.comparison.instances.stored_problem import StoredProblem
 
 LOAD, HEAVY_LOAD = 0.8, 0.99
 TABLES = ("mooncake", "azure_code", "subway")

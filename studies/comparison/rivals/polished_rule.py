@@ -9,7 +9,7 @@ from queuesplit.solvers import methods
 from queuesplit.solvers.nlp.local import LocalSolver
 from queuesplit.solvers.runtime.budget import Budget
 from queuesplit.solvers.runtime.settings import Settings
-from queuesplit.studies.comparison.answer import Answer
+from queuesplit.studies.comparison.rivals.answer import Answer
 
 
 def solve(problem: Problem, settings: Settings) -> Answer:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import queuesplit as qs
-from queuesplit.studies.comparison.families import FAMILIES, Instance, family_types
+from queuesplit.studies.comparison.instances.families import FAMILIES, Instance, family_types
 
 
 def test_the_general_family_keeps_the_draws_that_speed_targets_are_stated_on():

@@ -18,8 +18,8 @@ from queuesplit.solvers.nlp.engines import IPOPT_OPTIONS, barrier_options
 from queuesplit.solvers.nlp.starts import random_start, start_barrier
 from queuesplit.solvers.runtime.budget import Budget
 from queuesplit.solvers.runtime.settings import Settings
-from queuesplit.studies.comparison.answer import Answer
-from queuesplit.studies.comparison.local_solves import tidied
+from queuesplit.studies.comparison.rivals.answer import Answer
+from queuesplit.studies.comparison.rivals.local_solves import tidied
 
 _TINY = 1e-30
 # One pooled queue's value in the scaled objective. A smaller one finds fewer optima, and a larger one is slower.

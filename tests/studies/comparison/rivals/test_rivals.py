@@ -8,12 +8,12 @@ import pytest
 
 import queuesplit as qs
 from queuesplit.solvers.runtime.settings import Settings
-from queuesplit.studies.comparison.answer import Answer
-from queuesplit.studies.comparison.families import Instance
-from queuesplit.studies.comparison.hard_constraints import wait_limits
-from queuesplit.studies.comparison.judge import judge
-from queuesplit.studies.comparison.rivals import DEFAULTS, method_of
-from queuesplit.studies.comparison.trial import Trial, _gaps, perform
+from queuesplit.studies.comparison.instances.families import Instance
+from queuesplit.studies.comparison.instances.hard_constraints import wait_limits
+from queuesplit.studies.comparison.rivals.answer import Answer
+from queuesplit.studies.comparison.rivals.catalogue import DEFAULTS, method_of
+from queuesplit.studies.comparison.trials.judge import judge
+from queuesplit.studies.comparison.trials.trial import Trial, _gaps, perform
 
 SHAPES = [(free, objective) for free in (False, True) for objective in ("wait", "sojourn")]
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import queuesplit as qs
-from queuesplit.studies.comparison.families import Instance
-from queuesplit.studies.comparison.judge import judge
+from queuesplit.studies.comparison.instances.families import Instance
+from queuesplit.studies.comparison.trials.judge import judge
 
 FIXED = Instance("heavy_traffic", 3, 2).problem()
 FREE = Instance("heavy_traffic", 3, 2, free=True).problem()

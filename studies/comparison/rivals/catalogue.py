@@ -19,7 +19,7 @@ from queuesplit.models.reporting.text import counted, quoted
 from queuesplit.solvers import methods
 from queuesplit.solvers.runtime.budget import Budget
 from queuesplit.solvers.runtime.settings import Progress, Settings
-from queuesplit.studies.comparison.answer import Answer
+from queuesplit.studies.comparison.rivals.answer import Answer
 from queuesplit.studies.comparison.user_code import check_arguments, fingerprint, function_named, packed
 
 Solver = Callable[[Problem, Settings], Answer]
@@ -34,7 +34,7 @@ _WITH_STARTS = {"ipopt": "Ipopt on the Pyomo model", "casadi": "Ipopt with CasAD
 _EXTRAS = {"scip": "pyscipopt", "casadi": "casadi"}
 _MODULES = {"casadi": "compiled_ipopt", "evolution": "evolution", POLISHED: "polished_rule"}
 _ABOUT = {"evolution": "differential evolution, then L-BFGS-B", POLISHED: "the rule of thumb, polished by Ipopt"}
-_HERE = "queuesplit.studies.comparison"
+_HERE = "queuesplit.studies.comparison.rivals"
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from support import ROOT
 
 import queuesplit as qs
 from queuesplit.studies.comparison.design import read_design
-from queuesplit.studies.comparison.families import Instance
-from queuesplit.studies.comparison.records import claimed
+from queuesplit.studies.comparison.instances.families import Instance
+from queuesplit.studies.comparison.trials.records import claimed
 
 TYPES = qs.Types([4, 1], [0.5, 3], scv=[1, 2], names=["a", "b"])
 PROBLEM = qs.Problem(TYPES, capacities={"x": 7, "y": 3}, objective="sojourn", constraints=[qs.Forbid("b", "y")])

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 
 from queuesplit.models.reporting.text import Table
 from queuesplit.plots import comparison as plots
-from queuesplit.studies.comparison import scores
 from queuesplit.studies.comparison.design import read_design
-from queuesplit.studies.comparison.records import Run
-from queuesplit.studies.comparison.report import Study
-from queuesplit.studies.comparison.tables import latex, markdown
+from queuesplit.studies.comparison.report import scores
+from queuesplit.studies.comparison.report.study import Study
+from queuesplit.studies.comparison.report.tables import latex, markdown
+from queuesplit.studies.comparison.trials.records import Run
 
 DESIGN = read_design(
     {"methods": ["search", "ipopt-4", "chain"], "types": [3, 6], "capacities": "free", "seeds": 1, "time_limit": 2}

@@ -9,15 +9,15 @@ from typing import Any
 from queuesplit.models.errors import NotApplicable
 from queuesplit.models.problem import Problem
 from queuesplit.solvers.runtime.settings import Settings
-from queuesplit.studies.comparison.answer import Answer
-from queuesplit.studies.comparison.families import Instance
-from queuesplit.studies.comparison.hard_constraints import wait_limits
-from queuesplit.studies.comparison.isolation import Crashed, Hung, Worker, Workers
-from queuesplit.studies.comparison.judge import judge
-from queuesplit.studies.comparison.records import Outcome, Run
-from queuesplit.studies.comparison.rivals import Method
-from queuesplit.studies.comparison.stored_problem import StoredProblem
-from queuesplit.studies.comparison.timing import hardware, timed, versions
+from queuesplit.studies.comparison.instances.families import Instance
+from queuesplit.studies.comparison.instances.hard_constraints import wait_limits
+from queuesplit.studies.comparison.instances.stored_problem import StoredProblem
+from queuesplit.studies.comparison.rivals.answer import Answer
+from queuesplit.studies.comparison.rivals.catalogue import Method
+from queuesplit.studies.comparison.trials.isolation import Crashed, Hung, Worker, Workers
+from queuesplit.studies.comparison.trials.judge import judge
+from queuesplit.studies.comparison.trials.records import Outcome, Run
+from queuesplit.studies.comparison.trials.timing import hardware, timed, versions
 
 # A Dask worker has no study at hand to own its processes. They end when idle, or with the worker.
 _REMOTE_WORKERS = Workers()

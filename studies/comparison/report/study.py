@@ -14,13 +14,13 @@ from queuesplit.models.limits import FORMAT
 from queuesplit.models.reporting.report import percent
 from queuesplit.models.reporting.text import Report, Table, counted, listing, quoted
 from queuesplit.models.solution import finite
-from queuesplit.studies.comparison.breakdown import columns_of, groups
 from queuesplit.studies.comparison.design import Design
-from queuesplit.studies.comparison.records import Run
-from queuesplit.studies.comparison.scores import Score, by_method, scored
-from queuesplit.studies.comparison.sections import broken_down, pairs, sections, summary
-from queuesplit.studies.comparison.tables import latex, markdown, markdown_text
-from queuesplit.studies.comparison.trial import latest
+from queuesplit.studies.comparison.report.breakdown import columns_of, groups
+from queuesplit.studies.comparison.report.scores import Score, by_method, scored
+from queuesplit.studies.comparison.report.sections import broken_down, pairs, sections, summary
+from queuesplit.studies.comparison.report.tables import latex, markdown, markdown_text
+from queuesplit.studies.comparison.trials.records import Run
+from queuesplit.studies.comparison.trials.trial import latest
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,7 +10,7 @@ from queuesplit.models.problem import Problem
 from queuesplit.models.queues.pollaczek_khinchine import queue_cost
 from queuesplit.solvers.runtime.budget import Budget
 from queuesplit.solvers.runtime.settings import Settings
-from queuesplit.studies.comparison.answer import Answer
+from queuesplit.studies.comparison.rivals.answer import Answer
 
 # Optimal shares are mostly 0 or 1. Genes reach past both ends and are clipped, so those values are easy to hit.
 _MARGIN = 0.5

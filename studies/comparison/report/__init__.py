@@ -1,0 +1,1 @@
+"""From the saved runs to scores, tables and the report."""

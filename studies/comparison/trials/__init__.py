@@ -1,0 +1,1 @@
+"""One method on one instance: run apart, timed, judged and saved."""

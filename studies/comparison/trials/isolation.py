@@ -21,8 +21,6 @@ from queuesplit.studies.comparison.trials.timing import TIMED_ENVIRONMENT
 _START_LIMIT = 120.0
 
 _SERVER = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
-    "import sys; sys.path[:] = sys.argv[1:]; from queuesplit.studies.comparison.trials.isolation import serve; serve()"
-)
 
 # A hung solver may hold Python's lock for good, so no thread of its own could end it. This process does, and ends
 # the solver's children too, as soon as its input brings a byte or closes, as it does when the parent dies.

@@ -11,8 +11,8 @@ from string import Template
 from typing import Any
 
 import queuesplit
-from queuesplit.logs import advice_text, verdict_text
-from queuesplit.logs.advice import Advice
+from queuesplit.logs.advice import advice_text, verdict_text
+from queuesplit.logs.advice.advising import Advice
 from queuesplit.models.reporting.text import Table, html_text, plain
 from queuesplit.plots import logs, style
 

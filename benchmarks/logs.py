@@ -23,7 +23,7 @@ import queuesplit as qs
 from benchmarks.harness import Child, Row, at_least, at_most, child, measured, paired
 from queuesplit.inputs.groups import Bands
 from queuesplit.inputs.log import Log
-from queuesplit.logs.priorities import PriorityOrder
+from queuesplit.logs.advice.priorities import PriorityOrder
 from queuesplit.models.arrays import Floats
 
 _EDGE, _CAPACITIES, _SERVERS = 20.0, (3.0, 4.0), (6, 8)

@@ -16,7 +16,7 @@ import numpy as np
 import queuesplit as qs
 from benchmarks.harness import Row, at_least, at_most, measured
 from queuesplit.inputs.log import Log
-from queuesplit.logs import planner
+from queuesplit.logs.advice import planner
 
 _LOGS = 400
 

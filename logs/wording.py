@@ -3,7 +3,7 @@
 import math
 
 from queuesplit.inputs.log import Log
-from queuesplit.logs.intervals import Interval
+from queuesplit.logs.replay.intervals import Interval
 from queuesplit.models.arrays import Floats, Integers
 from queuesplit.models.columns.headings import SECONDS
 from queuesplit.models.reporting.report import percent

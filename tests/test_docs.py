@@ -20,12 +20,12 @@ from support import ROOT
 
 import queuesplit as qs
 from queuesplit.cli import COMMANDS
-from queuesplit.logs.folds import Fold
-from queuesplit.logs.intervals import Interval
-from queuesplit.logs.policy import Policy
-from queuesplit.logs.priorities import Priority
-from queuesplit.logs.trial import Holdout
-from queuesplit.logs.wait_figures import Waits
+from queuesplit.logs.advice.folds import Fold
+from queuesplit.logs.advice.priorities import Priority
+from queuesplit.logs.advice.trial import Holdout
+from queuesplit.logs.replay.intervals import Interval
+from queuesplit.logs.replay.policy import Policy
+from queuesplit.logs.replay.wait_figures import Waits
 from queuesplit.models.certificate import Certificate
 from queuesplit.models.constraints import base as constraint
 from queuesplit.planning.constraint_costs import RuleCost

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from queuesplit.course.marking import exercise, near, number, numbers, require
-from queuesplit.logs.generator import generate_log
+from queuesplit.logs.simulation.generator import generate_log
 from queuesplit.models.arrays import Floats
 
 

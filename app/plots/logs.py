@@ -17,8 +17,8 @@ from queuesplit.plots.fonts import with_fonts
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from queuesplit.logs.advice import Advice
-    from queuesplit.logs.replaying import Replay
+    from queuesplit.logs.advice.advising import Advice
+    from queuesplit.logs.replay.replaying import Replay
 
 _PERIODS = 120
 _DATE_TICKS = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]

@@ -97,7 +97,7 @@ class GroupFlags:
     ] = None
 
     def __post_init__(self) -> None:
-        from queuesplit.logs.group_choice import GroupChoice
+        from queuesplit.logs.fit.group_choice import GroupChoice
 
         GroupChoice.of(**self.options())  # refuses a bad value before a long log is read
 

@@ -60,9 +60,9 @@ def command(
 
     Example: `queuesplit advise log.csv --time arrived --work seconds --by kind --load 0.8`
     """
-    from queuesplit.logs.advice import advise
-    from queuesplit.logs.servers import checked_servers
-    from queuesplit.logs.shapes import checked_log, pooled_types
+    from queuesplit.logs.advice.advising import advise
+    from queuesplit.logs.fit.shapes import checked_log, pooled_types
+    from queuesplit.logs.replay.servers import checked_servers
 
     checks.choice("The method", method, METHODS)
     plans = ((path, (".json",)) for path in (output, candidate))

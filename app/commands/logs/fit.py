@@ -29,7 +29,7 @@ def command(
     Example: `queuesplit fit log.csv --time arrived --work seconds --by kind -o types.csv`
     """
     from queuesplit.inputs.export import TABLE_SUFFIXES, write_types
-    from queuesplit.logs.fitting import fit
+    from queuesplit.logs.fit.fitting import fit
 
     check_outputs((output, (*TABLE_SUFFIXES, ".json")), inputs=[source.log])
     with progress("reading the log") as report:

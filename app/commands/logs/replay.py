@@ -33,8 +33,8 @@ def command(
 
     Example: `queuesplit replay next_week.csv plan.json`
     """
-    from queuesplit.logs.replaying import replay
-    from queuesplit.logs.saved_plans import SavedPlan
+    from queuesplit.logs.replay.replaying import replay
+    from queuesplit.logs.replay.saved_plans import SavedPlan
 
     check_outputs((plot, style.SUFFIXES), inputs=[source.log, plan])
     saved, bands = SavedPlan.of(plan), parse_edges(edges)

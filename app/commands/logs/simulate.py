@@ -32,7 +32,7 @@ def command(
 
     Example: `queuesplit simulate types.csv --queues 2 --load 0.8`
     """
-    from queuesplit.logs.simulation import simulate
+    from queuesplit.logs.simulation.simulating import simulate
 
     checks.whole("--jobs", jobs, least=2)
     plan, notes = _saved_plan(source.file), tuple[str, ...]()

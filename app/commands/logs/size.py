@@ -67,8 +67,8 @@ def _is_log(file: Path, flags: LogFlags) -> bool:
 def _size_log(
     source: LogFile, target: float, shape: QueueFlags, grouping: GroupFlags, servers: str | None, solver: SolverFlags
 ) -> Report:
-    from queuesplit.logs.shapes import checked_log, pooled_types
-    from queuesplit.logs.sizing import size_log
+    from queuesplit.logs.fit.shapes import checked_log, pooled_types
+    from queuesplit.logs.sizing.log_sizes import size_log
 
     if shape.constraints is not None:
         raise InputError("A log is sized without --constraints. Use `fit -o`, and size its table.")

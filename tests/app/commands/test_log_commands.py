@@ -206,7 +206,7 @@ def test_size_tells_a_log_from_a_table(log, tmp_path):
 PRESSED = """
 import os, signal, sys
 from queuesplit.cli import main
-from queuesplit.logs import tuning
+from queuesplit.logs.advice import tuning
 signal.signal(signal.SIGINT, signal.default_int_handler)
 real = tuning.total_wait
 def pressed(*arguments):

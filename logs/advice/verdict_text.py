@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from queuesplit.logs import wording
-from queuesplit.logs.findings import Findings
-from queuesplit.logs.replaying import Replay
-from queuesplit.logs.trial import LEAST_JOBS
+from queuesplit.logs.advice.findings import Findings
+from queuesplit.logs.advice.trial import LEAST_JOBS
+from queuesplit.logs.replay.replaying import Replay
 from queuesplit.models.reporting.report import percent
 from queuesplit.models.reporting.text import counted, quoted
 

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from queuesplit.inputs.groups import OTHER, Categories, Grouping
 from queuesplit.inputs.log import Log
 from queuesplit.logs import wording
-from queuesplit.logs.group_choice import THIN, GroupChoice, GroupingScore, score_parts
-from queuesplit.logs.shapes import checked_log, shape_of, totals_of
+from queuesplit.logs.fit.group_choice import THIN, GroupChoice, GroupingScore, score_parts
+from queuesplit.logs.fit.shapes import checked_log, shape_of, totals_of
 from queuesplit.models import checks
 from queuesplit.models.arrays import Integers
 from queuesplit.models.job_types import Types

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from queuesplit.logs.fitting import Fit
-from queuesplit.logs.folds import Fold
-from queuesplit.logs.judgement import Evidence, Judgement
-from queuesplit.logs.policy import Policy
-from queuesplit.logs.priorities import Priority
-from queuesplit.logs.replaying import Replay
-from queuesplit.logs.trial import Holdout
+from queuesplit.logs.advice.folds import Fold
+from queuesplit.logs.advice.judgement import Evidence, Judgement
+from queuesplit.logs.advice.priorities import Priority
+from queuesplit.logs.advice.trial import Holdout
+from queuesplit.logs.fit.fitting import Fit
+from queuesplit.logs.replay.policy import Policy
+from queuesplit.logs.replay.replaying import Replay
 from queuesplit.models.solution import Solution, Stop
 
 

@@ -3,9 +3,10 @@
 import math
 
 from queuesplit.inputs.groups import OTHER, Bands, Categories
-from queuesplit.logs import verdict_text, wording
-from queuesplit.logs.findings import Findings
-from queuesplit.logs.replaying import Replay
+from queuesplit.logs import wording
+from queuesplit.logs.advice import verdict_text
+from queuesplit.logs.advice.findings import Findings
+from queuesplit.logs.replay.replaying import Replay
 from queuesplit.models.reporting.report import percent
 from queuesplit.models.reporting.text import Table, counted, listing, plain, quoted
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from queuesplit.inputs.groups import Grouping, Totals
 from queuesplit.inputs.log import Log
-from queuesplit.logs.group_choice import GroupChoice
-from queuesplit.logs.intervals import saving
-from queuesplit.logs.policy import Policy
-from queuesplit.logs.priorities import PriorityOrder
-from queuesplit.logs.runs import SamplePath
-from queuesplit.logs.servers import allot
-from queuesplit.logs.shapes import posed, queue_sums
-from queuesplit.logs.tuning import tune
+from queuesplit.logs.advice.priorities import PriorityOrder
+from queuesplit.logs.advice.tuning import tune
+from queuesplit.logs.fit.group_choice import GroupChoice
+from queuesplit.logs.fit.shapes import posed, queue_sums
+from queuesplit.logs.replay.intervals import saving
+from queuesplit.logs.replay.policy import Policy
+from queuesplit.logs.replay.runs import SamplePath
+from queuesplit.logs.replay.servers import allot
 from queuesplit.models import checks
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem

@@ -6,7 +6,7 @@ from made_logs import ALIKE, UNLIKE, log_of, made_log
 
 import queuesplit as qs
 from queuesplit.inputs.groups import part
-from queuesplit.logs import trial
+from queuesplit.logs.advice import trial
 
 
 def test_a_clear_gain_is_recommended_with_who_pays():

@@ -9,8 +9,8 @@ import numpy as np
 from queuesplit.inputs import cuts
 from queuesplit.inputs.groups import Codes, Grouping, Totals
 from queuesplit.inputs.log import Log
-from queuesplit.logs.runs import SamplePath
-from queuesplit.logs.wait_figures import Waits
+from queuesplit.logs.replay.runs import SamplePath
+from queuesplit.logs.replay.wait_figures import Waits
 from queuesplit.models.solution import finite
 
 _LEAST_TYPES = 8

@@ -6,12 +6,12 @@ from typing import Literal
 import numpy as np
 
 from queuesplit.inputs.log import Log
-from queuesplit.logs.folds import Fold, overall_saving, roll
-from queuesplit.logs.intervals import Interval
-from queuesplit.logs.planner import Planner
-from queuesplit.logs.policy import Policy
-from queuesplit.logs.runs import SamplePath
-from queuesplit.logs.trial import Holdout, hold_trial
+from queuesplit.logs.advice.folds import Fold, overall_saving, roll
+from queuesplit.logs.advice.planner import Planner
+from queuesplit.logs.advice.trial import Holdout, hold_trial
+from queuesplit.logs.replay.intervals import Interval
+from queuesplit.logs.replay.policy import Policy
+from queuesplit.logs.replay.runs import SamplePath
 from queuesplit.solvers.runtime.budget import interrupted
 
 Evidence = Literal["confirmed", "promising", "none"]

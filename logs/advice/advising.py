@@ -7,16 +7,16 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from queuesplit.inputs.log import Log
-from queuesplit.logs import advice_text, verdict_text
-from queuesplit.logs.findings import Findings
-from queuesplit.logs.fitting import fit_for
-from queuesplit.logs.judgement import judge
-from queuesplit.logs.planner import Planner
-from queuesplit.logs.policy import Policy
-from queuesplit.logs.priorities import Priority
-from queuesplit.logs.replaying import Replay, replay
-from queuesplit.logs.servers import checked_servers
-from queuesplit.logs.shapes import checked_log, shape_of
+from queuesplit.logs.advice import advice_text, verdict_text
+from queuesplit.logs.advice.findings import Findings
+from queuesplit.logs.advice.judgement import judge
+from queuesplit.logs.advice.planner import Planner
+from queuesplit.logs.advice.priorities import Priority
+from queuesplit.logs.fit.fitting import fit_for
+from queuesplit.logs.fit.shapes import checked_log, shape_of
+from queuesplit.logs.replay.policy import Policy
+from queuesplit.logs.replay.replaying import Replay, replay
+from queuesplit.logs.replay.servers import checked_servers
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.reporting.text import Report, Table
 from queuesplit.models.solution import finite

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from queuesplit.inputs.groups import part
 from queuesplit.inputs.log import Log
 from queuesplit.logs import wording
-from queuesplit.logs.judgement import judge
-from queuesplit.logs.planner import Planner
-from queuesplit.logs.policy import Policy
-from queuesplit.logs.priorities import PriorityOrder
-from queuesplit.logs.replaying import Replay, replay
-from queuesplit.logs.runs import SamplePath
-from queuesplit.logs.servers import MAX_SERVERS, apportion, checked_servers
-from queuesplit.logs.shapes import checked_log, pooled_types, shape_of
+from queuesplit.logs.advice.judgement import judge
+from queuesplit.logs.advice.planner import Planner
+from queuesplit.logs.advice.priorities import PriorityOrder
+from queuesplit.logs.fit.shapes import checked_log, pooled_types, shape_of
+from queuesplit.logs.replay.policy import Policy
+from queuesplit.logs.replay.replaying import Replay, replay
+from queuesplit.logs.replay.runs import SamplePath
+from queuesplit.logs.replay.servers import MAX_SERVERS, apportion, checked_servers
 from queuesplit.models import checks
 from queuesplit.models.errors import InputError
 from queuesplit.models.limits import FORMAT

@@ -14,9 +14,9 @@ import numpy as np
 from queuesplit.inputs.cuts import even_steps
 from queuesplit.inputs.groups import Codes, Totals
 from queuesplit.inputs.log import Log
-from queuesplit.logs.runs import speeds, total_wait
-from queuesplit.logs.servers import allot, apportion
-from queuesplit.logs.shapes import posed, queue_sums
+from queuesplit.logs.fit.shapes import posed, queue_sums
+from queuesplit.logs.replay.runs import speeds, total_wait
+from queuesplit.logs.replay.servers import allot, apportion
 from queuesplit.models.arrays import Floats, Integers
 from queuesplit.models.plan import Plan, evaluate
 from queuesplit.models.problem import Problem

@@ -9,7 +9,8 @@ from made_logs import UNLIKE, log_of, made_log
 
 import queuesplit as qs
 from queuesplit.inputs.groups import part
-from queuesplit.logs import planner, wording
+from queuesplit.logs import wording
+from queuesplit.logs.advice import planner
 
 
 def test_each_fold_judges_a_split_from_earlier_jobs_on_the_next_ones():

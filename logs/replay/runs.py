@@ -35,7 +35,7 @@ class SamplePath:
     @classmethod
     def by_priority(cls, log: Log, rank: Codes, capacity: float, servers: int | None = None) -> Self:
         """One queue that serves the jobs of the least rank first, and never interrupts one."""
-        from queuesplit.logs import kernels
+        from queuesplit.logs.replay import kernels
 
         count, waits = servers or 1, np.empty(len(log))
         behind, (head, tail, ready) = np.empty(len(log), np.int32), np.full((3, int(rank.max()) + 1), -1, np.int32)
@@ -78,7 +78,7 @@ def total_wait(
     log: Log, codes: Codes, queue_of: Codes, capacities: Floats, servers: Integers | None, waits: Floats
 ) -> float:
     """The sum of the waits, which are also written to `waits`, if job i goes to `queue_of[codes[i]]`."""
-    from queuesplit.logs import kernels
+    from queuesplit.logs.replay import kernels
 
     speed = speeds(capacities, servers)
     arrival, work, codes, queue_of, speed = _read_only(log.arrival, log.work, codes, queue_of, speed)

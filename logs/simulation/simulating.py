@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from queuesplit.inputs.log import Log
-from queuesplit.logs.generator import draw_jobs
-from queuesplit.logs.intervals import Interval, block_starts, ratio
-from queuesplit.logs.runs import SamplePath, draw_queues
-from queuesplit.logs.wait_figures import HEADER, Waits, waits_by
+from queuesplit.logs.replay.intervals import Interval, block_starts, ratio
+from queuesplit.logs.replay.runs import SamplePath, draw_queues
+from queuesplit.logs.replay.wait_figures import HEADER, Waits, waits_by
+from queuesplit.logs.simulation.generator import draw_jobs
 from queuesplit.models import checks
 from queuesplit.models.arrays import Floats
 from queuesplit.models.errors import InputError

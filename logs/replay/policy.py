@@ -13,8 +13,8 @@ from queuesplit.inputs.groups import OTHER, POOLED, Bands, Categories, Grouping
 from queuesplit.inputs.log import Log
 from queuesplit.inputs.stored import write_json
 from queuesplit.logs import wording
-from queuesplit.logs.runs import SamplePath, draw_queues
-from queuesplit.logs.servers import apportion
+from queuesplit.logs.replay.runs import SamplePath, draw_queues
+from queuesplit.logs.replay.servers import apportion
 from queuesplit.models.arrays import Floats, Integers
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.plan import Plan

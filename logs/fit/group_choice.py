@@ -10,8 +10,8 @@ import numpy as np
 from queuesplit.inputs import cuts
 from queuesplit.inputs.groups import Bands, Grouping, Totals, categories, numbers, part
 from queuesplit.inputs.log import Log
-from queuesplit.logs.policy import Policy
-from queuesplit.logs.shapes import posed, totals_of
+from queuesplit.logs.fit.shapes import posed, totals_of
+from queuesplit.logs.replay.policy import Policy
 from queuesplit.models import checks
 from queuesplit.models.errors import InputError
 from queuesplit.models.plan import Plan

@@ -12,8 +12,8 @@ from queuesplit.inputs.formats.json_text import read_document
 from queuesplit.inputs.formats.options import ReadOptions
 from queuesplit.inputs.groups import ALL_JOBS, OTHER, POOLED, Bands, Categories, Grouping, categories
 from queuesplit.inputs.log import Log
-from queuesplit.logs.policy import LogReading, Policy
-from queuesplit.logs.servers import MAX_SERVERS
+from queuesplit.logs.replay.policy import LogReading, Policy
+from queuesplit.logs.replay.servers import MAX_SERVERS
 from queuesplit.models import checks
 from queuesplit.models.arrays import Floats, Integers
 from queuesplit.models.errors import InputError

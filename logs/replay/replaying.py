@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from queuesplit.inputs.groups import Codes, Totals
 from queuesplit.inputs.log import Log
 from queuesplit.logs import wording
-from queuesplit.logs.intervals import Interval, saving
-from queuesplit.logs.policy import UNSEEN, Policy
-from queuesplit.logs.runs import SamplePath, draw_queues
-from queuesplit.logs.saved_plans import SavedPlan
-from queuesplit.logs.servers import checked_servers, server_value
-from queuesplit.logs.shapes import checked_log, queue_sums
-from queuesplit.logs.wait_figures import PLAIN_HEADER, Waits, waits_by
+from queuesplit.logs.fit.shapes import checked_log, queue_sums
+from queuesplit.logs.replay.intervals import Interval, saving
+from queuesplit.logs.replay.policy import UNSEEN, Policy
+from queuesplit.logs.replay.runs import SamplePath, draw_queues
+from queuesplit.logs.replay.saved_plans import SavedPlan
+from queuesplit.logs.replay.servers import checked_servers, server_value
+from queuesplit.logs.replay.wait_figures import PLAIN_HEADER, Waits, waits_by
 from queuesplit.models import checks
 from queuesplit.models.arrays import Floats
 from queuesplit.models.errors import InputError

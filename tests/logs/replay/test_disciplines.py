@@ -7,10 +7,10 @@ from made_logs import log_of, made_log
 
 import queuesplit as qs
 from queuesplit.inputs.cuts import cut
-from queuesplit.logs.intervals import block_starts, ratio
-from queuesplit.logs.priorities import PriorityOrder
-from queuesplit.logs.runs import SamplePath
-from queuesplit.logs.servers import allot, apportion, server_wait
+from queuesplit.logs.advice.priorities import PriorityOrder
+from queuesplit.logs.replay.intervals import block_starts, ratio
+from queuesplit.logs.replay.runs import SamplePath
+from queuesplit.logs.replay.servers import allot, apportion, server_wait
 from queuesplit.models.queues.pollaczek_khinchine import priority_value
 from queuesplit.solvers.runtime import compiling
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from queuesplit.logs.runs import SamplePath
+from queuesplit.logs.replay.runs import SamplePath
 from queuesplit.models.arrays import Floats, Integers
 from queuesplit.models.solution import finite
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from queuesplit.inputs.groups import part
 from queuesplit.inputs.log import Log
-from queuesplit.logs.intervals import Interval, saving
-from queuesplit.logs.planner import Planner, Proposal
-from queuesplit.logs.policy import Policy
+from queuesplit.logs.advice.planner import Planner, Proposal
+from queuesplit.logs.replay.intervals import Interval, saving
+from queuesplit.logs.replay.policy import Policy
 from queuesplit.models.solution import finite
 from queuesplit.solvers.runtime.budget import interrupted
 from queuesplit.solvers.runtime.settings import Progress

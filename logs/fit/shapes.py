@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from queuesplit.inputs.groups import POOLED, Grouping, Totals
 from queuesplit.inputs.log import Log
-from queuesplit.logs.servers import apportion
+from queuesplit.logs.replay.servers import apportion
 from queuesplit.models import checks
 from queuesplit.models.arrays import Floats
 from queuesplit.models.errors import InputError

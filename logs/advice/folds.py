@@ -10,10 +10,10 @@ import numpy as np
 
 from queuesplit.inputs.groups import part
 from queuesplit.inputs.log import Log
-from queuesplit.logs.intervals import Interval, block_sums, saving_of
-from queuesplit.logs.planner import Planner
-from queuesplit.logs.policy import Policy
-from queuesplit.logs.trial import LEAST_JOBS, Holdout, boundary
+from queuesplit.logs.advice.planner import Planner
+from queuesplit.logs.advice.trial import LEAST_JOBS, Holdout, boundary
+from queuesplit.logs.replay.intervals import Interval, block_sums, saving_of
+from queuesplit.logs.replay.policy import Policy
 from queuesplit.models.arrays import Floats
 from queuesplit.models.solution import finite
 from queuesplit.solvers.runtime.budget import interrupted

@@ -1,0 +1,1 @@
+"""Split or pool: plans made on earlier jobs, and judged on later ones."""

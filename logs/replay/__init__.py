@@ -1,0 +1,1 @@
+"""A log's jobs put through a plan."""

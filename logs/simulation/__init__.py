@@ -1,0 +1,1 @@
+"""Made-up jobs, and plans for tables run on them."""

@@ -26,6 +26,7 @@ from .models.job_types import Types as Types
 from .models.plan import Plan as Plan
 from .models.plan import evaluate as evaluate
 from .models.problem import Problem as Problem
+from .models.queues.whole_servers import erlang_c as erlang_c
 from .models.solution import Solution as Solution
 from .planning.capacity_target import least_capacity as least_capacity
 from .planning.constraint_costs import explain as explain

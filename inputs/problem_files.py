@@ -17,7 +17,7 @@ from queuesplit.models.limits import MAX_TYPES
 from queuesplit.models.reporting.text import plain
 
 TYPE_KEYS = ("rate", "mean", "second_moment", "cost", "names")
-_PROBLEM_KEYS = {"format", "objective", "queues", "capacities", "total_capacity", "split", "constraints"}
+_PROBLEM_KEYS = {"format", "objective", "queues", "capacities", "total_capacity", "split", "constraints", "extension"}
 
 
 def read_problem_or_types(source: Any, **options: Any) -> dict[str, Any] | TypeTable:

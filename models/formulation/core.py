@@ -1,4 +1,4 @@
-"""The formulation: fixed or free capacities, any number of queues, wait or sojourn.
+"""The formulation: fixed or free capacities, divisible or of whole servers, any number of queues, wait or sojourn.
 
 Each row is in the user's terms and rests on no other, so it stays true when another is edited.
 docs/background/nlp.md gives the reasons for this form. The rules are not nested, so that a model pickles.
@@ -9,6 +9,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from queuesplit.models.queues import whole_servers
 from queuesplit.models.views import ProblemView
 
 TINY = 1e-80
@@ -45,6 +46,10 @@ def capacity_covers_work(model: Any, j: int) -> Any:
     return model.capacity[j] == model.work[j] + model.spare_unit * model.spare_share[j]
 
 
+def servers_add_up(model: Any, j: int) -> Any:
+    return model.capacity[j] == model.server_speed[j] * model.servers[j]
+
+
 def capacity_is_limited(model: Any) -> Any:
     return sum(model.capacity[j] for j in model.queues) <= model.total_capacity
 
@@ -59,12 +64,23 @@ def wait(model: Any, j: int) -> Any:
     return moments / (2 * model.capacity[j] * slack + TINY)
 
 
+def wait_for_a_server(model: Any, j: int) -> Any:
+    """Erlang C's mean wait times (1 + SCV) / 2."""
+    moments, slack = model.moment_unit * model.moment_share[j], model.spare_unit * model.spare_share[j]
+    waiting = whole_servers.erlang_c(model.servers[j], model.work[j] / model.server_speed[j])
+    return whole_servers.queue_wait(waiting, moments / 2, model.work[j], slack, TINY)
+
+
 def type_wait(model: Any, i: int) -> Any:
     return sum(model.routing[i, j] * model.wait[j] for j in model.queues)
 
 
 def service(model: Any, j: int) -> Any:
     return model.service_unit * model.service_share[j] / (model.capacity[j] + TINY) / arrivals(model)
+
+
+def service_by_a_server(model: Any, j: int) -> Any:
+    return model.service_unit * model.service_share[j] / model.server_speed[j] / arrivals(model)
 
 
 def cost_of_delay(model: Any) -> Any:
@@ -93,8 +109,8 @@ def units(problem: ProblemView) -> dict[str, float]:
     """What each kind of share is a share of, at the problem's data."""
     types = problem.types
     weights = types.rate * types.cost
-    totals: dict[str, Any]
-    totals = {"spare": problem.total_capacity * problem.loads.spare, "moment": types.rate @ types.second_moment}
+    spare = problem.total_capacity - (0 if problem.overloaded else types.work)
+    totals: dict[str, Any] = {"spare": spare, "moment": types.rate @ types.second_moment}
     totals |= {"weight": weights.sum()} | ({"service": weights @ types.mean} if problem.sojourn else {})
     return {kind: float(total) for kind, total in totals.items()}
 
@@ -129,16 +145,30 @@ def formulate(problem: ProblemView) -> Any:
     else:
         for j, capacity in enumerate(problem.capacities.tolist()):
             model.capacity[j].fix(capacity)
+    if problem.servers:
+        _add_servers(model, problem)
 
     model.utilization = pyo.Expression(queues, rule=utilization)
-    model.wait = pyo.Expression(queues, rule=wait, doc="The queue's mean wait, by Pollaczek-Khinchine")
+    model.wait = pyo.Expression(queues, rule=wait_for_a_server if problem.servers else wait, doc="The mean wait")
     model.type_wait = pyo.Expression(types, rule=type_wait)
     if problem.sojourn:
         model.service_adds_up = pyo.Constraint(queues, rule=service_adds_up)
-        model.service = pyo.Expression(queues, rule=service, doc="The queue's part of the mean cost of service times")
+        rule = service_by_a_server if problem.servers else service
+        model.service = pyo.Expression(queues, rule=rule, doc="The queue's part of the mean cost of service times")
     model.cost_of_delay = pyo.Expression(rule=cost_of_delay, doc="Per unit of time")
     model.objective = pyo.Objective(rule=objective, doc="The cost of delay per job")
     model.never_negative = pyo.ConstraintList()
     for row in never_negative(model):
         model.never_negative.add(row)
     return model
+
+
+def _add_servers(model: Any, problem: ProblemView) -> None:
+    model.server_speed = pyo.Param(model.queues, initialize=problem.speed, mutable=True, within=pyo.PositiveReals)
+    model.servers = pyo.Var(model.queues, domain=pyo.NonNegativeIntegers)
+    model.servers_add_up = pyo.Constraint(model.queues, rule=servers_add_up)
+    if problem.capacities is not None:
+        # The counts are fixed, and not the capacities, so that a new speed changes those.
+        for j, capacity in enumerate(problem.capacities.tolist()):
+            model.servers[j].fix(round(capacity / problem.speed))
+            model.capacity[j].unfix()

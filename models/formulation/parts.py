@@ -14,7 +14,8 @@ from queuesplit.models.views import ProblemView
 MAX_ROUTES = 200_000
 """The most routing variables, types × queues, in a model."""
 
-PLAN_VARIABLES = ("routing", "capacity", "work", "spare_share", "moment_share", "weight_share", "service_share")
+_SHARES = ("spare_share", "moment_share", "weight_share", "service_share")
+PLAN_VARIABLES = ("routing", "capacity", "work", *_SHARES, "servers")
 """The variables that a plan determines. Any other is a helper, added by a side constraint or by the user."""
 
 
@@ -36,13 +37,13 @@ def bare_model(problem: ProblemView) -> Any:
     with PauseGC():
         model = formulate(problem)
     factors = model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+    model._built = {part.local_name: part for part in model.component_objects()}
     for part in plan_variables(model)[1:]:
         size = {"capacity": problem.total_capacity, "work": problem.types.work}.get(part.local_name, 1.0)
         factors.update((variable, 1 / size) for variable in part.values())
     if problem.free:
         # This row decides the slacks, so as the load nears 1 it must hold far more exactly than its terms suggest.
         factors[model.capacity_is_limited] = 1 / max(units(problem)["spare"], 1e-5 * problem.total_capacity)
-    model._built = {part.local_name: part for part in model.component_objects()}
     object.__setattr__(model, "add_component", partial(_add_component, model))
     return model
 
@@ -60,7 +61,7 @@ def _add_component(model: Any, name: str, component: Any) -> None:
 
 
 def plan_variables(model: Any) -> list[Any]:
-    return [part for part in map(model.component, PLAN_VARIABLES) if part is not None]
+    return [model._built[name] for name in PLAN_VARIABLES if name in model._built]
 
 
 def queue_models(model: Any) -> list[Any]:

@@ -20,6 +20,7 @@ from queuesplit.models.arrays import Floats
 from queuesplit.models.formulation.core import units
 from queuesplit.models.formulation.parts import built, plan_variables
 from queuesplit.models.limits import TOLERANCE
+from queuesplit.models.supply import are_whole
 from queuesplit.models.views import PlanView
 
 
@@ -36,7 +37,15 @@ def plan_values(plan: PlanView, model: Any = None) -> dict[str, Floats]:
     values = {"routing": routing.ravel(), "capacity": plan.capacities, "work": work}
     for kind, unit in units(plan.problem).items():
         values[f"{kind}_share"] = sums[kind] / (unit if model is None else built(model, f"{kind}_unit").value)
+    if plan.problem.servers or (model is not None and built(model, "servers") is not None):
+        values["servers"] = plan.capacities / plan.problem.speed if model is None else _counts(plan, model)
     return values
+
+
+def _counts(plan: PlanView, model: Any) -> Floats:
+    """The servers at the model's speeds: whole numbers, unless the capacities are a relaxation's."""
+    counts = plan.capacities / [speed.value for speed in built(model, "server_speed").values()]
+    return counts.round() if are_whole(counts, 1.0) else counts
 
 
 def load_plan(model: Any, plan: PlanView) -> None:

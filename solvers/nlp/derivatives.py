@@ -15,6 +15,8 @@ from typing import Any
 
 from pyomo.core import expr as pyomo_expr
 
+from queuesplit.models.queues.whole_servers import is_erlang_c, smooth_erlang_c
+
 Term = float | str
 """A number, or the name of a value in the generated code."""
 Form = dict[int | None, float]
@@ -40,6 +42,7 @@ _FUNCTIONS = {
     "atanh": ("atanh({0})", "1/(1-{0}**2)", "2*{0}/(1-{0}**2)**2"),
 }
 _RECIPROCAL = ("1/{0}", "-1/({0}*{0})", "2/({0}*{0}*{0})")
+_ERLANG_C = ("erlang_c({0},{1})",)
 # Python's compiler recurses once per operator.
 _LONGEST_SUM = 50
 
@@ -84,7 +87,7 @@ class Code:
                 lines.append(f"{name} = {text}")
         lines += [f"[{', '.join(names)}] = {argument}" for argument, names in inputs.items()]
         body = "\n    ".join([*reversed(lines), f"return [{', '.join(map(str, results))}]"])
-        scope = dict(vars(math))
+        scope = vars(math) | {"erlang_c": smooth_erlang_c}
         exec(f"def generated({', '.join(inputs)}):\n    {body}", scope)
         return scope["generated"]
 
@@ -96,11 +99,11 @@ class Code:
 class _Node:
     operands: tuple[Form, ...]
     rules: Sequence[str]
-    """The function of one operand, with its derivatives. A product has none."""
+    """The function, with its derivatives if it has one operand. A product has none."""
     value: Term
     slopes: tuple[Term, ...]
-    curvature: Term
-    """The second derivative of a function of one operand; the mixed one of a product."""
+    curvatures: dict[tuple[int, int], Term]
+    """The second derivatives that are not 0, by pairs of operands in rising order."""
     gradients: tuple[dict[int, Term], ...]
     """Those of the operands."""
     gradient: dict[int, Term]
@@ -137,7 +140,7 @@ class Graph:
                 if key not in self._named:
                     node = source._nodes[~key]
                     operands = [self.copied(operand, source, held) for operand in node.operands]
-                    self._named[key] = self._apply(node.rules, *operands) if node.rules else self._times(*operands)
+                    self._named[key] = self._again(node.rules, operands)
                 part = self._named[key]
             for other, coefficient in part.items():
                 result[other] += weight * coefficient
@@ -170,12 +173,13 @@ class Graph:
             weight = code.total(weights[position])
             for operand, slope in zip(node.operands, node.slopes, strict=True):
                 spread(code.product(weight, slope), operand)
-            bend, is_product = code.product(weight, node.curvature), len(node.operands) == 2
-            for p, left in node.gradients[0].items():
-                for q, right in node.gradients[-1].items():
-                    if is_product or p >= q:
-                        twice = 2.0 if is_product and p == q else 1.0
-                        entries[max(p, q), min(p, q)].append(code.product(twice, bend, left, right))
+            for (first, second), curvature in node.curvatures.items():
+                bend, mixed = code.product(weight, curvature), first != second
+                for p, left in node.gradients[first].items():
+                    for q, right in node.gradients[second].items():
+                        if mixed or p >= q:
+                            twice = 2.0 if mixed and p == q else 1.0
+                            entries[max(p, q), min(p, q)].append(code.product(twice, bend, left, right))
         return {place: code.total(terms) for place, terms in entries.items()}
 
     def _term(self, key: int | None) -> Term:
@@ -211,6 +215,8 @@ class Graph:
             return self._power(*map(self.form, part.args))
         if isinstance(part, pyomo_expr.UnaryFunctionExpression) and part.getname() in _FUNCTIONS:
             return self._apply(_FUNCTIONS[part.getname()], self.form(part.args[0]))
+        if is_erlang_c(part):
+            return self._erlang_c(*map(self.form, part.args))
         raise NotSmooth(part.getname())
 
     def _times(self, left: Form, right: Form) -> Form:
@@ -218,7 +224,21 @@ class Graph:
             if number.keys() <= {None}:
                 return {key: number.get(None, 0.0) * coefficient for key, coefficient in other.items()}
         first, second = self.value(left), self.value(right)
-        return self._node((left, right), (), self.code.product(first, second), (second, first), 1.0)
+        return self._node((left, right), (), self.code.product(first, second), (second, first), {(0, 1): 1.0})
+
+    def _erlang_c(self, servers: Form, work: Form) -> Form:
+        if servers.keys() | work.keys() <= {None}:
+            return {None: smooth_erlang_c(servers.get(None, 0.0), work.get(None, 0.0)).value}
+        results = self.code.assign(_ERLANG_C[0], self.value(servers), self.value(work))
+        value, *derivatives = (self.code.assign(f"{{0}}[{position}]", results) for position in range(6))
+        curvatures: dict[tuple[int, int], Term] = dict(zip([(0, 0), (0, 1), (1, 1)], derivatives[2:], strict=True))
+        return self._node((servers, work), _ERLANG_C, value, tuple(derivatives[:2]), curvatures)
+
+    def _again(self, rules: Sequence[str], operands: list[Form]) -> Form:
+        """A node's operation on other operands."""
+        if rules == _ERLANG_C:
+            return self._erlang_c(*operands)
+        return self._apply(rules, *operands) if rules else self._times(*operands)
 
     def _power(self, base: Form, exponent: Form) -> Form:
         if not exponent.keys() <= {None}:
@@ -236,14 +256,19 @@ class Graph:
                 return {None: 1 / number}
             return {None: self.code.function({}, [self.code.assign(rules[0], number)])()[0]}
         value, slope, curvature = (self.code.assign(rule, self.value(operand)) for rule in rules)
-        return self._node((operand,), rules, value, (slope,), curvature)
+        return self._node((operand,), rules, value, (slope,), {(0, 0): curvature})
 
     def _node(
-        self, operands: tuple[Form, ...], rules: Sequence[str], value: Term, slopes: tuple[Term, ...], curvature: Term
+        self,
+        operands: tuple[Form, ...],
+        rules: Sequence[str],
+        value: Term,
+        slopes: tuple[Term, ...],
+        curvatures: dict[tuple[int, int], Term],
     ) -> Form:
         gradients = tuple(map(self.gradient, operands))
         gradient = self._combine(zip(slopes, gradients, strict=True))
-        self._nodes.append(_Node(operands, rules, value, slopes, curvature, gradients, gradient))
+        self._nodes.append(_Node(operands, rules, value, slopes, curvatures, gradients, gradient))
         return {-len(self._nodes): 1.0}
 
     def _combine(self, weighted: Iterable[tuple[Term, dict[int, Term]]]) -> dict[int, Term]:

@@ -124,3 +124,50 @@ def test_an_unpickled_problem_is_still_immutable():
     for column in (problem.capacities, problem.types.rate):
         with pytest.raises(ValueError, match="read-only"):
             column[0] = 5
+
+
+SIX = qs.Types.exponential(rate=[4, 1], mean=[1, 2])
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"servers": [6, 2], "total_capacity": 80},
+        {"servers": np.array([6.0, 2.0]), "capacities": [60, 20]},
+        {"servers": 8, "capacities": [60, 20]},
+        {"servers": {"queue 0": 6, "queue 1": 2}, "total_capacity": 80},
+    ],
+)
+def test_fixed_counts_have_one_stored_form(given):
+    problem = qs.Problem(SIX, **given)
+    assert (problem.servers, problem.speed, problem.capacities.tolist()) == (8, 10, [60, 20])
+    assert problem.to_dict()["servers"] == [6, 2] and qs.Problem.from_dict(problem.to_dict()) == problem
+
+
+def test_new_servers_keep_their_speed_and_a_new_total_keeps_the_counts():
+    free, fixed = qs.Problem(SIX, queues=2, servers=8), qs.Problem(SIX, servers=[6, 2], total_capacity=80)
+    assert free.replace(servers=11).total_capacity == 11
+    assert free.replace(servers=[3, 3, 1]).capacities.tolist() == [3, 3, 1]
+    assert free.replace(total_capacity=16).speed == 2
+    assert fixed.replace(total_capacity=16).capacities.tolist() == [12, 4]
+    assert fixed.replace(servers=None) == qs.Problem(SIX, capacities=[60, 20])
+    assert fixed.replace(capacities=None) == fixed.replace(servers=8) == free.replace(total_capacity=80)
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ({"queues": 2, "servers": 6}, "At least 7 servers"),
+        ({"queues": 2, "servers": 7.5}, "whole number"),
+        ({"queues": 2, "servers": 10**7}, "limit"),
+        ({"servers": [0, 0]}, "at least 1"),
+        ({"servers": [9, -1]}, "queue 1"),
+        ({"servers": [6, 2], "queues": 3}, "servers has 2 entries"),
+        ({"servers": 8, "capacities": [5.5, 2.5]}, "not whole numbers"),
+        ({"servers": [6, 2], "capacities": [4, 4]}, "proportions"),
+        ({"queues": 2, "total_capacity": 9, "extension": "edits.py:run"}, "Give a function"),
+    ],
+)
+def test_bad_servers_and_extensions_are_refused(given, words):
+    with pytest.raises(qs.InputError, match=words):
+        qs.Problem(SIX, **given)

@@ -1,27 +1,31 @@
 """A problem from a file and from flags, which override the file."""
 
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from queuesplit.commands.flags.problems import QueueFlags
+from queuesplit.commands.flags.problems import ExtensionName, QueueFlags, Servers, with_servers
 from queuesplit.commands.flags.reading import ReadFlags
 from queuesplit.models.errors import InputError
-from queuesplit.models.problem import Problem, stored_arguments
-from queuesplit.models.reporting.text import figure, plain
+from queuesplit.models.problem import Extension, Problem, stored_arguments
+from queuesplit.models.reporting.text import figure, plain, quoted
 
 
 @dataclass(frozen=True, kw_only=True)
 class ProblemFile:
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A table of types, or a problem in JSON.")]
     shape: QueueFlags
+    servers: Servers = None
+    extension: ExtensionName = None
     reading: ReadFlags
 
     @property
     def inputs(self) -> list[Path | None]:
-        return [self.file, self.shape.constraints]
+        code = Path(self.extension.rpartition(":")[0]) if self.extension else None
+        return [self.file, self.shape.constraints, code]
 
     def read(self, **defaults: Any) -> tuple[Problem, tuple[str, ...]]:
         """The problem, and notes on how it was read. `defaults` are arguments of `Problem` that nothing else gives."""
@@ -29,9 +33,15 @@ class ProblemFile:
 
         found = read_problem_or_types(self.file, **self.reading.options())
         notes = () if isinstance(found, dict) else found.notes
+        extension = self.read_extension()
         try:
-            types, given = stored_arguments(found) if isinstance(found, dict) else (found, {})
-            if given.get("capacities") is not None:
+            if isinstance(found, dict):
+                types, given = stored_arguments(found, extension)
+            else:
+                types, given = found, {} if extension is None else {"extension": extension}
+            if self.servers is not None:
+                given = with_servers(given, self.servers, self.shape)
+            if given.get("capacities") is not None or isinstance(given.get("servers"), list | dict):
                 defaults = {}
             problem = self.shape.problem(types, **defaults | given)
         except InputError as error:
@@ -43,3 +53,15 @@ class ProblemFile:
                 f"A load of {self.shape.load:g} takes capacity {figure(problem.total_capacity, 6)}{scaled}.",
             )
         return problem, notes
+
+    def read_extension(self) -> Extension | None:
+        if self.extension is None:
+            return None
+        from queuesplit.studies.comparison.user_code import errors_at, function_named, names_function
+
+        if not names_function(self.extension):
+            raise InputError(f"--extension is {quoted(self.extension)}. Give a file and a function: edits.py:refusal.")
+        with errors_at("--extension"):
+            function, folder = function_named(self.extension, Path())
+        sys.path.append(str(folder))  # The function may import the file's neighbours when it runs.
+        return function

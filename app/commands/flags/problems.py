@@ -11,10 +11,13 @@ import typer
 from queuesplit.models import checks
 from queuesplit.models.errors import InputError
 from queuesplit.models.job_types import Types
-from queuesplit.models.problem import Problem, named_capacities
-from queuesplit.models.reporting.text import quoted
+from queuesplit.models.problem import Problem
+from queuesplit.models.reporting.text import plain, quoted
+from queuesplit.models.supply import checked_supply, in_order
 from queuesplit.solvers.methods import METHODS
 from queuesplit.solvers.runtime.settings import Settings
+
+_SIZE_KEYS = ("capacities", "total_capacity", "servers", "extension")
 
 
 def _problem_flag(*names: str, metavar: str | None = None, help: str) -> Any:
@@ -78,8 +81,8 @@ class QueueFlags:
     def __post_init__(self) -> None:
         if self.load is not None and self.total_capacity is not None:
             raise InputError("--load and --total-capacity both set the total capacity. Give one of them.")
-        if self.load is not None and checks.number("--load", self.load) >= 1:
-            raise InputError(f"--load is {self.load:g}, which overloads the system. Give a fraction such as 0.8.")
+        if self.load is not None:
+            checks.number("--load", self.load)
         if self.total_capacity is not None:
             checks.number("--total-capacity", self.total_capacity)
         if self.queues is not None:
@@ -87,10 +90,17 @@ class QueueFlags:
 
     def problem(self, types: Types, **given: Any) -> Problem:
         """The problem for these types. `given` holds arguments of `Problem`, which the flags override."""
+        if self.load is not None and self.load >= 1 and "extension" not in given:
+            raise InputError(f"--load is {self.load:g}, which overloads the system. Give a fraction such as 0.8.")
         arguments = given | self._sizes(types, given)
-        if arguments.get("queues") is None and arguments.get("capacities") is None:
-            raise InputError("No queues are given. Add --queues 2 to choose capacities, or --capacities to fix them.")
-        if arguments.get("capacities") is None and arguments.get("total_capacity") is None and types.work >= 1:
+        counts = arguments.get("servers")
+        if isinstance(counts, list | Mapping):
+            if self.queues is not None or self.capacities is not None:
+                arguments["servers"] = checked_supply(None, None, None, counts).servers
+        elif arguments.get("queues") is None and arguments.get("capacities") is None:
+            fix = "--servers 6,2" if counts else "--capacities"
+            raise InputError(f"No queues are given. Add --queues 2 to choose capacities, or {fix} to fix them.")
+        if types.work >= 1 and all(arguments.get(key) is None for key in _SIZE_KEYS):
             raise InputError(
                 f"The system is overloaded: the jobs bring work {types.work:.6g}, and the total capacity is 1 by "
                 f"default. Give a --total-capacity above {types.work:.6g}, or --load 0.8."
@@ -129,6 +139,35 @@ class QueueFlags:
         return given if self.queues is None else _names_for(self.queues, given) or self.queues
 
 
+Servers = Annotated[
+    str | None,
+    _problem_flag(metavar="N", help="The capacity is N equal servers, and a job takes one. 6,2 fixes the counts."),
+]
+ExtensionName = Annotated[
+    str | None, _problem_flag(metavar="FILE.py:FUNCTION", help="Run this function to edit the Pyomo model.")
+]
+
+
+def with_servers(given: dict[str, Any], text: str, shape: QueueFlags) -> dict[str, Any]:
+    """A file's arguments of `Problem` under --servers. If the file has servers too, they keep their speed."""
+    if not re.fullmatch(r"[0-9]{1,18}|([0-9]{1,18},)+[0-9]{1,18}|([^=,]+=[0-9]{1,18}(,|$))+", text) or ",000" in text:
+        raise InputError(f"--servers is {quoted(text)}. Give their number, or each queue's: 8 or 6,2 or main=6,fast=2.")
+    queues, sizes = _capacities(text, given.get("queues"))
+    old, counts = given.get("servers"), [int(size) for size in sizes]
+    changes: dict[str, Any] = {"servers": counts[0]}
+    if len(counts) > 1 or "=" in text:
+        if shape.capacities is not None or shape.queues is not None:
+            raise InputError(f"--servers {plain(text)} fixes the queues. Drop --queues and --capacities.")
+        changes = {"servers": counts, "queues": queues, "capacities": None}
+        if given.get("capacities") is not None:
+            changes["total_capacity"] = sum(_stored_capacities(given["capacities"], given.get("queues"))[1])
+    if old is not None:
+        before = checked_supply(given.get("queues"), given.get("capacities"), given.get("total_capacity"), old)
+        changes = {"queues": list(before.queue_names), "capacities": None} | changes
+        changes["total_capacity"] = before.total_capacity * sum(counts) / (before.servers or 1)
+    return given | changes
+
+
 def _names_for(count: int, queues: Any) -> list[str] | None:
     """A file's names for the queues, which its constraints may use, if they still fit."""
     return queues if isinstance(queues, list) and len(queues) == count else None
@@ -150,7 +189,7 @@ def _capacities(text: str, queues: Any) -> tuple[list[str] | None, list[float]]:
 
 def _stored_capacities(capacities: Any, queues: Any) -> tuple[Any, list[float]]:
     if isinstance(capacities, Mapping):
-        queues, capacities = named_capacities(capacities, queues)
+        queues, capacities = in_order("capacities", capacities, queues)
     if not isinstance(capacities, list):
         raise InputError(f"capacities is {quoted(capacities)}. Give a list with one number per queue.")
     return queues, [checks.number(f"The capacity of queue {j}", size, zero=True) for j, size in enumerate(capacities)]

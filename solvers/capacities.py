@@ -13,7 +13,7 @@ from queuesplit.models.arrays import Floats
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.queues.allocation import allocate
-from queuesplit.models.queues.pollaczek_khinchine import queue_cost
+from queuesplit.models.queues.pollaczek_khinchine import capacity_for_wait, queue_cost
 
 # A compiled program is shared, and holds the parameters of its latest solve.
 _ONE_AT_A_TIME = threading.Lock()
@@ -46,7 +46,7 @@ def capacity_limits(problem: Problem, routing: Floats) -> tuple[Floats, Floats, 
     for i, limit in limits.type_wait.items():
         wait[routing[i] == 1] = np.minimum(wait[routing[i] == 1], limit)
     A, B = sums[:2]
-    for_wait = (B + np.sqrt(B * B + 4 * A * problem.loads.wait_scale / wait)) / 2
+    for_wait = capacity_for_wait(A, B, wait / problem.loads.wait_scale)
     return sums, np.max([limits.low / total, B / limits.utilization, for_wait], axis=0), limits.high / total
 
 

@@ -1,6 +1,6 @@
 """The best capacities for a given routing: those with equal marginal costs.
 
-Plain loops over floats, in the scaled form of `formula`, so that the compiled kernels call the same code.
+Plain loops over floats, in the scaled form of `pollaczek_khinchine`, so that the compiled kernels call the same code.
 """
 
 import math

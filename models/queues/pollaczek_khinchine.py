@@ -5,7 +5,7 @@ d (weighted service time, for sojourn). A routing sums them into A, B, C and D p
 
     scale × Σ_j  A_j C_j / (α_j s_j) + D_j / α_j        with capacity α and slack s = α − B > 0.
 
-The functions use arithmetic alone, so that they serve numbers, arrays, Pyomo expressions and compiled kernels.
+The wait and the cost use arithmetic alone, so that they serve numbers, arrays, Pyomo expressions and compiled kernels.
 """
 
 from dataclasses import dataclass
@@ -28,6 +28,17 @@ def least_slack(B: Any, spare: float) -> Any:
 def queue_wait(A: Any, capacity: Any, slack: Any) -> Any:
     """Pollaczek–Khinchine: a queue's mean wait, in units of `Loads.wait_scale`."""
     return A / (capacity * slack)
+
+
+def capacity_for_wait(A: Any, B: Any, wait: Any) -> Any:
+    """The inverse of `queue_wait`: the capacity at which a queue with work B has this wait."""
+    return B / 2 + np.sqrt(B * B / 4 + A / wait)
+
+
+def wait_slopes(A: Any, capacity: Any, slack: Any) -> tuple[Any, Any, Any]:
+    """The derivatives of `queue_wait` in A, in the work B and in the capacity."""
+    wait = queue_wait(A, capacity, slack)
+    return 1 / (capacity * slack), wait / slack, -wait / slack - wait / capacity
 
 
 def queue_cost(A: Any, C: Any, D: Any, capacity: Any, slack: Any) -> Any:

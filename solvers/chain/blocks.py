@@ -123,5 +123,5 @@ def _block_costs(pieces: Floats, light: Floats, needed: Mask, multiplier: float,
                     x, y = 1 - before, after
                     P = (a + x * light[A, i] + y * light[A, j]) * (c + x * light[C, i] + y * light[C, j])
                     work, service = b + x * light[B, i] + y * light[B, j], d + x * light[D, i] + y * light[D, j]
-                    cost = 3 * np.cbrt(w * r * P) + 2 * math.sqrt(u * service) - (r + u) * work
+                    cost = 3 * np.cbrt(w * r * P) + 2 * np.sqrt(u * service) - (r + u) * work
                     costs[2 * i + before, 2 * j + after] = cost if fit > 0 else 0.0

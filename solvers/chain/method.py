@@ -39,7 +39,7 @@ def obstacle(problem: Problem, settings: Settings) -> str | None:
     return reason and f'{reason}. Use "search".'
 
 
-@uses_kernels(lambda: _warm_up())
+@uses_kernels(lambda: _warm_up(), small=lambda problem: len(problem.types) * problem.queues <= 10_000)
 def solve(problem: Problem, settings: Settings) -> Solution:
     budget, sites, scale = KernelBudget(settings.time_limit), Sites.of(problem), problem.loads.scale
     placed = sites.of_type >= 0

@@ -1,48 +1,48 @@
-"""Kernels: functions that run as plain Python until compiling them pays, and from then on from a cache on disk.
+"""Kernels: inner loops that numba compiles and keeps on disk.
 
-The kernels of one folder are a family. A family is compiled, each kernel at its next call, once it has run uncompiled
-for `PATIENCE` seconds in this process or is given `LARGE` arrays. A call that runs out of patience is undone and made
-again, so callers see no switch. A kernel that is in the cache is loaded at its first call.
+Compiling takes seconds, so it is decided before a stage starts. A small stage runs the kernels that are not on disk as
+plain Python. If that takes `PATIENCE` seconds, its budget ends it, and it is run again compiled. A kernel that is
+called outside any stage, such as a replay, is a stage of its own, and small if its arrays are.
+
+Plain Python raises an error for 1 / 0.0, math.log(0) or math.exp(1000), where compiled code goes on with inf or NaN.
+NumPy's floats and functions behave as compiled ones do, so kernels use those wherever that can happen.
 """
 
-import ast
 import gc
 import hashlib
 import logging
-import math
 import os
-import sys
 import threading
 import time
-from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
-from functools import cache, wraps
-from importlib.util import resolve_name
-from inspect import get_annotations
+from contextlib import contextmanager, suppress
+from functools import cache, cached_property, wraps
+from inspect import get_annotations, ismodule, unwrap
 from operator import itemgetter, setitem
 from pathlib import Path
+from types import FunctionType
 from typing import Any, ClassVar, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import cpu, event
+from numba.core import cpu
 from numba.extending import is_jitted, overload
 
 from queuesplit.models.arrays import Floats
 from queuesplit.models.errors import InputError
 from queuesplit.models.queues import allocation
 from queuesplit.models.queues import pollaczek_khinchine as formula
-from queuesplit.solvers.runtime import uncompiled
+from queuesplit.models.solution import Stop
 from queuesplit.solvers.runtime.budget import Budget, interrupted
 from queuesplit.solvers.runtime.settings import Progress, Settings
 
 F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
 
-PATIENCE = 5.0
-"""Seconds of CPU time. Less than compiling takes, because the cache also serves later processes."""
+PATIENCE = 2.0
+"""CPU seconds of plain Python in one process. Less than compiling takes, because that also serves later processes."""
 LARGE = 250_000
-"""Elements in the arrays of one call: about 20,000 types, or 80,000 jobs."""
+"""Elements in the arrays of one call: about 80,000 jobs."""
 
 mode = os.environ.get("QUEUESPLIT_COMPILE") or "auto"
 """When to compile: "auto", "always" (for timings) or "never" (for a debugger)."""
@@ -54,18 +54,21 @@ _SHORTCUTS = {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}} | {
     name: value for name, value in _SHORTCUTS.items() if hasattr(getattr(cpu, "CPUTargetOptions", None), name)
 }
-_COMPILING = "Compiling the inner loops; this happens once and takes up to a minute"
-
-_inner: set[Callable[..., Any]] = set()
-_uncompiled_seconds: defaultdict[Path, float] = defaultdict(float)  # per family
+_COMPILING = "Compiling the inner loops; this happens once and takes some seconds"
 
 
 class _Thread(threading.local):
     spent = 0.0
+    """Seconds for loading and compiling kernels, and for running them as plain Python to put that off."""
+    plain = 0.0
+    """CPU seconds for the last of these."""
+    small: bool | None = None
+    """Whether the present stage puts compiling off. None outside a stage."""
     settings = Settings()
 
 
 _thread = _Thread()
+_registered: set[Callable[..., Any]] = set()
 
 
 def kernel(function: F) -> F:
@@ -93,15 +96,15 @@ def summing(function: F) -> F:
 
 
 def _register(name: Callable[..., Any], function: Callable[..., Any], **options: Any) -> None:
-    _inner.add(name)
+    _registered.add(name)
     overload(name, jit_options=cast(Any, _OPTIONS | options), strict=False)(lambda *arguments, **keywords: function)
 
 
 # Kernels call the same formulas as Python code does.
-for _formula in (formula.least_slack, formula.queue_wait, formula.queue_cost):
-    inner(_formula)
-for _step in (allocation.slack_at_price, allocation.allocate):
-    inner(_step)
+for _module in (formula, allocation):
+    for _function in vars(_module).values():
+        if isinstance(_function, FunctionType) and _function.__module__ == _module.__name__:
+            inner(_function)
 
 
 _Void: Any = np.void  # NumPy takes a subclass as an array's element type, but its stubs call it final.
@@ -135,8 +138,22 @@ def column(records: Any, field: str) -> Floats:
     return records[field]
 
 
-def uses_kernels(warm_up: Callable[[], object]) -> Callable[[F], F]:
-    """Decorate a method's `solve`, so that its `progress` hears of compiling.
+def run_stage(work: Callable[[], T], settings: Settings, small: bool) -> T:
+    """Do work that calls kernels and keeps to a `KernelBudget`. If it is `small`, it may be called a second time."""
+    outer = _thread.settings, _thread.small
+    _thread.settings, _thread.small = settings, small and mode == "auto" and _thread.plain < PATIENCE
+    try:
+        result = work()
+        if _out_of_patience() and not interrupted():
+            _thread.small = False
+            result = work()
+        return result
+    finally:
+        _thread.settings, _thread.small = outer
+
+
+def uses_kernels(warm_up: Callable[[], object], small: Callable[[Any], bool] = lambda _: False) -> Callable[[F], F]:
+    """Make a method's `solve` a stage. `small` says which problems are worth a try as plain Python.
 
     `warm_up` calls each of the method's kernels. In the mode "always" it runs once, so no later solve compiles.
     """
@@ -144,16 +161,12 @@ def uses_kernels(warm_up: Callable[[], object]) -> Callable[[F], F]:
 
     def decorate(solve: F) -> F:
         @wraps(solve)
-        def announced(problem: Any, settings: Settings, *arguments: Any, **keywords: Any) -> Any:
-            outer, _thread.settings = _thread.settings, settings
-            try:
-                if mode == "always":
-                    warm_up_once()
-                return solve(problem, settings, *arguments, **keywords)
-            finally:
-                _thread.settings = outer
+        def stage(problem: Any, settings: Settings, *arguments: Any, **keywords: Any) -> Any:
+            if mode == "always":
+                run_stage(warm_up_once, settings, small=False)
+            return run_stage(lambda: solve(problem, settings, *arguments, **keywords), settings, small(problem))
 
-        return cast(F, announced)
+        return cast(F, stage)
 
     return decorate
 
@@ -161,6 +174,10 @@ def uses_kernels(warm_up: Callable[[], object]) -> Callable[[F], F]:
 def seconds_spent() -> float:
     """This thread's time for loading and compiling kernels, and for running them uncompiled to put that off."""
     return _thread.spent
+
+
+def _out_of_patience() -> bool:
+    return bool(_thread.small) and _thread.plain >= PATIENCE
 
 
 class KernelBudget(Budget):
@@ -174,86 +191,108 @@ class KernelBudget(Budget):
     def seconds(self) -> float:
         return super().seconds - (seconds_spent() - self._spent)
 
+    @property
+    def stopped_by(self) -> Stop | None:
+        return super().stopped_by or ("time" if _out_of_patience() else None)
+
 
 class _Kernel:
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function, self._family = function, Path(function.__code__.co_filename).parent
-        self.ready = self._asked = False
-        # numba watches only the kernel's own file, so the cache's name also tracks the files that it may call into.
-        function.__qualname__ += "_" + _digest(function.__module__)
-        try:
-            self.compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
-        except RuntimeError:  # neither the package's folder nor the user's cache can be written
-            self.compiled = numba.njit(**_OPTIONS)(function)
+        self._function = function
+        self.compiled: Any = None
+        self.ready = False
 
     def call(self, arguments: tuple[Any, ...]) -> Any:
         if mode not in ("auto", "always", "never"):
             raise InputError(f'QUEUESPLIT_COMPILE is "{mode}". Set it to auto, always or never.')
+        if self.compiled is None:
+            self.compiled = _dispatcher(self._function, arguments)
         if mode == "never" or not is_jitted(self.compiled):
-            return uncompiled.run(self._function, arguments, _inner, math.inf)
-        began = time.perf_counter()
+            return self._run_plain(arguments)
+        began, cpu_began = time.perf_counter(), time.thread_time()
         try:
-            large = sum(array.size for array in uncompiled.arrays(arguments)) > LARGE
-            patience = 0.0 if large or mode == "always" else PATIENCE - _uncompiled_seconds[self._family]
-            if patience > 0 and not self._loaded(arguments):
-                with suppress(uncompiled.Overdue):
-                    return self._run(arguments, patience)
-            # After Ctrl-C the caller needs only this last call, which is quicker uncompiled unless it is large.
-            with _without_collecting(), _before("numba:run_pass", lambda _: not large and interrupted() and _refuse()):
-                self._load(arguments, lambda: _announce(self._family))
-            if not self.ready:
-                return self._run(arguments, math.inf)
+            if not self._on_disk and _puts_off_compiling(arguments):
+                result = self._run_plain(arguments)
+                _thread.plain += time.thread_time() - cpu_began
+                return result
+            if not self._on_disk:
+                _announce(Path(self._function.__code__.co_filename).parent)
+            # A cache that cannot be written, as on a full disk, leaves the compiled code in memory.
+            with _without_collecting(), suppress(OSError):
+                self.compiled.compile(tuple(map(numba.typeof, arguments)))
+            self.ready = True
         finally:
             _thread.spent += time.perf_counter() - began
         return self.compiled(*arguments)
 
-    def _run(self, arguments: tuple[Any, ...], patience: float) -> Any:
-        began = time.thread_time()
-        try:
-            return uncompiled.run(self._function, arguments, _inner, patience)
-        finally:
-            _uncompiled_seconds[self._family] += time.thread_time() - began
+    @cached_property
+    def _on_disk(self) -> bool:
+        folder = self.compiled.stats.cache_path
+        return folder is not None and any(Path(folder).glob(f"*.{self._function.__qualname__}-*.nbi"))
 
-    def _loaded(self, arguments: tuple[Any, ...]) -> bool:
-        """Load the kernel if the cache has it. The cache is asked once."""
-        if not self._asked:
-            self._load(arguments, _refuse)
-            self._asked = True
-        return self.ready
-
-    def _load(self, arguments: tuple[Any, ...], if_not_cached: Callable[[], object]) -> None:
-        with _before("numba:compile", lambda data: data["dispatcher"] is self.compiled and if_not_cached()):
-            # A cache that cannot be written, as on a full disk, leaves the compiled code in memory.
-            with suppress(_Refused, OSError):
-                self.compiled.compile(tuple(map(numba.typeof, arguments)))
-            self.ready = bool(self.compiled.signatures)
+    def _run_plain(self, arguments: tuple[Any, ...]) -> Any:
+        with np.errstate(all="ignore"):
+            return _to_python(self._function(*(np.float64(x) if isinstance(x, float) else x for x in arguments)))
 
 
-def _before(kind: str, call: Callable[[Any], object]) -> AbstractContextManager[None]:
-    """Within this block, make the call at the start of each of this thread's numba events of that kind."""
-    thread = threading.get_ident()
-
-    class Listener(event.Listener):
-        def on_start(self, started: event.Event) -> None:
-            if threading.get_ident() == thread:
-                call(started.data)
-
-        def on_end(self, ended: event.Event) -> None:
-            pass
-
-    return cast(AbstractContextManager[None], event.install_listener(kind, Listener()))
+def _to_python(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple.__new__(type(value), map(_to_python, value))
+    return value.item() if isinstance(value, np.generic) else value
 
 
-class _Refused(BaseException):
-    """Stops the compiler, which would take an `Exception` for a fault in the kernel."""
+def _puts_off_compiling(arguments: tuple[Any, ...]) -> bool:
+    if _thread.small:
+        return True
+    if sum(part.size for part in _parts(arguments) if isinstance(part, np.ndarray)) > LARGE:
+        return False
+    # After Ctrl-C the caller needs only this last call.
+    return interrupted() or (_thread.small is None and mode == "auto" and _thread.plain < PATIENCE)
 
 
-def _refuse() -> bool:
-    raise _Refused
+def _dispatcher(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    """numba watches only the kernel's own file, so the name in the cache holds a digest of all else that it reads."""
+    fields = [getattr(part, "_fields", None) for part in _parts(arguments)]
+    facts = [numba.__version__, _OPTIONS, fields, _sources_and_constants(function)]
+    function.__qualname__ = f"{function.__name__}_{hashlib.sha256(repr(facts).encode()).hexdigest()[:12]}"
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the package's folder nor the user's cache can be written
+        return numba.njit(**_OPTIONS)(function)
 
 
-@cache  # once for each family
-def _announce(family: Path) -> None:
+def _sources_and_constants(function: Callable[..., Any]) -> list[object]:
+    """The files of the functions that this one calls, at any remove, and the constants and tuples that they name."""
+    facts: list[object] = []
+    called = [function]
+    for caller in called:
+        facts += [_file_digest(caller.__code__.co_filename), caller.__defaults__]
+        names, scope = caller.__code__.co_names, caller.__globals__
+        scopes = [scope, *(vars(scope[name]) for name in names if ismodule(scope.get(name)))]
+        for value in (scope[name] for scope in scopes for name in names if name in scope):
+            if isinstance(value, FunctionType) and value in _registered and unwrap(value) not in called:
+                called.append(unwrap(value))
+            elif isinstance(value, int | float | str | tuple | np.generic | np.ndarray):
+                facts.append(value.tolist() if isinstance(value, np.ndarray) else value)
+            elif isinstance(value, type):
+                facts += [getattr(value, "_fields", None), getattr(value, "_field_defaults", None)]
+    return facts
+
+
+@cache
+def _file_digest(path: str) -> str:
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+
+
+def _parts(value: Any) -> Iterator[Any]:
+    """The value, and all that its nested tuples hold."""
+    yield value
+    for item in value if isinstance(value, tuple) else ():
+        yield from _parts(item)
+
+
+@cache  # once for each folder
+def _announce(folder: Path) -> None:
     logging.getLogger("queuesplit").info(_COMPILING)
     _thread.settings.report(Progress(_COMPILING))
 
@@ -268,30 +307,3 @@ def _without_collecting() -> Iterator[None]:
     finally:
         if collecting:
             gc.enable()
-
-
-def _digest(module: str) -> str:
-    """Of the sources of the module, of the formulas, and of all that it imports from its folder, at any remove."""
-    folders = (module.rpartition(".")[0], "queuesplit.models.queues", "queuesplit.models.decomposition.tape")
-    sources, waiting = {}, [module, __name__]
-    while waiting:
-        name = waiting.pop()
-        if name not in sources and name in sys.modules:
-            sources[name], imports = _read(name)
-            waiting += [other for other in imports if other.startswith(folders) or other == "queuesplit.solvers.sizing"]
-    return hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()[:12]
-
-
-@cache
-def _read(module: str) -> tuple[str, list[str]]:
-    """The hash of a module's source, and the names that it imports outside its functions and classes."""
-    file = getattr(sys.modules[module], "__file__", None)
-    source, imports = Path(file).read_bytes() if file else b"", []
-    for statement in ast.parse(source).body:
-        for node in () if isinstance(statement, ast.FunctionDef | ast.ClassDef) else ast.walk(statement):
-            if isinstance(node, ast.Import):
-                imports += [alias.name for alias in node.names]
-            elif isinstance(node, ast.ImportFrom):
-                base = resolve_name("." * node.level + (node.module or ""), sys.modules[module].__package__)
-                imports += [base, *(f"{base}.{alias.name}" for alias in node.names)]
-    return hashlib.sha256(source).hexdigest(), imports

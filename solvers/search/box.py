@@ -1,7 +1,8 @@
 """A node's box: shrunk by the order of interchangeable queues, and by the totals of A, C and D."""
 
-import math
 from collections.abc import Sequence
+
+import numpy as np
 
 from queuesplit.models.arrays import Floats
 from queuesplit.solvers.runtime.compiling import kernel
@@ -35,7 +36,7 @@ def tighten(node: Floats, limits: Sequence[QueueLimits], service: float, free: b
             break
         least = most = 0.0
         for j in range(k):
-            ends = math.exp(sign * node[THETA, j]), math.exp(sign * node[THETA + 1, j])
+            ends = np.exp(sign * node[THETA, j]), np.exp(sign * node[THETA + 1, j])
             scratch[0, j], scratch[1, j] = min(ends[0], ends[1]), max(ends[0], ends[1])
             least += node[row, j] * scratch[0, j]
             most += node[row + 1, j] * scratch[1, j]

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from queuesplit.models.arrays import Floats
+from queuesplit.solvers.search.bounding.relaxation import Relaxation, Routing
 from queuesplit.solvers.search.incumbent import Incumbent
 from queuesplit.solvers.search.layout import (
     CAPACITY,
     Jobs,
 )
-from queuesplit.solvers.search.relaxation import Relaxation, Routing
 
 Division = tuple[dict[str, Any], list[tuple[Floats, Jobs | None]]]
 """A branch as a certificate has it, and the box and the routes of each side. A side without routes is empty."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from queuesplit.models.arrays import Floats
 from queuesplit.models.plan import Plan
+from queuesplit.solvers.search.bounding.relaxation import Relaxation, Routing
 from queuesplit.solvers.search.layout import (
     ALLOWED,
     CAPACITY,
@@ -22,7 +23,6 @@ from queuesplit.solvers.search.layout import (
     C,
     Jobs,
 )
-from queuesplit.solvers.search.relaxation import Relaxation, Routing
 from queuesplit.solvers.sizing import size_queues, whole_steps
 
 # A plan must gain more than rounding to replace a simpler one, such as pooling.

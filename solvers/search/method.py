@@ -36,7 +36,7 @@ def obstacle(problem: Problem, settings: Settings) -> None:
     return None
 
 
-@uses_kernels(lambda: _warm_up())
+@uses_kernels(lambda: _warm_up(), small=lambda problem: len(problem.types) <= 100 and problem.queues <= 4)
 def solve(problem: Problem, settings: Settings) -> SearchSolution:
     budget, scale = KernelBudget(settings.time_limit), problem.loads.scale
     starts = filter(None, [settings.start])

@@ -8,6 +8,7 @@ from typing import Any
 from queuesplit.models.arrays import Floats
 from queuesplit.models.plan import Plan
 from queuesplit.solvers.runtime.budget import Budget
+from queuesplit.solvers.search.bounding.relaxation import Relaxation
 from queuesplit.solvers.search.box import tighten
 from queuesplit.solvers.search.discrete import Discrete
 from queuesplit.solvers.search.incumbent import Incumbent
@@ -19,7 +20,6 @@ from queuesplit.solvers.search.layout import (
     Jobs,
 )
 from queuesplit.solvers.search.proof import ProofNode
-from queuesplit.solvers.search.relaxation import Relaxation
 from queuesplit.solvers.search.routes import Routes
 from queuesplit.solvers.search.scaled_problem import ScaledProblem
 

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 from queuesplit.models.arrays import Floats, Integers
 from queuesplit.models.queues.allocation import allocate, slack_at_price
-from queuesplit.models.queues.pollaczek_khinchine import queue_cost
-from queuesplit.solvers.branch_and_price.pricing.knapsack.columns import capacity_for_wait
+from queuesplit.models.queues.pollaczek_khinchine import capacity_for_wait, queue_cost
 from queuesplit.solvers.runtime.compiling import inner, kernel
 
 _MODULUS = 2**31 - 1  # Park and Miller's generator, which needs no more than 64 bits

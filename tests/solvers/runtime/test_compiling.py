@@ -17,7 +17,7 @@ from queuesplit.solvers.runtime import budget, compiling
 from queuesplit.solvers.runtime.settings import Settings
 
 KERNELS = """
-import math
+import numpy as np
 from queuesplit.solvers.runtime.compiling import inner, kernel
 from .middle import STEP
 
@@ -38,8 +38,7 @@ def twice(cells):
 
 @kernel
 def extremes(zero):
-    nothing = 0.0
-    return 1.0 / zero, 1 / nothing, math.log(zero), math.sqrt(zero - 1), math.exp(1000 + zero), (zero - 8) ** 0.2
+    return 1.0 / zero, np.log(zero), np.sqrt(zero - 1), np.exp(1000 + zero), (zero - 8) ** 0.2
 """
 
 
@@ -51,6 +50,7 @@ def family(tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
     monkeypatch.setattr(compiling, "mode", "auto")
     monkeypatch.setattr(compiling, "PATIENCE", math.inf)
+    monkeypatch.setattr(compiling._thread, "plain", 0.0)
 
     def load(name="family", step=1.0):
         (tmp_path / name).mkdir(exist_ok=True)
@@ -60,42 +60,55 @@ def family(tmp_path, monkeypatch):
             path = tmp_path / name / f"{stem}.py"
             if not path.exists() or path.read_text() != source:
                 path.write_text(source)
-        compiling._read.cache_clear()
+        compiling._file_digest.cache_clear()
+        compiling._announce.cache_clear()
         importlib.invalidate_caches()
         return importlib.import_module(f"{name}.kernels")
 
     return load
 
 
-def watched(call):
-    """The call's result, and whether the user was told of compiling."""
+def watched(call, small):
+    """The stage's result, and whether the user was told of compiling."""
     reports = []
-    solve = compiling.uses_kernels(lambda: None)(lambda problem, settings: call())
-    return solve(None, Settings(progress=reports.append)), bool(reports)
+    return compiling.run_stage(call, Settings(progress=reports.append), small), bool(reports)
 
 
-def test_small_arrays_run_uncompiled_and_large_ones_compile_once(family):
+def test_a_small_stage_runs_uncompiled_and_a_large_one_compiles_once(family):
     kernels = family()
-    assert watched(lambda: kernels.twice(np.zeros(3))) == (2.0, False)
-    assert watched(lambda: kernels.twice(np.zeros(compiling.LARGE + 1))) == (2.0, True)
-    assert watched(lambda: kernels.twice(np.zeros(compiling.LARGE + 1))) == (2.0, False)
+    assert watched(lambda: kernels.twice(np.zeros(3)), small=True) == (2.0, False)
+    assert watched(lambda: kernels.twice(np.zeros(3)), small=False) == (2.0, True)
+    assert watched(lambda: kernels.twice(np.zeros(3)), small=False) == (2.0, False)
 
 
-def test_a_long_call_is_undone_and_compiled_and_other_families_are_not(family, monkeypatch):
-    kernels, other = family(), family("other")
+def test_a_call_outside_a_stage_compiles_only_for_large_arrays(family, tmp_path):
+    kernels = family()
+    assert kernels.twice(np.zeros(3)) == 2.0
+    assert not list(tmp_path.rglob("*.nbc"))
+    assert kernels.twice(np.zeros(compiling.LARGE + 1)) == 2.0
+    assert list(tmp_path.rglob("*.nbc"))
+
+
+def test_a_small_stage_that_turns_out_long_is_run_again_compiled(family, monkeypatch):
+    kernels, endings = family(), []
     monkeypatch.setattr(compiling, "PATIENCE", 0.05)
-    assert watched(lambda: kernels.count(np.zeros(1), 10**8)) == (1e8, True)
-    monkeypatch.setattr(compiling.uncompiled, "run", lambda *arguments: "uncompiled")
-    assert watched(lambda: kernels.twice(np.zeros(1))) == (2.0, False)
-    assert watched(lambda: other.twice(np.zeros(1))) == ("uncompiled", False)
+
+    def work():
+        cells, kept = np.zeros(1), compiling.KernelBudget(math.inf)
+        while cells[0] < 1e8 and not kept.expired:
+            kernels.count(cells, 10**5)
+        endings.append(kept.stopped_by)
+        return cells[0]
+
+    assert watched(work, small=True) == (1e8, True)
+    assert endings == ["time", None]
 
 
-def test_the_cache_serves_at_once_until_a_file_imported_at_any_remove_changes(family, monkeypatch):
+def test_the_cache_serves_a_small_stage_until_a_constant_at_any_remove_changes(family):
     family().count(np.zeros(compiling.LARGE + 1), 1)
-    with monkeypatch.context() as patch:
-        patch.delattr(compiling.uncompiled, "run")
-        assert watched(lambda: family().count(np.zeros(1), 1)) == (1.0, False)
-    assert family(step=5.0).count(np.zeros(1), 1) == 5.0
+    assert watched(lambda: family().count(np.zeros(1), 1), small=True) == (1.0, False)
+    assert compiling._thread.plain == 0
+    assert watched(lambda: family(step=5.0).count(np.zeros(1), 1), small=False) == (5.0, True)
 
 
 def test_a_budget_leaves_out_compiling(family):
@@ -106,7 +119,7 @@ def test_a_budget_leaves_out_compiling(family):
     assert 0 < kept.seconds <= time.perf_counter() - began - (compiling.seconds_spent() - spent)
 
 
-def test_ctrl_c_abandons_compiling_and_the_call_still_answers(family, monkeypatch, tmp_path):
+def test_after_ctrl_c_nothing_is_compiled_and_the_call_still_answers(family, monkeypatch, tmp_path):
     kernels = family()
     monkeypatch.setattr(compiling, "PATIENCE", 0.0)
     with budget.interruptible():
@@ -122,7 +135,7 @@ def test_ctrl_c_abandons_compiling_and_the_call_still_answers(family, monkeypatc
 def test_both_ways_give_inf_and_nan_in_silence(family, monkeypatch, mode):
     monkeypatch.setattr(compiling, "mode", mode)
     found = family().extremes(0.0)
-    np.testing.assert_equal(found, (math.inf, math.inf, -math.inf, math.nan, math.inf, math.nan))
+    np.testing.assert_equal(found, (math.inf, -math.inf, math.nan, math.inf, math.nan))
     assert {type(value) for value in found} == {float}
 
 
@@ -191,7 +204,7 @@ def solve_from_read_only(tmp_path):
     """Solve in a new process, from a copy of the package that can hold no cache, with the given home."""
     package, skipped = tmp_path / "site/queuesplit", shutil.ignore_patterns("__pycache__")
     shutil.copytree(ROOT / "app", package, ignore=skipped)
-    for folder in ("inputs", "models", "solvers", "structure", "studies"):
+    for folder in ("certificates", "inputs", "logs", "models", "planning", "solvers", "structure", "studies"):
         shutil.copytree(ROOT / folder, package / folder, ignore=skipped)
     # Permissions do not stop root, but a file in the place of the cache's folder stops everyone.
     for folder in {path.parent for path in (package / "solvers").rglob("*.py")}:
@@ -212,13 +225,13 @@ def solve_from_read_only(tmp_path):
 
 
 def test_a_first_solve_does_not_compile(solve_from_read_only, tmp_path):
-    patient = "from queuesplit.solvers import compiling; compiling.PATIENCE = 600"  # for a busy machine
+    patient = "from queuesplit.solvers.runtime import compiling; compiling.PATIENCE = 600"  # for a busy machine
     assert solve_from_read_only(tmp_path / "home", "auto", patient) == ("optimal", False)
 
 
 @pytest.mark.slow
 def test_a_read_only_install_compiles_once_says_so_and_does_not_count_it(solve_from_read_only, tmp_path):
-    impatient = "from queuesplit.solvers import compiling; compiling.PATIENCE = 1e-4"
+    impatient = "from queuesplit.solvers.runtime import compiling; compiling.PATIENCE = 1e-4"
     assert solve_from_read_only(tmp_path / "home", "auto", impatient) == ("optimal", True)
     solve_from_read_only(tmp_path / "home")
     assert solve_from_read_only(tmp_path / "home") == ("optimal", False)

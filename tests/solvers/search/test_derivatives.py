@@ -7,10 +7,10 @@ import pytest
 from support import random_types
 
 import queuesplit as qs
-from queuesplit.solvers.search import interior, newton
-from queuesplit.solvers.search.assignment import assign, type_cost
-from queuesplit.solvers.search.bound import evaluate
-from queuesplit.solvers.search.dual import differentiate, gather, relax, set_unit_costs
+from queuesplit.solvers.search.bounding import interior, newton
+from queuesplit.solvers.search.bounding.assignment import assign, type_cost
+from queuesplit.solvers.search.bounding.bound import evaluate
+from queuesplit.solvers.search.bounding.dual import differentiate, gather, relax, set_unit_costs
 from queuesplit.solvers.search.layout import MAIN, SERVICE, SIZE, Assignment, Dual
 from queuesplit.solvers.search.routes import Routes
 from queuesplit.solvers.search.scaled_problem import ScaledProblem

@@ -12,7 +12,7 @@ from support import HARD_CASES, each_case, hard_case, problem_of, random_types
 import queuesplit as qs
 from queuesplit.solvers.runtime.budget import interrupt
 from queuesplit.solvers.search import method as search
-from queuesplit.solvers.search.relaxation import Relaxation
+from queuesplit.solvers.search.bounding.relaxation import Relaxation
 from queuesplit.solvers.search.tree import Tree
 
 

@@ -7,6 +7,8 @@ by a tangent, which leaves a concave function, least at a corner. The multiplier
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from queuesplit.models.arrays import Floats
 from queuesplit.solvers.runtime.compiling import inner, summing
 
@@ -69,9 +71,9 @@ class Bracket(NamedTuple):
 def _tangent(low: float, high: float) -> tuple[float, float]:
     """A line below exp(t) on [low, high]: its value at `low`, and its slope. On a half-line it is level."""
     if not high - low < math.inf:
-        return math.exp(low), 0.0
+        return np.exp(low), 0.0
     offset = min((high - low) / 2, _CONTACT)
-    slope = math.exp(low + offset)
+    slope = np.exp(low + offset)
     return slope * (1 - offset), slope
 
 
@@ -83,7 +85,7 @@ def corners_of(u0: float, u1: float, v0: float, v1: float) -> Corners:
     inverse, fall = _tangent(-v1, -v0)
     both, drop = _tangent(-u1 - v1, -u0 - v0)
     size, growth = _tangent(v0, v1)
-    small, large = math.exp(v0), min(math.exp(v1), _ENDLESS)
+    small, large = np.exp(v0), min(np.exp(v1), _ENDLESS)
     return (
         Corner(wait, inverse + fall * dv, both + drop * (du + dv), size, small),
         Corner(wait, inverse, both + drop * du, size + growth * dv, large),

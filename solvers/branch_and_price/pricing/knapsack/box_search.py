@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from queuesplit.models.arrays import Floats
 from queuesplit.solvers.branch_and_price.pricing.knapsack.box_bound import (
     Corner,
@@ -51,7 +53,7 @@ def _reach(low: float, high: float) -> float:
     """The width that decides which side to split. A half-line matters less the farther out it begins."""
     if high - low < math.inf or low == -high:
         return high - low
-    return 8 * math.exp(-max(0.0, low if high == math.inf else -high) / 6)
+    return 8 * np.exp(-max(0.0, low if high == math.inf else -high) / 6)
 
 
 @inner
@@ -92,11 +94,11 @@ def _splits_wait(p: Pricing, box: Sides, w: float, z: float, tolerance: float) -
     u0, u1, v0, v1 = box
     if _reach(u0, u1) <= _ASPECT * _reach(v0, v1):
         return False
-    if v0 == v1 or (w + z) * math.exp(v1) > tolerance:
+    if v0 == v1 or (w + z) * np.exp(v1) > tolerance:
         return True
     # Where w, z and that weight are 0, as in an empty queue, the wait makes no difference.
     weight = _weight_on_waiting(p, corners_of(u0, u1, v0, v1)[1], z)
-    return weight > 0 and (u0 == -math.inf or weight * (math.exp(u1) - math.exp(u0)) > tolerance)
+    return weight > 0 and (u0 == -math.inf or weight * (np.exp(u1) - np.exp(u0)) > tolerance)
 
 
 @inner
@@ -113,8 +115,8 @@ def search_boxes(
 ) -> tuple[float, float, int, int]:
     """Depth first. Returns the bound, the best reduced cost, the pool's end, and `seen` plus the count of boxes."""
     stack, top, end, best, lower, tolerance = work.stack, 0, first, level, math.inf, effort.tolerance
-    stack[0, 0], stack[0, 1] = math.log(groups.wait[0, g]), math.log(groups.wait[1, g])
-    stack[0, 2], stack[0, 3] = math.log(groups.capacity[0, g]), max(math.log(groups.capacity[1, g]), -_FARTHEST)
+    stack[0, 0], stack[0, 1] = np.log(groups.wait[0, g]), np.log(groups.wait[1, g])
+    stack[0, 2], stack[0, 3] = np.log(groups.capacity[0, g]), max(np.log(groups.capacity[1, g]), -_FARTHEST)
     stack[0, 4], stack[0, 5] = max(p.nu, 1.0), 0.0
     room = len(work.record) - (MOST_DEPTH + 2) * len(groups.size) if len(work.record) else 1 << 60
     for position in range(seen, 1 << 60):
@@ -133,8 +135,8 @@ def search_boxes(
             continue
         _record(work, position, SPLIT_WAIT if by_wait else SPLIT_CAPACITY, at)
 
-        wait, ceiling = math.exp(u), math.inf if effort.coarse < width < math.inf else best
-        for filling in range(3 if fill_at(p, wait, math.exp(v), w, z, ceiling, work) else 0):
+        wait, ceiling = np.exp(u), math.inf if effort.coarse < width < math.inf else best
+        for filling in range(3 if fill_at(p, wait, np.exp(v), w, z, ceiling, work) else 0):
             column = best_column(p, groups, g, work.fillings[filling], 0.05 * tolerance / wait)
             best = min(best, column[0])
             if column[0] < level - 0.1 * effort.tolerance:

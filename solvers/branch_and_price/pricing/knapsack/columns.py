@@ -3,9 +3,11 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from queuesplit.models.arrays import Floats, Integers
 from queuesplit.models.queues.allocation import slack_at_price
-from queuesplit.models.queues.pollaczek_khinchine import queue_wait
+from queuesplit.models.queues.pollaczek_khinchine import capacity_for_wait, queue_wait
 from queuesplit.solvers.branch_and_price.pricing.knapsack.box_bound import Pricing
 from queuesplit.solvers.runtime.compiling import inner, summing
 
@@ -34,12 +36,6 @@ class Pool(NamedTuple):
     capacity: Floats
     shares: Floats
     reduced_cost: Floats
-
-
-@inner
-def capacity_for_wait(A: float, B: float, wait: float) -> float:
-    """The inverse of `queue_wait`."""
-    return B / 2 + math.sqrt(B * B / 4 + A / wait)
 
 
 @summing
@@ -77,7 +73,7 @@ def best_column(p: Pricing, groups: Groups, g: int, x: Floats, nudge: float) -> 
     if smallest < largest and p.nu > 0:
         capacity = B + slack_at_price(A * (C + nudge), B, D, p.nu)[0]
         if shortest > 0:  # The column must claim that wait anyway.
-            capacity = min(capacity, max(capacity_for_wait(A, B, shortest), math.sqrt(D / p.nu)))
+            capacity = min(capacity, max(capacity_for_wait(A, B, shortest), np.sqrt(D / p.nu)))
         capacity = min(max(capacity, capacity_for_wait(A, B, longest), B / p.utilization, smallest), largest)
     wait = max(queue_wait(A, capacity, capacity - B), shortest)
     if not (capacity > B and p.utilization * capacity * (1 + 1e-11) >= B and wait <= longest * (1 + 1e-9)):

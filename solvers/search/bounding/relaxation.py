@@ -9,8 +9,8 @@ from queuesplit.models.arrays import Floats, Integers
 from queuesplit.models.queues.pollaczek_khinchine import least_slack
 from queuesplit.solvers.runtime.budget import Budget
 from queuesplit.solvers.runtime.compiling import column
-from queuesplit.solvers.search.bound import bound
-from queuesplit.solvers.search.interior import RouteState, solve_interior
+from queuesplit.solvers.search.bounding.bound import bound
+from queuesplit.solvers.search.bounding.interior import RouteState, solve_interior
 from queuesplit.solvers.search.layout import (
     ALLOWED,
     CAPACITY,

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from queuesplit.models.arrays import Floats
 from queuesplit.solvers.runtime.compiling import inner
 from queuesplit.solvers.search.layout import (
@@ -31,7 +33,7 @@ def scores(node: Floats, queues: Sequence[QueueTerms], routed: Floats) -> tuple[
         a, c, M, N = routed[j, A], routed[j, C], queue.size_factor, queue.service_factor
         H = queue.weight_a * a + queue.weight_c * c
         K = queue.size_base + queue.size_slope * H
-        stretch = 0.5 / math.sqrt(queue.weight_a * queue.weight_c)
+        stretch = 0.5 / np.sqrt(queue.weight_a * queue.weight_c)
         by_theta, by_size, by_service = M * queue.size_slope * H * (stretch - 1), 0.0, 0.0
         if node[CAPACITY, j] < node[CAPACITY + 1, j]:
             by_size = M * (4 / (27 * queue.size_slope**2) - queue.size_base)
@@ -53,6 +55,6 @@ def scores(node: Floats, queues: Sequence[QueueTerms], routed: Floats) -> tuple[
     if row != THETA:
         return total, shortfall, (row, chosen, ((low ** (1 / _ROOT) + high ** (1 / _ROOT)) / 2) ** _ROOT)
     # The relaxation is exact at the ends of an interval, so it is divided near the routing's own θ.
-    share = (math.log(routed[chosen, C] / routed[chosen, A]) / 2 - low) / (high - low)
+    share = (np.log(routed[chosen, C] / routed[chosen, A]) / 2 - low) / (high - low)
     share = 0.5 if math.isnan(share) else min(max(share, _LEAST_PART), 1 - _LEAST_PART)
     return total, shortfall, (row, chosen, low + (high - low) * share)

@@ -10,11 +10,11 @@ from typing import Any
 
 from queuesplit.models.arrays import Floats
 from queuesplit.solvers.runtime.compiling import Record, inner, kernel
-from queuesplit.solvers.search.assignment import assign, begin_sums, paid_features, type_cost
-from queuesplit.solvers.search.branching_scores import scores
-from queuesplit.solvers.search.dual import differentiate, gather, keep, relax, set_unit_costs
+from queuesplit.solvers.search.bounding.assignment import assign, begin_sums, paid_features, type_cost
+from queuesplit.solvers.search.bounding.branching_scores import scores
+from queuesplit.solvers.search.bounding.dual import differentiate, gather, keep, relax, set_unit_costs
+from queuesplit.solvers.search.bounding.newton import direction, reach
 from queuesplit.solvers.search.layout import ALLOWED, FEATURES, MAIN, Arrays, Assignment, Bound, Dual, Jobs
-from queuesplit.solvers.search.newton import direction, reach
 
 _MOST_STEPS = 200
 _LAST_STEPS = 5  # full steps at the least μ, after which only rounding is left

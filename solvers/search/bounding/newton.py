@@ -1,7 +1,8 @@
 """The steps of Newton's method on a concave function of positive multipliers."""
 
-import math
 from typing import NamedTuple
+
+import numpy as np
 
 from queuesplit.solvers.runtime.compiling import inner
 from queuesplit.solvers.search.layout import Dual
@@ -47,7 +48,7 @@ def direction(dual: Dual, size: int, shrink: float) -> float:
             for r in range(q):
                 entry -= factor[p, r] * factor[q, r]
             if q == p:
-                factor[p, p] = 1 / math.sqrt(max(entry, floor))
+                factor[p, p] = 1 / np.sqrt(max(entry, floor))
             else:
                 factor[p, q] = entry * factor[q, q]
         entry = y[p].gradient - (1 - shrink) * y[p].drift

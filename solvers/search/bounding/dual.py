@@ -52,7 +52,7 @@ def relax(node: Floats, queues: Sequence[QueueTerms]) -> None:
     """The linear functions that lie below G, G^(2/3) and √D on the node's box."""
     for j in range(node.shape[1]):
         queue, low, high = queues[j], node[THETA, j], node[THETA + 1, j]
-        t, stretch = math.exp((low + high) / 2), math.cosh((high - low) / 2)
+        t, stretch = np.exp((low + high) / 2), np.cosh((high - low) / 2)
         queue.weight_a, queue.weight_c = t / (2 * stretch), 1 / (2 * t * stretch)
         queue.size_base, queue.size_slope, queue.pinned = 0.0, 1.0, node[CAPACITY + 1, j]
         queue.service_base, queue.service_slope = 0.0, 1.0
@@ -61,7 +61,7 @@ def relax(node: Floats, queues: Sequence[QueueTerms]) -> None:
             x, y = np.cbrt(node[SIZE, j]), np.cbrt(node[SIZE + 1, j])
             queue.size_base = x * x * y * y / (x * x + x * y + y * y)
             queue.size_slope = (x + y) / (x * x + x * y + y * y)
-            x, y = math.sqrt(node[SERVICE, j]), math.sqrt(node[SERVICE + 1, j])
+            x, y = np.sqrt(node[SERVICE, j]), np.sqrt(node[SERVICE + 1, j])
             if y > 0:
                 queue.service_base, queue.service_slope = x * y / (x + y), 1 / (x + y)
 
@@ -134,7 +134,7 @@ def set_unit_costs(dual: Dual, size: int) -> tuple[float, float]:
     slots, queues, slack, y = dual.slots, dual.queues, dual.slack, dual.multipliers
     unit_costs, jacobian = dual.unit_costs, dual.jacobian
     constant, nu = 0.0, slots[ON_TOTAL, 0]
-    barrier = math.log(y[nu].trial) if nu >= 0 and y[nu].barrier else 0.0
+    barrier = np.log(y[nu].trial) if nu >= 0 and y[nu].barrier else 0.0
     for p in range(size):
         barrier -= y[p].decay * y[p].trial
         constant += y[p].linear * y[p].trial
@@ -155,10 +155,10 @@ def set_unit_costs(dual: Dual, size: int) -> tuple[float, float]:
         r, product = y[main].trial, 1.0 if alpha > 0 else w
         for row in range(MAIN, ON_TOTAL):
             product *= y[slots[row, j]].trial if slots[row, j] >= 0 else 1.0
-        barrier += math.log(product)
+        barrier += np.log(product)
 
-        M = 2 * math.sqrt(w / alpha) if alpha > 0 else 3 * np.cbrt(w * r)
-        N = 1 / alpha if alpha > 0 else 2 * math.sqrt(y[service].trial) if service >= 0 else 0.0
+        M = 2 * np.sqrt(w / alpha) if alpha > 0 else 3 * np.cbrt(w * r)
+        N = 1 / alpha if alpha > 0 else 2 * np.sqrt(y[service].trial) if service >= 0 else 0.0
         queue.w, queue.size_factor, queue.service_factor = w, M, N
         constant += M * queue.size_base + N * queue.service_base
         unit_costs[j, A] = M * queue.size_slope * queue.weight_a

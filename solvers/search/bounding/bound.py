@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from queuesplit.models.arrays import Floats
 from queuesplit.solvers.runtime.compiling import inner, kernel
-from queuesplit.solvers.search.assignment import assign, smooth
-from queuesplit.solvers.search.branching_scores import scores
-from queuesplit.solvers.search.dual import differentiate, gather, keep, relax, set_unit_costs
+from queuesplit.solvers.search.bounding.assignment import assign, smooth
+from queuesplit.solvers.search.bounding.branching_scores import scores
+from queuesplit.solvers.search.bounding.dual import differentiate, gather, keep, relax, set_unit_costs
+from queuesplit.solvers.search.bounding.newton import LineSearch, Probe, direction, next_length, reach
 from queuesplit.solvers.search.layout import Arrays, Assignment, Bound, Dual, Jobs
-from queuesplit.solvers.search.newton import LineSearch, Probe, direction, next_length, reach
 
 _ROUNDING = 4e-15  # of a bound's terms, taken off it: four times what the checker takes
 _LEAST_TAU = 1e-14  # a narrower tie is rounding

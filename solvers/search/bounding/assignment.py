@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from queuesplit.models.arrays import Floats
 from queuesplit.solvers.runtime.compiling import inner
 from queuesplit.solvers.search.cells import GREATEST, LEAST, SUMS
@@ -197,7 +199,7 @@ def _shift(scratch: Floats, over: int, k: int, tau: float) -> float:
                 hh += (1 + z) * (1 + z)
                 worst = max(worst, z)
         excess = gg - tau * tau
-        shift = excess / (gh + math.sqrt(max(gh * gh - hh * excess, 0.0)))
+        shift = excess / (gh + np.sqrt(max(gh * gh - hh * excess, 0.0)))
         if tau - worst >= shift * (1 + worst) or worst == 0:
             return shift
         limit = worst

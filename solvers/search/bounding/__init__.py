@@ -1,0 +1,1 @@
+"""A node's bound: its dual, and the two methods that solve it."""

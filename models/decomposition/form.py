@@ -11,6 +11,8 @@ and in the shared variables, which belong to no queue.
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.decomposition.tape import Tape
 
@@ -41,6 +43,12 @@ class Kind:
     """A SciPy CSR array of rows × features."""
     name: str
 
+    def features(self, points: Floats) -> Floats:
+        """Points × features, from points × variables."""
+        terms = self.tape.evaluate(points @ self.sums.T)[:, self.terms]
+        with_one = np.column_stack([points, np.ones(len(points))])
+        return np.hstack([points, (terms[:, :, None] * with_one[:, None, :]).reshape(len(points), -1)])
+
 
 @dataclass(frozen=True, eq=False)
 class Decomposition:
@@ -58,6 +66,15 @@ class Decomposition:
     """The model's objective is scale × (row 0 + offset). The scale is negative if the model maximises."""
     cutoff: float = float("inf")
     """The ranges keep only the plans with row 0 + offset at most this, so no higher bound follows from them."""
+
+    def rows(self, values: "Values") -> Floats:
+        """The value of each row."""
+        parts = (kind.entries @ kind.features(y).sum(axis=0) for kind, y in zip(self.kinds, values.queues, strict=True))
+        return np.asarray(sum(parts, self.entries @ values.shared))
+
+    def objective(self, values: "Values") -> float:
+        """In the model's units and sense."""
+        return self.scale * float(self.rows(values)[0] + self.offset)
 
 
 class Values(NamedTuple):

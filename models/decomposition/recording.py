@@ -1,0 +1,218 @@
+"""One queue's formulas written onto a tape, with the range of every step."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from queuesplit.models.arrays import Floats
+from queuesplit.models.decomposition import intervals
+from queuesplit.models.decomposition.definitions import Definitions
+from queuesplit.models.decomposition.graph import VARIABLE, Node, function_range
+from queuesplit.models.decomposition.intervals import Interval
+from queuesplit.models.decomposition.sums import Forms, affine_part, combination, forms_read
+from queuesplit.models.decomposition.tape import ABS, LINEAR, MAX, POWER, SUM, TIMES, Tape
+from queuesplit.models.decomposition.translation import Row
+
+
+class Scaled(NamedTuple):
+    """A node's value is factor × step. The units go into the factor, so a tape does not depend on them."""
+
+    step: int
+    factor: float
+
+
+class Recorder:
+    """`limits` are rows of this queue alone. `limited` are the steps, sums apart, that hold one."""
+
+    def __init__(
+        self, definitions: Definitions, forms: Forms, box: Floats, terms: Sequence[Node], limits: Sequence[Row]
+    ) -> None:
+        self._definitions, self._forms, self._box = definitions, forms, box
+        self._steps: dict[tuple[int, int, int, float, float, float], int] = {}
+        self._ranges: list[Interval] = []
+        self._recorded: dict[Node, Scaled] = {}
+        self.sums: list[Floats] = []
+        self.limited: list[int] = []
+        self._affine_limits = [row for row in limits if definitions.is_affine(row.body)]
+        others = [row for row in limits if row not in self._affine_limits]
+        read = list(forms_read(definitions, [*terms, *(row.body for row in others)]))
+        self._record_sums(read)
+        for row in others:
+            self._limit(self.record(row.body), row.limits)
+
+    def tape(self) -> Tape:
+        steps = np.array(list(self._steps), dtype=float).reshape(-1, 6)
+        ranges = np.array([intervals.widened(each) for each in self._ranges]).reshape(-1, 2)
+        return Tape(steps[:, :3].astype(np.int64), steps[:, 3:].copy(), ranges.T.copy())
+
+    def record(self, node: Node) -> Scaled:
+        if node not in self._recorded:
+            self._recorded[node] = self._new(node)
+        return self._recorded[node]
+
+    def _record_sums(self, read: list[Node]) -> None:
+        """The sums that terms read come first, then those that only hold a limit."""
+        forms = self._forms
+        needed = forms.independent(read)
+        variables = dict.fromkeys(part for node in read for part in self._definitions.flat(node) if part)
+        named = [node for node in self._definitions.formulas if forms.covers(node)]
+        preferred = [node for node in variables if node.integer and self._definitions.role.get(node) != "routing"]
+        preferred += sorted(named, key=lambda node: (forms.constant(node) != 0, self._is_capacity(node)))
+        basis = forms.independent([*(node for node in preferred if forms.spanned(needed, node)), *read])
+        self._read_count = len(basis)
+        whole = [self._definitions.is_whole(node) and node.operation == VARIABLE for node in basis]
+        vectors = [forms.vector(node) for node in basis]
+        ranges = [self._reach(vector) for vector in vectors]
+        on_steps = []
+        for row in self._affine_limits:
+            vector, allowed = forms.vector(row.body), intervals.solved(row.limits, 1.0, forms.constant(row.body))
+            if intervals.within(self._reach(vector), allowed):
+                continue
+            ratios = ((position, combination([each], vector)) for position, each in enumerate(vectors))
+            position, ratio = next(((at, ratio[0]) for at, ratio in ratios if ratio is not None), (None, 1.0))
+            if position is not None:
+                ranges[position] = intervals.meet(ranges[position], intervals.solved(allowed, ratio, 0.0))
+            elif row.body.operation == VARIABLE and forms.spanned(basis, row.body):
+                on_steps.append(row)
+            else:
+                vectors.append(vector)
+                ranges.append(intervals.meet(self._reach(vector), allowed))
+                whole.append(False)
+        for vector, allowed, integer in zip(vectors, ranges, whole, strict=True):
+            unit = 1.0 if integer else intervals.size(allowed) or intervals.size(self._reach(vector)) or 1.0
+            unit *= -1 if allowed[1] <= 0 and allowed[0] < 0 else 1
+            self.sums.append(vector / unit)
+            self._step(SUM, len(self._ranges), len(self._ranges), intervals.solved(allowed, unit, 0.0))
+        for row in on_steps:
+            self._limit(self.record(row.body), row.limits)
+
+    def _is_capacity(self, node: Node) -> bool:
+        return self._definitions.role.get(node) == "capacity"
+
+    def _reach(self, vector: Floats) -> Interval:
+        ends = self._box * vector
+        return float(ends.min(axis=0).sum()), float(ends.max(axis=0).sum())
+
+    def _limit(self, value: Scaled, limits: Interval) -> None:
+        allowed = intervals.solved(limits, value.factor, 0.0)
+        if not intervals.within(self._ranges[value.step], allowed):
+            self._ranges[value.step] = intervals.meet(self._ranges[value.step], allowed)
+            self.limited += [value.step] if value.step >= len(self.sums) else []
+
+    def _new(self, node: Node) -> Scaled:
+        definitions = self._definitions
+        if node.operation == LINEAR and len(node.operands) == 1:  # Apart from its operand, a guard survives rounding.
+            return self._linear([(self.record(node.operands[0]), node.weights[0])], node.number)
+        if definitions.is_affine(node):
+            return self._affine(node)
+        if node.operation == VARIABLE:
+            return self.record(definitions.formulas[node])
+        if node.operation == LINEAR:
+            affine, others = affine_part(definitions, node)
+            weights = others if affine.constant else {affine: 1.0} | others
+            return self._linear([(self.record(each), weight) for each, weight in weights.items()], node.number)
+        if node.operation == TIMES:
+            return self._product(node)
+        return self._function(node.operation, [self.record(operand) for operand in node.operands], node.number)
+
+    def _affine(self, node: Node) -> Scaled:
+        weights = combination(self.sums[: self._read_count], self._forms.vector(node))
+        if weights is None:
+            raise ArithmeticError("a linear form is not a combination of the sums")
+        parts = [(Scaled(step, 1.0), float(weight)) for step, weight in enumerate(weights) if weight]
+        return self._linear(parts, self._forms.constant(node))
+
+    def _linear(self, parts: Sequence[tuple[Scaled, float]], constant: float) -> Scaled:
+        weights = [(value.step, value.factor * weight) for value, weight in parts]
+        if len(weights) == 1 and not constant:
+            return Scaled(*weights[0])
+        unit = max([abs(constant), *(abs(weight) for _, weight in weights)]) or 1.0
+        (a, p), *others = [(step, weight / unit) for step, weight in weights] or [(0, 0.0)]
+        for b, q in others[:-1]:
+            a, p = self._linear_step(a, p, b, q, 0.0), 1.0
+        b, q = others[-1] if others else (a, 0.0)
+        if others and abs(constant) < intervals.TOLERANCE**0.5 * unit and constant:
+            a, p, q = (b := self._linear_step(a, p, b, q, 0.0)), 1.0, 0.0
+        return Scaled(self._linear_step(a, p, b, q, constant / unit), unit)
+
+    def _linear_step(self, a: int, p: float, b: int, q: float, r: float) -> int:
+        p, q = _rounded(p), _rounded(q)
+        return self._step(LINEAR, a, b, intervals.linear([(self._ranges[a], p), (self._ranges[b], q)], r), (p, q, r))
+
+    def _plain(self, value: Scaled, unit: float = 1.0) -> int:
+        """A step with the value itself, in the given unit."""
+        factor = _rounded(value.factor / unit)
+        return value.step if factor == 1 else self._linear_step(value.step, factor, value.step, 0.0, 0.0)
+
+    def _function(self, operation: int, operands: Sequence[Scaled], exponent: float = 0.0) -> Scaled:
+        unit = max(abs(operand.factor) for operand in operands) if operation in (POWER, ABS, MAX) else 1.0
+        steps = [self._plain(operand, unit) for operand in operands]
+        reach = function_range(operation, [self._ranges[step] for step in steps], exponent)
+        step = self._step(operation, steps[0], steps[-1], reach, (exponent, 0.0, 0.0))
+        return Scaled(step, intervals.raised(unit, exponent) if operation == POWER else unit)
+
+    def _product(self, node: Node) -> Scaled:
+        """Quotients are multiplied out as they were written, so a wait or a utilisation is one step everywhere."""
+        left, values = list(node.operands), []
+        for reciprocal in node.operands:
+            written = self._definitions.graph.numerators.get(reciprocal, [])
+            above = next((each for each in written if not Counter([*each, reciprocal]) - Counter(left)), None)
+            if above is not None:
+                for factor in (*above, reciprocal):
+                    left.remove(factor)
+                values.append(self._quotient(above, reciprocal))
+        return self._times([*values, *map(self.record, left)])
+
+    def _quotient(self, above: Sequence[Node], reciprocal: Node) -> Scaled:
+        value = self._times([self._times([self.record(factor) for factor in above]), self.record(reciprocal)])
+        if len(above) == 1 and reciprocal.operation == POWER and reciprocal.number == -1:
+            allowed = intervals.solved(self._ratio_range(above[0], reciprocal.operands[0]), value.factor, 0.0)
+            self._ranges[value.step] = intervals.meet(self._ranges[value.step], allowed)
+        return value
+
+    def _ratio_range(self, numerator: Node, denominator: Node) -> Interval:
+        """If the denominator is t × numerator + something that is not negative, the ratio is in [0, 1/t]."""
+        forms, top = self._forms, self.record(numerator)
+        if intervals.scaled(self._ranges[top.step], top.factor)[0] < 0:
+            return intervals.EVERYTHING
+        most = math.inf
+        if forms.covers(numerator) and forms.covers(denominator) and forms.vector(numerator).any():
+            for row in self._affine_limits:
+                factors = combination([forms.vector(numerator), forms.vector(row.body)], forms.vector(denominator))
+                if factors is not None and factors[0] > 0:
+                    t, u = map(float, factors)
+                    constant = intervals.plus(forms.constant(denominator), -t * forms.constant(numerator))
+                    rest = intervals.linear(
+                        [(intervals.solved(row.limits, 1.0, forms.constant(row.body)), u)], constant
+                    )
+                    most = min(most, 1 / t) if rest[0] >= 0 else most
+        rest = dict(denominator.parts())
+        if (t := rest.pop(numerator, 0.0)) > 0 and self._definitions.graph.linear(rest).range[0] >= 0:
+            most = min(most, 1 / t)
+        return (0.0, most) if most < math.inf else intervals.EVERYTHING
+
+    def _times(self, values: Sequence[Scaled]) -> Scaled:
+        counts = Counter(value.step for value in values)
+        product, *others = (
+            step if count == 1 else self._function(POWER, [Scaled(step, 1.0)], count).step
+            for step, count in counts.items()
+        )
+        for step in others:
+            product = self._step(TIMES, product, step, intervals.times(self._ranges[product], self._ranges[step]))
+        return Scaled(product, math.prod(value.factor for value in values))
+
+    def _step(
+        self, operation: int, a: int, b: int, reach: Interval, numbers: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    ) -> int:
+        step = self._steps.setdefault((operation, a, b, *numbers), len(self._steps))
+        if step == len(self._ranges):
+            self._ranges.append(reach)
+        return step
+
+
+def _rounded(factor: float) -> float:
+    """A whole number that scaling and unscaling have blurred is whole again, as a count of servers must be."""
+    return float(round(factor)) if math.isclose(factor, round(factor), rel_tol=4 * intervals.ROUNDING) else factor

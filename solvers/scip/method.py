@@ -1,51 +1,33 @@
 """The method "scip": the Pyomo model in a general global solver. Its plans and its claims are checked here."""
 
 import math
-import threading
 from dataclasses import dataclass
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-from pyomo.contrib.solver.common.factory import SolverFactory
-from pyomo.contrib.solver.common.results import TerminationCondition as Ending
-
-from queuesplit.models.errors import InputError, NotApplicable
+from queuesplit.models.errors import NotApplicable
 from queuesplit.models.formulation.build import build_model
 from queuesplit.models.formulation.fingerprint import Edits
 from queuesplit.models.formulation.parts import size_obstacle
 from queuesplit.models.formulation.refusals import the_objective
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
-from queuesplit.models.reporting.text import figure, quoted
+from queuesplit.models.reporting.text import figure
 from queuesplit.models.solution import Solution
 from queuesplit.solvers.nlp.best_plan import BestPlan
 from queuesplit.solvers.nlp.edited_solution import edited_solution
 from queuesplit.solvers.runtime.budget import Budget
 from queuesplit.solvers.runtime.settings import Settings
-from queuesplit.solvers.scip.model import LiftedModel
 from queuesplit.solvers.scip.plans import BestChecked
-from queuesplit.solvers.scip.run import run_scip
+from queuesplit.solvers.scip.run import ScipClaim, run_scip
 
-_OPTIONS = {
-    "display/verblevel": 0,
-    # The default of 1e-6 leaves the bound too low for a gap of 1e-6.
-    "numerics/feastol": 1e-9,
-    # Tighter bounds at every node make a proof for two queues two to five times as fast.
-    "propagating/obbt/freq": 1,
-    "limits/maxsol": 10,
-}
-# SCIP computes in floating point, so its bound is lowered by this fraction.
-_MARGIN = 1e-8
 # A bound that is further than this fraction above a feasible plan is no matter of rounding.
 _ROUNDING = 1e-7
 # Ipopt's search for a plan to test SCIP's claims on takes at most this share of the time, and so many seconds.
 _CHECK_SHARE, _CHECK_SECONDS = 0.2, 2.0
 # Mending its plan for an edited model may take this long, even where the time is up.
 _REPAIR_SECONDS = 0.2
-_STOPPED = (Ending.maxTimeLimit, Ending.interrupted, Ending.iterationLimit)
-# Pyomo redirects the whole process's output while SCIP runs, so solves take turns. Waiting does not count as time.
-_TURN = threading.RLock()
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -57,8 +39,6 @@ class ScipSolution(Solution):
 def obstacle(problem: Problem, settings: Settings) -> str | None:
     if not find_spec("pyscipopt"):
         return 'SCIP is not installed. Install it with: pip install "queuesplit[scip]"'
-    if "scip_direct" not in SolverFactory:
-        return "this release of Pyomo cannot call SCIP directly. Upgrade it with: pip install --upgrade pyomo"
     return size_obstacle(problem)
 
 
@@ -67,8 +47,7 @@ def name() -> str:
 
 
 def solve(problem: Problem, settings: Settings) -> ScipSolution:
-    with _TURN:
-        return _solve(None, settings, Edits(problem))
+    return _solve(None, settings, Edits(problem))
 
 
 def solve_edited(model: Any, settings: Settings, edits: Edits, solves: BestPlan | None = None) -> ScipSolution:
@@ -78,12 +57,10 @@ def solve_edited(model: Any, settings: Settings, edits: Edits, solves: BestPlan 
     """
     if reason := obstacle(edits.problem, settings):
         raise NotApplicable(f'The method "scip" does not apply: {reason}')
-    with _TURN:
-        return _solve(model, settings, edits, solves)
+    return _solve(model, settings, edits, solves)
 
 
 def _solve(model: Any, settings: Settings, edits: Edits, solves: BestPlan | None = None) -> ScipSolution:
-    solver, options = name(), _options(settings)
     budget = Budget(settings.time_limit)
     model = build_model(edits.problem) if model is None else model
     sign, best, known = int(the_objective(model).sense), BestChecked(model, edits), BestChecked(model, edits)
@@ -91,53 +68,37 @@ def _solve(model: Any, settings: Settings, edits: Edits, solves: BestPlan | None
         known.search(min(_CHECK_SHARE * budget.left, _CHECK_SECONDS), settings)
     else:
         known.take(solves)
-    lifted = LiftedModel(model, edits, None if known.plan is None else sign * known.value)
-    answer = run_scip(lifted.model, options, budget, settings.log)
-    for number, solution in enumerate(answer.solutions):
-        lifted.load(solution)
+    known.load()
+    claim = run_scip(
+        model, settings, budget, None if known.plan is None else known.value, None if edits else edits.problem
+    )
+    solver, bound = claim.solver, claim.bound
+    for number, _ in enumerate(claim.points()):
         if not best.offer() and number == 0:
-            lifted.load(solution)
+            next(claim.points())
             solver += best.repair(max(budget.left, _REPAIR_SECONDS if edits else 0.0))
-    ending, bound = answer.ending, -math.inf
-    if ending == Ending.provenInfeasible:
-        bound = math.inf
-    elif ending in (Ending.convergenceCriteriaSatisfied, *_STOPPED):
-        bound = answer.bound * lifted.unit * (1 - math.copysign(_MARGIN, answer.bound))
     witness = known if best.loses_to(known.value) else best
-    void = _refutation(bound, witness, sign)
+    void = _refutation(math.inf if claim.no_plan else bound, witness, sign)
     # On a plain problem the result is SCIP's own, so that a comparison of methods is fair.
-    if witness is known and (void or edits or settings.start or (lifted.capped and best.plan is None)):
+    if witness is known and (void or edits or settings.start or (edits.problem.constraints and best.plan is None)):
         best, solver = known, f"{solver}, with a plan from {known.origin}"
     elif solves is not None and known.plan is not None and not known.loses_to(best.value + _ROUNDING * abs(best.value)):
         best = known  # It is as good, and has no tiny shares.
     bound = -math.inf if void else bound if witness.plan is None else min(bound, witness.value)
     best.load()
     fields: dict[str, Any] = {
-        "stopped": ending in _STOPPED,
-        "reason": void or _reason(ending, best.plan, best.value - bound <= settings.gap * abs(best.value)),
+        "stopped": claim.stopped,
+        "reason": void or _reason(claim, best.plan, best.value - bound <= settings.gap * abs(best.value)),
         "method": "scip",
         "solver": solver,
-        "work": {"nodes": answer.nodes},
+        "work": {"nodes": claim.nodes},
         "seconds": budget.seconds,
-        "setup_seconds": max(0.0, budget.seconds - answer.seconds),
+        "setup_seconds": max(0.0, budget.seconds - claim.seconds),
     }
     if edits.changed:
-        fields["notes"] = (void,) if void and ending in _STOPPED else ()
+        fields["notes"] = (void,) if void and claim.stopped else ()
         return edited_solution(ScipSolution, model, edits, best.plan is not None, settings.gap, bound=bound, **fields)
     return ScipSolution.conclude(edits.problem, best.plan, gap=settings.gap, lower_bound=bound, **fields)
-
-
-def _options(settings: Settings) -> dict[str, Any]:
-    trial = import_module("pyscipopt").Model()
-    for option, value in settings.options.items():
-        try:
-            trial.setParam(option, value)
-        except Exception:  # PySCIPOpt raises a KeyError, a LookupError, a TypeError or a bare Exception.
-            raise InputError(
-                f"SCIP has no option {quoted(option)} that can be {quoted(value)}. See SCIP's list of parameters."
-            ) from None
-    own = {"limits/gap": settings.gap / 10, "randomization/randomseedshift": settings.seed % 2**30}
-    return _OPTIONS | own | ({"display/verblevel": 4} if settings.log else {}) | dict(settings.options)
 
 
 def _refutation(bound: float, witness: BestChecked, sign: int) -> str:
@@ -150,17 +111,13 @@ def _refutation(bound: float, witness: BestChecked, sign: int) -> str:
     return f"SCIP's claim that {claim} is wrong: a feasible plan has {value}. Nothing is proved."
 
 
-def _reason(ending: Ending, plan: Plan | None, closed: bool) -> str:
-    if ending == Ending.provenInfeasible:
-        return "SCIP proved that no stable plan meets the constraints."
+def _reason(claim: ScipClaim, plan: Plan | None, closed: bool) -> str:
     if plan is not None and closed:
         return ""
-    if ending in _STOPPED:
-        return "" if plan is None else 'Stopped before the gap closed. Raise the time limit, or use the method "auto".'
-    if ending in (Ending.unbounded, Ending.infeasibleOrUnbounded):
-        return "SCIP finds no bound on the objective. Give your own variables bounds."
-    if ending != Ending.convergenceCriteriaSatisfied:
-        return 'SCIP gave up, usually on numerical trouble. Use the method "auto".'
+    if claim.stopped:
+        return "" if plan is None else "Stopped before the gap closed. Raise the time limit."
+    if claim.reason:
+        return claim.reason
     if plan is None:
         return "SCIP's plans break a constraint by more than rounding allows."
     return "SCIP's tolerances keep its bound from closing the gap. Ask for a larger gap, or keep denominators from 0."

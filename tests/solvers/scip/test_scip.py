@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 
 import pyomo.environ as pyo
 import pytest
@@ -74,9 +75,10 @@ def test_a_plan_that_meets_a_wait_limit_only_within_scips_tolerance_is_mended():
     assert_proves(solve(problem_of("constrained_25")), case_named("constrained_25")["value"])
 
 
-def test_no_plan_is_proved_as_such():
+def test_scips_word_that_no_plan_exists_is_no_proof():
     found = solve(qs.Problem(qs.Types.exponential([0.8], [1]), capacities=[0.5, 0.5], split=False))
-    assert (found.status, found.value, found.routing) == ("infeasible", math.inf, None)
+    assert (found.status, found.value, found.routing) == ("not_found", math.inf, None)
+    assert found.lower_bound == -math.inf and "SCIP claims that no plan exists" in found.reason
 
 
 def test_the_time_limit_stops_it_without_a_claim():
@@ -128,9 +130,9 @@ def test_without_the_extra_the_message_says_how_to_get_it(monkeypatch):
 def test_more_output_than_a_pipe_holds_does_not_hang_the_solve():
     source = """
 import queuesplit as qs
-from queuesplit.solvers.scip import method as scip
-scip._OPTIONS |= {"display/verblevel": 5, "display/freq": 1, "display/lpinfo": True}
-print(qs.solve(qs.Problem(qs.example("mooncake"), queues=2, total_capacity=50000), "scip", time_limit=5).method)
+problem = qs.Problem(qs.example("mooncake"), queues=2, total_capacity=50000)
+options = {"display/verblevel": 5, "display/freq": 1, "display/lpinfo": True}
+print(qs.solve(problem, "scip", time_limit=5, options=options).method)
 """
     assert subprocess.run([sys.executable, "-c", source], capture_output=True, timeout=200).stdout.strip() == b"scip"
 
@@ -157,8 +159,8 @@ def test_a_claim_that_a_plan_refutes_is_void(monkeypatch, lie, edited):
     def lying(*arguments):
         answer = scip_run.run_scip(*arguments)
         if lie == "infeasible":
-            return answer._replace(ending=scip.Ending.provenInfeasible, solutions=[])
-        return answer._replace(bound=answer.bound * 10, solutions=answer.solutions if "own" in lie else [])
+            return scip_run.ScipClaim(answer.solver, "infeasible")
+        return replace(answer, bound=answer.bound * 10, points=answer.points if "own" in lie else lambda: iter(()))
 
     monkeypatch.setattr(scip, "run_scip", lying)
     model = qs.build_model(qs.Problem(TYPES, queues=2))
@@ -171,10 +173,8 @@ def test_a_claim_that_a_plan_refutes_is_void(monkeypatch, lie, edited):
 
 
 def test_ctrl_c_stops_scip(monkeypatch, ctrl_c):
-    optimize = scip_run._WithoutLock.optimize
-    monkeypatch.setattr(
-        scip_run._WithoutLock, "optimize", lambda self: (os.kill(os.getpid(), signal.SIGINT), optimize(self))
-    )
+    thread = scip_run._thread
+    monkeypatch.setattr(scip_run, "_thread", lambda process: os.kill(process, signal.SIGINT) or thread(process))
     found = solve(qs.Problem(random_types(30, seed=0), queues=4), time_limit=100)
     assert (found.status, found.stopped_by) == ("limit", "interrupt") and found.seconds < 100
 
@@ -215,3 +215,9 @@ def test_options_reach_scip_and_the_start_is_kept():
     best = qs.solve(problem := qs.Problem(random_types(8, seed=0), queues=3))
     found = solve(problem, options={"limits/nodes": 1}, start=best)
     assert found.work["nodes"] == 1 and found.value <= best.value * (1 + 1e-7)
+    assert found.stopped_by is None and "limit on nodes" in found.reason
+
+
+def test_whole_servers_are_refused_by_name():
+    with pytest.raises(qs.NotApplicable, match="whole servers"):
+        solve(qs.Problem(TYPES, queues=2, servers=4))

@@ -11,8 +11,10 @@ from queuesplit.models.job_types import Types
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.queues.pollaczek_khinchine import queue_cost
+from queuesplit.models.reporting.report import refused_shares
 from queuesplit.plots import style
 from queuesplit.plots.fonts import with_fonts
+from queuesplit.plots.routes import queue_label
 from queuesplit.plots.subjects import Result, plan_of
 
 if TYPE_CHECKING:
@@ -28,7 +30,7 @@ def moment_plane(result: Result | Problem | Types, ax: Axes | None = None, *, lo
     """The types by mean and second moment, with the region of each queue and the lines between them.
 
     A queue's region is where one more job costs least there. The regions are left out where the plan does not follow
-    them, as under side constraints. A point's area grows with the type's work. With costs, both moments are divided
+    them, as under side constraints, and for whole servers or an edited formula. A point's area grows with the type's work. With costs, both moments are divided
     by the cost. `log` chooses the axes' scale, which by default suits the data; the lines are straight on linear axes.
     """
     if isinstance(result, Problem | Types):
@@ -88,6 +90,8 @@ def _fractions(ax: Axes, points: Floats) -> Floats:
 def _prices(plan: Plan, points: Floats) -> Floats | None:
     """Per used queue, the cost of one more job as a function of (1, x, y); None if the plan does not follow them."""
     problem = plan.problem
+    if problem.servers or problem.extension or type(plan) is not Plan:
+        return None  # The lines follow from Pollaczek–Khinchine.
     rows = problem.loads.rows
     if plan.used.sum() < 2 or not np.isfinite(plan.value) or (problem.sojourn and np.ptp(problem.types.cost)):
         return None
@@ -129,10 +133,13 @@ def _points(ax: Axes, points: Floats, types: Types, plan: Plan | None) -> None:
     if plan is None:
         return draw(np.arange(len(types)), "types", style.BLUE, "o")
     home = np.where(types.rate > 0, plan.routing.argmax(axis=1), -1)
+    home[refused_shares(plan) > 0.5] = -2
     for j in np.flatnonzero(plan.used).tolist():
-        draw(np.flatnonzero(home == j), style.label(plan.problem.queue_names[j], 18), style.color(j), style.marker(j))
-    if (home < 0).any():
-        draw(np.flatnonzero(home < 0), "no jobs", style.GREY, ".")
+        name = style.label(plan.problem.queue_names[j], 18) if plan.servers is None else queue_label(plan, j)
+        draw(np.flatnonzero(home == j), name, style.color(j), style.marker(j))
+    for code, name, marker in ((-1, "no jobs", "."), (-2, "mostly refused", "X")):
+        if (home == code).any():
+            draw(np.flatnonzero(home == code), name, style.GREY, marker)
     split = np.flatnonzero(plan.served.sum(axis=1) > 1)[:100]
     if len(split):
         ax.scatter(points[0, split], points[1, split], s=area[split] + 130, c="none", edgecolors=style.INK, zorder=4)

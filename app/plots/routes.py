@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from queuesplit.models.plan import Plan
-from queuesplit.models.reporting.report import percent
+from queuesplit.models.reporting.report import capacity_shares, percent, refused_shares
+from queuesplit.models.reporting.text import counted
 from queuesplit.plots import style
 from queuesplit.plots.fonts import with_fonts
 from queuesplit.plots.subjects import Result, plan_of
@@ -36,8 +37,13 @@ def routing(result: Result, ax: Axes | None = None) -> Axes:
     left, rows = np.zeros(len(bands)), np.arange(len(bands))
     for j in np.flatnonzero(plan.used).tolist():
         look: dict[str, Any] = {"color": style.color(j), "hatch": _HATCHES[j // len(style.COLORS)], "linewidth": 0}
-        ax.barh(rows, shares[:, j], 0.8 if named else 1.0, left=left, label=_queue(plan, j), antialiased=named, **look)
+        ax.barh(
+            rows, shares[:, j], 0.8 if named else 1.0, left=left, label=queue_label(plan, j), antialiased=named, **look
+        )
         left = left + shares[:, j]
+    if refused_shares(plan).any():
+        refused: dict[str, Any] = {"color": "white", "edgecolor": style.GREY, "hatch": "///", "linewidth": 0}
+        ax.barh(rows, np.maximum(1 - left, 0), 0.8 if named else 1.0, left=left, label="refused", **refused)
     if named:
         ax.set_yticks(rows, [style.label(types.name(int(i)), 22) for i in order], fontsize="small")
     else:
@@ -52,7 +58,9 @@ def routing(result: Result, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _queue(plan: Plan, j: int) -> str:
-    share = percent(plan.capacities[j] / plan.problem.total_capacity)
-    name = style.label(plan.problem.queue_names[j], 18)
-    return f"{name}\n{share} of capacity" if plan.used.sum() <= 8 else name
+def queue_label(plan: Plan, j: int) -> str:
+    """The queue's name and size, for a legend."""
+    name, few = style.label(plan.problem.queue_names[j], 18), plan.used.sum() <= 8
+    if plan.servers is not None:
+        return name + ("\n" if few else ": ") + counted(int(plan.servers[j]), "server")
+    return f"{name}\n{percent(capacity_shares(plan)[j])} of capacity" if few else name

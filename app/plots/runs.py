@@ -31,9 +31,9 @@ def starts(result: Solution | CrossCheck, ax: Axes | None = None) -> Axes:
         ax.axhline(
             best.value, color=style.BLUE, linewidth=1, label=f"{goal.removeprefix('the ')}, {figure(best.value)}"
         )
-    ax.axhline(
-        run.pooled_value, color=style.GREY, linestyle="--", linewidth=1, label=f"pooled, {figure(run.pooled_value)}"
-    )
+    pooled = math.nan if run.edited else run.pooled_value  # An edited objective need not be the mean wait.
+    if math.isfinite(pooled):
+        ax.axhline(pooled, color=style.GREY, linestyle="--", linewidth=1, label=f"pooled, {figure(pooled)}")
     size = 6 if len(values) <= 100 else 2.5
     for chosen, name, color, marker in (
         (hit, "reached it", style.BLUE, "o"),
@@ -44,7 +44,7 @@ def starts(result: Solution | CrossCheck, ax: Axes | None = None) -> Axes:
     if failed.any():
         on_top: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
         ax.plot(rank[failed], np.full(failed.sum(), 0.98), "x", color=style.INK, label="found no plan", **on_top)
-    style.value_axis(ax, [*values, best.value, run.pooled_value], objective_name(run.problem))
+    style.value_axis(ax, [*values, best.value, pooled], "objective" if run.edited else objective_name(run.problem))
     style.count_axis(ax, "starts, best first")
     ax.set_xlim(0.3, len(values) + 0.7)
     style.title(ax, f"{hit.sum():,} of {counted(len(values), 'start')} reached {goal}")

@@ -70,6 +70,8 @@ def obstacle(problem: Problem) -> str | None:
     if (len(problem.types), problem.queues) != (2, 2):
         size = f"{counted(len(problem.types), 'type')} and {counted(problem.queues, 'queue')}"
         return f"the problem has {size}. Give one with 2 types and 2 queues, or use moment_plane."
+    if problem.servers or problem.extension:
+        return f"the problem has {'whole servers' if problem.servers else 'an extension'}. Use moment_plane or routing."
     return local.obstacle(problem)
 
 

@@ -29,9 +29,10 @@ _TIE = 3e-3
 def moment_plane(result: Result | Problem | Types, ax: Axes | None = None, *, log: bool | None = None) -> Axes:
     """The types by mean and second moment, with the region of each queue and the lines between them.
 
-    A queue's region is where one more job costs least there. The regions are left out where the plan does not follow
-    them, as under side constraints, and for whole servers or an edited formula. A point's area grows with the type's work. With costs, both moments are divided
-    by the cost. `log` chooses the axes' scale, which by default suits the data; the lines are straight on linear axes.
+    A queue's region is where one more job costs least there. The regions are left out for whole servers or an edited
+    formula, and where the plan does not follow them, as under side constraints. A point's area grows with the type's
+    work. With costs, both moments are divided by the cost. `log` chooses the axes' scale, which by default suits the
+    data; the lines are straight on linear axes.
     """
     if isinstance(result, Problem | Types):
         plan, types = None, result.types if isinstance(result, Problem) else result

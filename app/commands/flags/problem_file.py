@@ -1,7 +1,7 @@
 """A problem from a file and from flags, which override the file."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -33,17 +33,19 @@ class ProblemFile:
 
         found = read_problem_or_types(self.file, **self.reading.options())
         notes = () if isinstance(found, dict) else found.notes
-        extension = self.read_extension()
+        shape, extension = self.shape, self.read_extension()
         try:
             if isinstance(found, dict):
                 types, given = stored_arguments(found, extension)
             else:
                 types, given = found, {} if extension is None else {"extension": extension}
             if self.servers is not None:
-                given = with_servers(given, self.servers, self.shape)
+                given = with_servers(given, self.servers, shape)
+                if isinstance(given["servers"], list):
+                    shape = replace(shape, queues=None)  # --queues frees only the counts of a file
             if given.get("capacities") is not None or isinstance(given.get("servers"), list | dict):
                 defaults = {}
-            problem = self.shape.problem(types, **defaults | given)
+            problem = shape.problem(types, **defaults | given)
         except InputError as error:
             raise InputError(f"{plain(self.file)}: {error}") from None
         if self.shape.load is not None:

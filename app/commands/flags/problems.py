@@ -150,22 +150,23 @@ ExtensionName = Annotated[
 
 def with_servers(given: dict[str, Any], text: str, shape: QueueFlags) -> dict[str, Any]:
     """A file's arguments of `Problem` under --servers. If the file has servers too, they keep their speed."""
-    if not re.fullmatch(r"[0-9]{1,18}|([0-9]{1,18},)+[0-9]{1,18}|([^=,]+=[0-9]{1,18}(,|$))+", text) or ",000" in text:
+    entry = r"\s*(0|[1-9][0-9]{0,17})\s*"
+    if not re.fullmatch(rf"{entry}(,{entry})*|[^=,]+={entry}(,[^=,]+={entry})*", text):
         raise InputError(f"--servers is {quoted(text)}. Give their number, or each queue's: 8 or 6,2 or main=6,fast=2.")
-    queues, sizes = _capacities(text, given.get("queues"))
-    old, counts = given.get("servers"), [int(size) for size in sizes]
-    changes: dict[str, Any] = {"servers": counts[0]}
-    if len(counts) > 1 or "=" in text:
-        if shape.capacities is not None or shape.queues is not None:
-            raise InputError(f"--servers {plain(text)} fixes the queues. Drop --queues and --capacities.")
-        changes = {"servers": counts, "queues": queues, "capacities": None}
-        if given.get("capacities") is not None:
-            changes["total_capacity"] = sum(_stored_capacities(given["capacities"], given.get("queues"))[1])
-    if old is not None:
-        before = checked_supply(given.get("queues"), given.get("capacities"), given.get("total_capacity"), old)
-        changes = {"queues": list(before.queue_names), "capacities": None} | changes
-        changes["total_capacity"] = before.total_capacity * sum(counts) / (before.servers or 1)
-    return given | changes
+    queues, capacities, total = map(given.get, ("queues", "capacities", "total_capacity"))
+    names, counts = _capacities(text, queues)
+    if given.get("servers") is not None:
+        fixed = capacities is not None or isinstance(given["servers"], list | dict)
+        before = checked_supply(queues if fixed else queues or 1, capacities, total, given["servers"])
+        total = before.total_capacity * sum(counts) / (before.servers or 1)
+        queues, capacities = list(before.queue_names) if queues or fixed else None, None
+    if len(counts) == 1 and "=" not in text:
+        return given | {"servers": int(counts[0]), "queues": queues, "capacities": capacities, "total_capacity": total}
+    if shape.capacities is not None or shape.queues not in (None, len(counts)):
+        raise InputError(f"--servers {plain(text)} fixes the queues. Drop --queues and --capacities.")
+    if capacities is not None:
+        total = sum(_stored_capacities(capacities, queues)[1])
+    return given | {"servers": counts, "queues": names, "capacities": None, "total_capacity": total}
 
 
 def _names_for(count: int, queues: Any) -> list[str] | None:

@@ -9,13 +9,15 @@ from queuesplit.commands.flags.reading import ReadFlags
 
 STORED = {"rate": [1, 2], "mean": [2, 3], "second_moment": [8, 18]}  # work 8
 FIXED = {"queues": ["main", "express"], "capacities": [12, 4], "total_capacity": 16}
+COUNTS = {"queues": ["main", "express"], "servers": [6, 2], "total_capacity": 16}
 
 
 @pytest.fixture
 def posed(tmp_path):
-    def read(stored, **flags):
+    def read(stored, servers=None, extension=None, **flags):
         (tmp_path / "problem.json").write_text(json.dumps(STORED | stored))
-        return ProblemFile(file=tmp_path / "problem.json", shape=QueueFlags(**flags), reading=ReadFlags()).read()[0]
+        model = {"servers": servers, "extension": extension, "shape": QueueFlags(**flags)}
+        return ProblemFile(file=tmp_path / "problem.json", reading=ReadFlags(), **model).read()[0]
 
     return read
 
@@ -37,6 +39,18 @@ def posed(tmp_path):
         ({"capacities": {"main": 12, "express": 4}}, {}, FIXED),
         (FIXED | {"objective": "sojourn", "split": False}, {}, FIXED | {"objective": "sojourn", "split": False}),
         (FIXED | {"objective": "sojourn"}, {"objective": "wait", "no_split": True}, FIXED | {"split": False}),
+        ({}, {"queues": 2, "servers": "10"}, {"queues": 2, "servers": 10, "total_capacity": 10}),
+        ({}, {"queues": 2, "servers": "6, 2", "load": 0.5}, {"servers": [6, 2], "total_capacity": 16}),
+        ({}, {"servers": "main=6,express=2", "total_capacity": 16}, COUNTS),
+        ({}, {"servers": "8", "capacities": "main=12,express=4"}, COUNTS),
+        (FIXED, {"servers": "8"}, COUNTS),
+        (FIXED, {"servers": "6,2"}, COUNTS),
+        (COUNTS, {}, COUNTS),
+        (COUNTS, {"load": 0.25}, COUNTS | {"total_capacity": 32}),
+        (COUNTS, {"queues": 3}, {"queues": 3, "servers": 8, "total_capacity": 16}),
+        (COUNTS, {"servers": "10"}, COUNTS | {"servers": 10, "total_capacity": 20}),
+        (COUNTS, {"servers": "4,1,1"}, {"servers": [4, 1, 1], "total_capacity": 12}),
+        ({"servers": 9}, {"queues": 2, "servers": "10"}, {"queues": 2, "servers": 10}),
     ],
 )
 def test_flags_override_the_file(posed, stored, flags, expected):
@@ -70,9 +84,25 @@ def test_constraints_are_added_to_the_files_own(posed, tmp_path):
         ({}, {"capacities": "0,0", "load": 0.5}, "overloaded"),
         ({"capacities": 9}, {"load": 0.5}, "one number per queue"),
         (FIXED | {"total_capacity": 20}, {}, "sum to 16"),
+        ({}, {"servers": "10"}, "Add --queues 2"),
+        ({}, {"queues": 2, "servers": "8"}, "At least 9 servers"),
+        ({}, {"queues": 2, "servers": "0"}, "at least 1"),
+        ({}, {"queues": 2, "servers": "9.5"}, "--servers is"),
+        ({}, {"servers": "1,024"}, "--servers is"),
+        ({}, {"queues": 3, "servers": "6,4"}, "fixes the queues"),
+        (FIXED | {"extension": "edits.py:cap"}, {}, "--extension FILE.py:FUNCTION"),
+        (FIXED, {"extension": "edits.py"}, "a file and a function"),
+        (FIXED, {"extension": "absent.py:cap"}, "--extension.*cannot be loaded"),
         ({"queus": 2}, {}, 'Did you mean "queues"'),
     ],
 )
 def test_flags_that_pose_no_problem_are_refused(posed, stored, flags, message):
     with pytest.raises(qs.InputError, match=message):
         posed(stored, **flags)
+
+
+def test_an_extension_comes_from_the_flag_and_allows_overload(posed, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "edits.py").write_text("def cap(model):\n    model.capacity[0].setub(3)\n")
+    problem = posed({"extension": "cap"}, extension=f"{tmp_path / 'edits.py'}:cap", queues=2, load=2)
+    assert problem.total_capacity == 4 and qs.build_model(problem).capacity[0].ub == 3

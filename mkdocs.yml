@@ -51,6 +51,7 @@ nav:
   - Guides:
       - guides/install.md
       - guides/logs.md
+      - guides/servers.md
       - guides/constraints.md
       - guides/cookbook.md
       - guides/planning.md

@@ -23,6 +23,7 @@ def every_operation():
     for name in [*FUNCTIONS, "asinh", "atanh"]:
         model.rows.add(getattr(pyo, name)(model.shared) * x[2] <= 9)
     model.rows.add(pyo.acosh(1 + model.shared) + x[0] >= -9)
+    model.rows.add(qs.erlang_c(9 * x[0] + x[1], 4 * model.shared + x[0]) * qs.erlang_c(5 * x[3], x[1]) <= 9)
     model.rows.add(x[0] ** x[1] + 2 ** x[2] - x[1] ** -1.5 + x[0] * x[0] * x[3] <= 9)
     model.rows.add(pyo.inequality(-9, x[0] - 3 * x[1] + model.weight, 9))
     model.objective = pyo.Objective(expr=model.weight * model.shared**3 / (x[0] + x[3]) - x[1], sense=pyo.maximize)

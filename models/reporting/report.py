@@ -126,14 +126,16 @@ def _advice(plan: PlanView) -> str:
 
 def _against_pooling(plan: PlanView) -> str:
     pooled = plan.pooled_value
-    value, change = f"{objective_name(plan.problem)} {figure(plan.value)}", plan.value / pooled - 1
+    value = f"{objective_name(plan.problem)} {figure(plan.value)}"
+    change = plan.value / pooled - 1 if pooled else math.nan  # With very many idle servers the wait rounds to 0.
     if not math.isfinite(change):
         return value
     if abs(change) <= _SAME:
         return value if plan.used.sum() == 1 else f"{value}, the same as one pooled queue"
     rules = " without the constraints" if change > 0 and plan.problem.constraints else ""
     side = "above" if change > 0 else "below"
-    return f"{value}, {percent(abs(change))} {side} one pooled queue{rules} ({figure(pooled)})"
+    how = f"{figure(change + 1, 3)} times that of" if change > 100 else f"{percent(abs(change))} {side}"
+    return f"{value}, {how} one pooled queue{rules} ({figure(pooled)})"
 
 
 def _against_priorities(plan: PlanView) -> list[str]:

@@ -121,3 +121,14 @@ def test_a_percentage_never_rounds_to_all_or_nothing(fraction, text):
 
 def test_long_names_keep_both_ends():
     assert short_name("start" + "x" * 100 + "end", 12) == "startx…xxend"
+
+
+def test_whole_servers_get_counts_and_no_advice_from_the_formula():
+    found = solution(MOONCAKE.replace(servers=20), BEST)
+    assert lead(found).startswith("By the formula, in 2 queues") and "The proof is of the formula" in str(found)
+    assert f"queue 0  {found.plan.servers[0]:7}" in str(found) and "Cobham" not in str(found)
+
+
+def test_a_wait_that_rounds_to_zero_is_reported():
+    idle = qs.Problem(qs.Types.exponential(rate=[1, 1], mean=[1, 2]), queues=2, servers=10_000)
+    assert lead(qs.evaluate(idle, np.eye(2))).endswith("mean wait 0.")

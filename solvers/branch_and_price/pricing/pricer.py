@@ -7,12 +7,13 @@ A column is one queue, as a row of coordinates: its variables, then its sums, th
 from typing import Any, NamedTuple, Protocol
 
 from queuesplit.models.arrays import Floats, Mask
+from queuesplit.solvers.runtime.budget import Budget
 
 
 class Priced(NamedTuple):
     columns: Floats
     bound: float
-    """No column within the ranges costs less. It is inf if there is none."""
+    """No column within the ranges costs less. It is below the goal if that was not proved."""
     boxes: int
     evidence: Any = None
     """What the checker needs to repeat the bound, if that was asked for."""
@@ -29,11 +30,18 @@ class Pricer(Protocol):
     def columns(self, variables: Floats, ranges: Floats) -> Floats:
         """Columns within the ranges that have these variables, or nearly. Those that cannot be made are left out."""
 
-    def improve(self, weights: Floats, ranges: Floats, starts: Floats, level: float, most: int) -> Floats:
-        """At most so many cheap columns near the starts, each of a cost below `level`. It proves nothing."""
+    def improve(
+        self, weights: Floats, ranges: Floats, starts: Floats, level: float, precision: float, most: int
+    ) -> Floats:
+        """Cheap columns near the starts, and about `most` neighbours of the best. It proves nothing.
 
-    def price(self, weights: Floats, ranges: Floats, goal: float, level: float, most: int, record: bool) -> Priced:
+        A start may lie outside the ranges. Each column costs less than `level`, and gains below `precision` are left.
+        """
+
+    def price(
+        self, weights: Floats, ranges: Floats, goal: float, level: float, most: int, budget: Budget, record: bool
+    ) -> Priced:
         """Prove that no column costs less than `goal`, within `most` boxes.
 
-        On finding columns below `level`, which is above `goal`, it may end early with a lower bound than that.
+        It may give up on finding a column below `level`, which is a little above `goal`.
         """

@@ -1,0 +1,105 @@
+"""Branch and price on a decomposition. A run can be stopped, given plans from elsewhere, and resumed."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from queuesplit.models.arrays import Floats
+from queuesplit.models.decomposition.form import Decomposition, Values
+from queuesplit.solvers.branch_and_price.master.generation import Bound, Context, Start
+from queuesplit.solvers.branch_and_price.master.region import Branch
+from queuesplit.solvers.branch_and_price.master.rows import Rows
+from queuesplit.solvers.branch_and_price.master.tree import RegionTree
+from queuesplit.solvers.branch_and_price.plans.general import GeneralPlans
+from queuesplit.solvers.branch_and_price.pricing.formula.pricer import FormulaPricer
+from queuesplit.solvers.branch_and_price.pricing.pricer import Pricer
+from queuesplit.solvers.runtime.budget import Budget
+from queuesplit.solvers.runtime.settings import Progress, Settings
+
+_REPORT_EVERY = 0.2  # seconds
+
+
+class BranchAndPrice:
+    """`accept` is the caller's check of a plan. Values and bounds are minimised, and in the model's units."""
+
+    def __init__(
+        self,
+        form: Decomposition,
+        settings: Settings,
+        accept: Callable[[Values], bool],
+        pricers: Sequence[Pricer] | None = None,
+        plans: GeneralPlans | None = None,
+        multipliers: Floats | None = None,
+    ) -> None:
+        self._form, self._settings, self._multipliers = form, settings, multipliers
+        self._plans = plans or GeneralPlans(form, accept)
+        pricers = pricers or [FormulaPricer(kind) for kind in form.kinds]
+        random = np.random.default_rng(settings.seed)
+        self._context = Context(Rows(form), pricers, settings.certificate, Budget(0), Counter(), random)
+        self._tree: RegionTree | None = None
+        self._offered: list[Values] = []
+
+    def offer(self, values: Values) -> None:
+        """A plan, or values near one."""
+        self._plans.offer(values, tolerance=1e-7)
+        self._plans.look(values, settled=True)
+        self._offered.append(values)
+
+    def advance(self, budget: Budget) -> None:
+        """Work until the gap closes, no branch is left or the budget ends."""
+        self._context.budget, reported = budget, budget.seconds
+        tree = self._tree = self._tree or RegionTree(self._context, self._plans, self._start(), self._settings.gap)
+        while not (tree.finished or budget.expired):
+            tree.step()
+            if budget.seconds > reported + _REPORT_EVERY:
+                reported = budget.seconds
+                self._settings.report(Progress("Branch and price", self.work["nodes"], None, self.value, self.bound))
+
+    @property
+    def finished(self) -> bool:
+        return self._tree is not None and self._tree.finished
+
+    @property
+    def best(self) -> Values | None:
+        return self._plans.best
+
+    @property
+    def value(self) -> float:
+        return self._plans.best_value * abs(self._form.scale)
+
+    @property
+    def bound(self) -> float:
+        """It is inf if no plan exists."""
+        return self._lower * abs(self._form.scale)
+
+    @property
+    def work(self) -> dict[str, int]:
+        return {what: self._context.work[what] for what in ("nodes", "rounds", "boxes")}
+
+    def proof(self) -> list[Branch | Bound | None]:
+        """The tree in preorder, the lower side first. A leaf is None if its ranges are empty, or it proves nothing."""
+        nodes: list[Branch | Bound | None] = []
+        waiting = [self._tree.root] if self._tree else []
+        while waiting:
+            node = waiting.pop()
+            if node.branch and not (node.bound and node.bound.value >= self._lower):
+                nodes.append(node.branch)
+                waiting += reversed(node.sides)
+            else:
+                nodes.append(node.bound)
+        return nodes or [None]
+
+    @property
+    def _lower(self) -> float:
+        return min(self._tree.root.lower, self._form.cutoff) if self._tree else -math.inf
+
+    def _start(self) -> Start:
+        context, known = self._context, [*self._offered, *[self._plans.least] * (self._plans.least is not None)]
+        columns = []
+        for number, (kind, pricer) in enumerate(zip(self._form.kinds, context.pricers, strict=True)):
+            given = [values.queues[number] for values in known if values]
+            columns.append(pricer.columns(np.concatenate([np.empty((0, kind.sums.shape[1])), *given]), pricer.ranges))
+        multipliers = np.eye(1, self._form.limits.shape[1])[0] if self._multipliers is None else self._multipliers
+        return Start(columns, columns, multipliers, context.first_rows() | (multipliers != 0))

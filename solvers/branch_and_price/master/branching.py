@@ -1,0 +1,100 @@
+"""Where to branch: on what the columns that make up a queue disagree about, weighed by what such branches have gained."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from queuesplit.models.arrays import Floats
+from queuesplit.solvers.branch_and_price.master.generation import ColumnGeneration, Context
+from queuesplit.solvers.branch_and_price.master.mixture import Mixture
+from queuesplit.solvers.branch_and_price.master.region import SHARED, Branch
+from queuesplit.solvers.branch_and_price.master.restricted import Relaxed
+
+_AGREED = 1e-6
+"""Columns that differ by less than this fraction agree."""
+_CANDIDATES = 4
+"""Of a queue's own variables, per group."""
+
+
+class Candidate(NamedTuple):
+    score: float
+    """About how much of the objective rests on the disagreement."""
+    branch: Branch
+    family: tuple[int, int]
+    """Branches of one family share their pseudo-cost."""
+
+
+class PseudoCosts:
+    """What the branches of each family have gained, per unit of score."""
+
+    def __init__(self) -> None:
+        self._gains: defaultdict[object, list[float]] = defaultdict(lambda: [0.0, 0.0])
+
+    def learn(self, candidate: Candidate, gain: float) -> None:
+        for key in (candidate.family, None):
+            self._gains[key][0] += math.log(max(gain / candidate.score, 1e-9))
+            self._gains[key][1] += 1
+
+    def expected(self, candidate: Candidate) -> float:
+        """A family that has had few tries gets the benefit of the doubt."""
+        (total, count), (overall, tries) = self._gains[candidate.family], self._gains[None]
+        return candidate.score * math.exp((total + overall / max(tries, 1) + 1) / (count + 1))
+
+
+def candidates(
+    context: Context, node: ColumnGeneration, relaxed: Relaxed, mixtures: list[Mixture], unit: float
+) -> Iterator[Candidate]:
+    fractions = np.abs(relaxed.shared - relaxed.shared.round())
+    for v in np.flatnonzero(context.rows.form.shared.integer & (fractions > 10 * _AGREED)).tolist():
+        branch = Branch(SHARED, (), v, float(math.floor(relaxed.shared[v])), 1, True)
+        yield Candidate(fractions[v] * unit, branch, (SHARED, v))
+    for pool, mixture, along in zip(node.pools, mixtures, relaxed.rays, strict=False):
+        yield from _of_group(context, mixture, relaxed.multipliers, unit)
+        worth = along * (np.abs(pool.rays) @ np.abs(relaxed.multipliers))
+        if worth.max(initial=0.0) > 10 * relaxed.error:
+            yield _against_ray(mixture, *pool.ray_sources[worth.argmax()], worth.max())
+
+
+def _against_ray(mixture: Mixture, coordinate: int, upper: bool, worth: float) -> Candidate:
+    """Either every queue keeps the term within a limit, or one passes it."""
+    kind, queues, ranges = mixture.group
+    sign = 1.0 if upper else -1.0
+    at = sign * 4 * float(max(1e-3, sign * ranges[int(not upper), coordinate], *np.abs(mixture.columns[:, coordinate])))
+    return Candidate(
+        worth, Branch(kind, queues, coordinate, at, len(queues) if upper else 1, False), (kind, coordinate)
+    )
+
+
+def _of_group(context: Context, mixture: Mixture, multipliers: Floats, unit: float) -> Iterator[Candidate]:
+    """Put the columns in order of a coordinate, and fill one queue after another: each is then a mix of neighbours."""
+    (kind, queues, ranges), columns = mixture.group, mixture.columns
+    pricer, rows = context.pricers[kind], context.rows.kinds[kind]
+    m, order = rows.variables, np.argsort(columns, axis=0)
+    values, ends = np.take_along_axis(columns, order, axis=0), np.cumsum(mixture.weights[order], axis=0)
+    places = np.arange(len(queues))[:, None, None]
+    taken = np.clip(ends - places, 0, 1) - np.clip(ends - mixture.weights[order] - places, 0, 1)
+    means = (taken * values).sum(axis=1) / taken.sum(axis=1)
+    at = np.where(pricer.integer, np.clip(np.floor(means + _AGREED), ranges[0], ranges[1] - 1), means)
+    above = (taken * np.maximum(values - at[:, None], 0)).sum(axis=1)
+    below = (taken * np.maximum((at + pricer.integer)[:, None] - values, 0)).sum(axis=1)
+    spread = np.minimum(above, below)
+
+    # The part of a column's cost that is not linear is what a mix can get wrong.
+    parts = np.abs(rows.features(columns) * rows.weights(multipliers))[:, m:]
+    stakes = (taken * parts.sum(axis=1)[order]).sum(axis=1) + 0.01 * unit
+    sizes = np.abs(means) + 1e-9
+    sizes[:, :m] = np.diff(pricer.ranges[:, :m], axis=0) + 1e-9
+    weights = np.abs(rows.weights(multipliers))
+    for_variables = weights[:m] * sizes[:, :m] + 1e-3 * unit
+    stakes[:, :m] = for_variables
+    scores = np.where(
+        pricer.branchable & (spread > _AGREED * np.where(pricer.integer, 10, sizes)), stakes * spread / sizes, 0.0
+    )
+    best, places = scores.max(axis=0), scores.argmax(axis=0)
+    for c in [*np.argsort(-best[:m])[:_CANDIDATES].tolist(), *range(m, len(best))]:
+        if best[c] > 0:
+            branch = Branch(kind, queues, c, float(at[places[c], c]), int(places[c]) + 1, bool(pricer.integer[c]))
+            yield Candidate(float(best[c]), branch, (kind, c))

@@ -1,0 +1,220 @@
+"""Column generation on one node.
+
+Heuristics find the columns. Exact pricing runs only to prove a bound, and only to within the slack that the bound has.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from queuesplit.models.arrays import Floats, Mask
+from queuesplit.solvers.branch_and_price.master.region import Group, Region
+from queuesplit.solvers.branch_and_price.master.restricted import Pool, Relaxed, RestrictedMaster
+from queuesplit.solvers.branch_and_price.master.rows import Rows
+from queuesplit.solvers.branch_and_price.pricing.pricer import Pricer
+from queuesplit.solvers.runtime.budget import Budget
+
+PATIENCE = 0.3
+"""A node is split once its bound can gain only this share of what it lacks."""
+_CENTRALITY = 0.3
+"""The master is solved to this share of what is still in doubt."""
+_MARGIN = 0.4
+"""A proof is tried once the estimate has passed the goal by this share of the master's lead over the goal."""
+_WIDTH, _WIDENING = 0.3, 3.0
+_STARTS, _NEIGHBOURS = 4, 12
+_LAZY_ROWS = 40
+"""With more inequalities than this, each enters the master only once it is broken."""
+
+
+class Bound(NamedTuple):
+    """A proved bound on a region, with what proves it."""
+
+    value: float
+    multipliers: Floats
+    """The first is the objective's weight. With 0 they prove that the region holds no plan."""
+    groups: tuple[Group, ...]
+    claims: list[float]
+    """Per group, a cost that none of its columns is below."""
+    evidence: list[Any]
+
+
+class Start(NamedTuple):
+    """What a node begins with."""
+
+    columns: list[Floats]
+    """Per kind."""
+    used: list[Floats]
+    """Those of them that were in use. If they lie outside the node's ranges, they are moved in."""
+    multipliers: Floats
+    active: Mask
+
+
+@dataclass(eq=False)
+class Context:
+    """What all nodes share."""
+
+    rows: Rows
+    pricers: Sequence[Pricer]
+    record: bool
+    budget: Budget
+    work: Counter[str]
+    random: np.random.Generator
+
+    def first_rows(self) -> Mask:
+        equations = self.rows.equations
+        return equations.copy() if (~equations).sum() > _LAZY_ROWS else np.isfinite(self.rows.limits).any(axis=0)
+
+
+class ColumnGeneration:
+    def __init__(self, context: Context, region: Region, start: Start, unit: float, precision: float) -> None:
+        """`unit` is the objective's size, and `precision` the least difference in it that matters."""
+        self._context, self.region, self._unit, self._precision = context, region, unit, precision
+        self._centre, self._active = start.multipliers, start.active.copy()
+        self._stretch = _WIDTH if start.multipliers[1:].any() else 1.0
+        self.pools = [self._first_pool(group, start) for group in region.groups]
+        self.multipliers = self._centre
+        self.estimate = -math.inf
+        """The Lagrangian at `multipliers` if no column is cheaper than those known. It is no proof."""
+        self.relaxed: Relaxed
+        self._master: RestrictedMaster
+        self._order = list(range(len(self.pools)))
+
+    def round(self, goal: float, patience: float) -> bool:
+        """Solve the master, and look for columns. Returns whether more rounds would gain too little."""
+        context, widths = self._context, self._widths()
+        context.work["rounds"] += 1
+        for pool in self.pools:
+            pool.trim((30 + 3 * int(self._active.sum())) * min(len(pool.group.queues), 3))
+        self._master = RestrictedMaster(context.rows, self.region, self.pools, self._centre, widths, self._active)
+
+        def lacking(value: float) -> float:
+            return min(abs(goal - value), 0.1 * max(self._unit, abs(value)))
+
+        def wanted(value: float) -> float:
+            doubt = min(value - self.estimate, max(self._unit, abs(value)))
+            return _CENTRALITY * max(patience * lacking(value), 0.3 * doubt, 0.1 * self._precision)
+
+        relaxed = self.relaxed = self._master.solve(wanted)
+        self.multipliers, known = relaxed.multipliers, self.lagrangian(relaxed.multipliers)
+        self._improve(relaxed)
+        self.estimate = self.lagrangian(self.multipliers)
+        if self._activate(relaxed):
+            return False
+        enough = max(patience * lacking(relaxed.value), 0.1 * self._precision)
+        if relaxed.breach > max(enough, 2 * relaxed.error) and known - self.estimate <= max(relaxed.breach, enough):
+            self._centre, self._stretch = self.multipliers, min(self._stretch * _WIDENING, 1e6)
+            return False
+        return relaxed.breach <= max(enough, 2 * relaxed.error) and relaxed.value - self.estimate <= enough
+
+    def worth_proving(self, goal: float) -> bool:
+        return self.estimate - goal > _MARGIN * min(max(self.relaxed.value - goal, 0.0), 0.05 * self._unit)
+
+    def refine(self, error: float) -> Relaxed:
+        """The master's solution to this error, so that its weights tell which columns are in use."""
+        return self._master.solve(lambda _: error)
+
+    def prove(self, multipliers: Floats, goal: float, most: int) -> Bound | None:
+        """A bound of at least `goal`, by exact pricing. If it fails, any columns that were in the way are added."""
+        context, pools = self._context, self.pools
+        constant = context.rows.constant(multipliers, self.region.shared)
+        sizes = np.array([len(pool.group.queues) for pool in pools])
+        # A group without columns is asked for just enough.
+        least = np.array([pool.least(multipliers) for pool in pools])
+        known = constant + sizes @ np.where(least < 1e9, least, 0.0)
+        least = np.where(least < 1e9, least, max(goal - known, 0.0) + self._unit)
+        slack = (constant + sizes @ least - goal) / max(sizes.sum(), 1)
+        if not slack > 0:
+            return None
+        claims, evidence = (least - 0.999 * slack).tolist(), [None] * len(pools)
+        for g in list(self._order):
+            kind, _, ranges = pools[g].group
+            pricer, weights = context.pricers[kind], context.rows.kinds[kind].weights(multipliers)
+            level = claims[g] + 0.05 * slack
+            priced = pricer.price(weights, ranges, claims[g], level, most, context.budget, context.record)
+            context.work["boxes"] += priced.boxes
+            evidence[g] = priced.evidence
+            if priced.bound < claims[g]:
+                context.work["failed"] += priced.boxes
+                near = pricer.improve(weights, ranges, priced.columns, least[g], 0.01 * slack, _NEIGHBOURS)
+                self._add(pools[g], np.concatenate([priced.columns, near]))
+                self.estimate = self.lagrangian(self.multipliers)
+                self._order.insert(0, self._order.pop(self._order.index(g)))
+                return None
+        value = constant + float(sizes @ claims) if multipliers[0] else math.inf
+        return Bound(value, multipliers, self.region.groups, claims, evidence)
+
+    def refute(self, most: int) -> Bound | None:
+        """Farkas' lemma: a positive bound without the objective proves that the region holds no plan."""
+        rows, ray = self._context.rows, np.append(0.0, self.multipliers[1:])
+        endless = np.isinf(rows.shared_costs(ray, self.region.shared))
+        ray[rows.shared[endless].any(axis=0)] = 0.0
+        estimate = min(self.lagrangian(ray), np.abs(ray).sum() + self._unit)
+        return self.prove(ray, 0.1 * estimate, most) if estimate > 1e-9 * np.abs(ray).sum() else None
+
+    def start(self) -> Start:
+        """For the nodes below this one."""
+        kinds, most = self._context.rows.kinds, 20 + 2 * int(self._active.sum())
+        columns: list[list[Floats]] = [[] for _ in kinds]
+        used: list[list[Floats]] = [[] for _ in kinds]
+        for pool in self.pools:
+            cheapest = np.argsort(pool.entries @ self.multipliers)[: most * len(pool.group.queues)]
+            columns[pool.group.kind].append(pool.columns[cheapest])
+            used[pool.group.kind].append(pool.columns[: len(pool.weights)][pool.weights > 0.02])
+        active = self._context.first_rows() | (np.abs(self.multipliers) > 1e-3 * np.abs(self.multipliers).mean())
+        return Start([*map(np.concatenate, columns)], [*map(np.concatenate, used)], self.multipliers, active)
+
+    def _first_pool(self, group: Group, start: Start) -> Pool:
+        rows, pricer = self._context.rows.kinds[group.kind], self._context.pricers[group.kind]
+        given, used = start.columns[group.kind], start.used[group.kind]
+        columns = given[_outside(given, group.ranges) <= 1e-6]
+        pool = Pool(group, columns, rows.entries(columns), *rows.rays(group.ranges), np.zeros(0))
+        distance = _outside(used, group.ranges)
+        nearest = [p for p in np.argsort(distance) if distance[p] > 1e-6][: 2 * _STARTS]
+        moved = pricer.improve(rows.weights(self._centre), group.ranges, used[nearest], math.inf, self._precision, 0)
+        lowest = pricer.columns(group.ranges[:1, : rows.variables].clip(min=0.0), group.ranges)
+        self._add(pool, np.concatenate([moved, lowest]))
+        return pool
+
+    def _improve(self, relaxed: Relaxed) -> None:
+        context = self._context
+        for pool, price in zip(self.pools, relaxed.prices, strict=True):
+            kind, queues, ranges = pool.group
+            chance = pool.weights * context.random.uniform(0.1, 1, len(pool.weights))
+            starts = pool.columns[np.argsort(-chance)[: _STARTS + 2 * len(queues) - 2]]
+            weights, precision = context.rows.kinds[kind].weights(relaxed.multipliers), 0.01 * relaxed.error
+            level = price + relaxed.error
+            found = context.pricers[kind].improve(weights, ranges, starts, level, precision, _NEIGHBOURS)
+            self._add(pool, found)
+
+    def _add(self, pool: Pool, columns: Floats) -> None:
+        entries = self._context.rows.kinds[pool.group.kind].entries(columns)
+        usable = np.abs(entries).max(axis=1, initial=0.0) < 1e30
+        pool.add(columns[usable], entries[usable])
+
+    def _activate(self, relaxed: Relaxed) -> bool:
+        """Let in the rows that the solution breaks. Returns whether there were any."""
+        low, high = self._context.rows.limits
+        broken = ~self._active & ((relaxed.activity < low - 1e-7) | (relaxed.activity > high + 1e-7))
+        self._active = self._active | broken
+        return bool(broken.any())
+
+    def lagrangian(self, multipliers: Floats) -> float:
+        constant = self._context.rows.constant(multipliers, self.region.shared)
+        if constant == -math.inf:
+            return constant
+        return constant + sum(len(pool.group.queues) * pool.least(multipliers) for pool in self.pools)
+
+    def _widths(self) -> Floats:
+        sizes = np.abs(self._centre)
+        typical = max(sizes[1:].sum(), self._unit) / max(self._active.sum() - 1, 1)
+        return self._stretch * (sizes + typical)
+
+
+def _outside(columns: Floats, ranges: Floats) -> Floats:
+    """For each column, the greatest fraction by which a coordinate passes its range."""
+    nearest = np.clip(columns, *ranges)
+    return (np.abs(columns - nearest) / (np.abs(columns) + np.abs(nearest) + 1e-9)).max(axis=1, initial=0.0)

@@ -1,0 +1,73 @@
+"""The best plan of a decomposition so far, and the search for better ones near the master's solutions."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from queuesplit.models.decomposition.form import Decomposition, Values
+from queuesplit.solvers.branch_and_price.plans.integers import Rounding
+from queuesplit.solvers.branch_and_price.plans.local_optimum import LocalProblem
+from queuesplit.solvers.branch_and_price.pricing.formula.pricer import FormulaPricer
+
+_TOLERANCE = 1e-9
+_MOST_PAUSE = 8
+
+
+class GeneralPlans:
+    def __init__(self, form: Decomposition, accept: Callable[[Values], bool]) -> None:
+        self._form, self._accept, self._rounding = form, accept, Rounding(form)
+        self._formulas = [FormulaPricer(kind) for kind in form.kinds]
+        self.value = math.inf
+        """The least objective of values that meet the decomposition's rows. No bound on it can be higher."""
+        self.least: Values | None = None
+        self.best: Values | None = None
+        """The best values that the caller accepts too. They differ where the decomposition leaves out a row."""
+        self.best_value = math.inf
+        self._failures = self._pause = 0
+
+    def offer(self, values: Values, tolerance: float = _TOLERANCE) -> bool:
+        """Returns whether they are the best so far."""
+        form = self._form
+        for kind, queues in zip(form.kinds, values.queues, strict=True):
+            if not kind.tape.allows(kind.tape.evaluate(queues @ kind.sums.T), tolerance).all():
+                return False
+        with np.errstate(all="ignore"):
+            rows = form.rows(values)
+        value, nearest = float(rows[0] + form.offset), np.clip(rows, *form.limits)
+        if not (
+            value < min(self.best_value, 1e20) and (np.abs(rows - nearest) <= tolerance * (1 + np.abs(nearest))).all()
+        ):
+            return False
+        if self._accept(values):
+            self.best, self.best_value = values, value
+        if better := value < self.value:
+            self.least, self.value = values, value
+        return better
+
+    def look(self, near: Values, settled: bool) -> None:
+        """Each try that finds nothing better makes the next one wait longer."""
+        self._pause -= 1
+        if settled or self._pause < 0:
+            before = self.value
+            self.polish(self._rounding.rounded(self._snapped(near)))
+            self._failures = 0 if self.value < before - 1e-6 * abs(self.value) else self._failures + 1
+            self._pause = min(self._failures // 2, _MOST_PAUSE)
+
+    def polish(self, near: Values) -> None:
+        self.offer(near)
+        unit = max(abs(self.value), 1e-6) if self.value < math.inf else 1.0
+        if found := LocalProblem(self._form, self._formulas, near, unit).solve():
+            self.offer(found)
+
+    def _snapped(self, values: Values) -> Values:
+        """The values within their ranges, and on them where only rounding keeps them off."""
+        parts = []
+        for variables, part in zip(
+            [*(kind.variables for kind in self._form.kinds), self._form.shared],
+            [*values.queues, values.shared],
+            strict=True,
+        ):
+            low, high = variables.ranges
+            parts.append(np.where(part < low + 1e-9, low, np.where(part > high - 1e-9, high, part)))
+        return Values(tuple(parts[:-1]), parts[-1])

@@ -1,0 +1,171 @@
+"""The Python face of the kernels: it holds their arrays, and reads the budget between slices of a search."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from queuesplit.models.arrays import Floats, Integers
+from queuesplit.models.decomposition.form import Kind
+from queuesplit.solvers.branch_and_price.pricing.formula import boxes, descent, points
+from queuesplit.solvers.branch_and_price.pricing.formula.arrays import SLOPES, FormulaQueue, Simplex
+from queuesplit.solvers.branch_and_price.pricing.formula.enclosures import SPARE_ROWS
+from queuesplit.solvers.branch_and_price.pricing.pricer import Priced
+from queuesplit.solvers.runtime.budget import Budget
+
+_MOST_DEPTH = 1500
+# A slice of a search takes about so many multiplications, which is a few hundredths of a second.
+_SLICE = 2_000_000
+_MOST_COLUMNS = 200
+
+
+class FormulaBoxes(NamedTuple):
+    """A tree of boxes in preorder, the lower side first."""
+
+    ends: Integers
+    """Per box: the sum that splits it, -1 if a step's range is empty on it, or -2 if it has a bound."""
+    at: Floats
+    """Per split. A whole sum is at most this, or at least one more."""
+    omega: Floats
+    """Bounded boxes × terms."""
+    multipliers: Floats
+    """Bounded boxes × corners × (sums + terms). Bit b of a corner puts the b-th term with a factor in y at its top."""
+
+
+class FormulaPricer:
+    def __init__(self, kind: Kind) -> None:
+        self._kind, tape, variables = kind, kind.tape, kind.variables
+        (d, m), terms, steps = kind.sums.shape, len(kind.terms), len(tape.steps)
+        self._m, self._d, size = m, d, m + d + terms
+        whole = ((kind.sums == 0) | (variables.integer & (kind.sums % 1 == 0))).all(axis=1)
+        self._whole, self._read = whole, np.isin(np.arange(d), [*tape.steps[d:, 1:].ravel(), *kind.terms])
+        self._steps = np.concatenate([np.arange(d), kind.terms]).astype(np.int64)
+        self.ranges = np.hstack([variables.ranges, tape.ranges[:, self._steps]])
+        self.integer = np.concatenate([variables.integer, whole, np.zeros(terms, dtype=bool)])
+        # A variable that is a sum by itself is branched on as that sum, which the boxes then keep to.
+        alone = kind.sums[(kind.sums != 0).sum(axis=1) == 1].any(axis=0)
+        self.branchable = np.concatenate([~(alone & ~variables.integer), np.ones(d + terms, dtype=bool)])
+        used = np.zeros(kind.entries.shape[1], dtype=bool)
+        used[kind.entries.indices[kind.entries.data != 0]] = True
+        cornered = np.flatnonzero(used[m:].reshape(terms, m + 1)[:, :m].any(axis=1))
+        self._tape = np.array(tape.steps, dtype=np.int64), np.array(tape.numbers, dtype=float)
+        self._terms, self._sums = np.array(kind.terms, dtype=np.int64), np.array(kind.sums, dtype=float, order="C")
+        self._no_weights = np.zeros(kind.entries.shape[1])
+        rows, zeros = d + terms, np.zeros
+        self._lp = Simplex(
+            np.vstack([self._sums, zeros((terms, m))]),
+            zeros(rows, dtype=np.int64),
+            zeros(m),
+            zeros(size),
+            zeros(size),
+            zeros((rows, size)),
+            m + np.arange(rows),
+            *zeros((3, size)),
+            zeros(rows),
+        )
+        self._search = boxes.Search(
+            zeros((_MOST_DEPTH, 2, d)),
+            zeros((_MOST_DEPTH, terms)),
+            zeros((2, d)),
+            cornered,
+            zeros((steps + SPARE_ROWS, SLOPES + d)),
+            zeros((terms, m + 1)),
+            zeros(terms),
+            zeros((terms, 2)),
+            zeros((2 ** len(cornered), rows)),
+            zeros(steps),
+            zeros(size),
+        )
+        self._descent = descent.Descent(
+            *zeros((2, size)),
+            zeros(steps),
+            zeros((terms, d)),
+            *zeros((2, d)),
+            zeros(terms),
+            zeros(m),
+            zeros(_MOST_COLUMNS),
+        )
+        self._slice = max(10, _SLICE // ((m + steps) * max(rows, 1) * 2 ** len(cornered) // 4 + 1))
+
+    def columns(self, variables: Floats, ranges: Floats) -> Floats:
+        columns, excesses, _ = self.completed(np.clip(variables, *ranges[:, : self._m]), ranges)
+        return columns[excesses <= points.TOLERANCE]
+
+    def completed(self, variables: Floats, ranges: Floats, slopes: bool = False) -> tuple[Floats, Floats, Floats]:
+        """The columns of these variables, by what fraction each passes its ranges, and the terms' slopes if asked."""
+        count = len(variables)
+        columns, excesses = np.zeros((count, ranges.shape[1])), np.zeros(count)
+        columns[:, : self._m] = variables
+        by_sums = np.zeros((count * slopes, len(self._terms), self._d))
+        queue = self._queue(self._no_weights, ranges, narrowed=False)
+        points.complete(queue, columns, excesses, by_sums, self._descent.values)
+        return columns, excesses, by_sums
+
+    def improve(
+        self, weights: Floats, ranges: Floats, starts: Floats, level: float, precision: float, most: int
+    ) -> Floats:
+        found = np.empty((min(len(starts) + most, _MOST_COLUMNS), ranges.shape[1]))
+        queue, starts = self._queue(weights, ranges), np.ascontiguousarray(starts)
+        if (queue.limits[0] > queue.limits[1]).any():
+            return found[:0]
+        return found[: descent.improve(queue, self._lp, self._descent, starts, found, level, precision, most)]
+
+    def price(
+        self, weights: Floats, ranges: Floats, goal: float, level: float, most: int, budget: Budget, record: bool
+    ) -> Priced:
+        queue, search = self._queue(weights, ranges), self._search
+        search.stack[0] = search.root[:] = queue.limits[:, : self._d]
+        search.guesses[0] = queue.factors[:, -1]
+        depth, total, best, slices = 1, 0, math.inf, []
+        columns = np.empty((0, ranges.shape[1]))
+        while depth > 0 and total < most and best >= level and not budget.expired:
+            size = min(self._slice, 500 + 3 * total)
+            rows = size if record else 0
+            written = boxes.BoxRecord(
+                np.empty(rows, dtype=np.int64),
+                np.empty(rows),
+                np.empty((rows, len(self._terms))),
+                np.empty((rows, *search.multipliers.shape)),
+            )
+            depth, done, cost = boxes.search(queue, self._lp, search, written, depth, goal, level, size)
+            total += done
+            if cost < best:
+                best, columns = cost, search.best[None].copy()
+            if record:
+                slices.append(_packed(written, done))
+        if depth != 0:
+            return Priced(columns, -math.inf, total)
+        return Priced(
+            columns, goal, total, FormulaBoxes(*map(np.concatenate, zip(*slices, strict=True))) if record else None
+        )
+
+    def _queue(self, weights: Floats, ranges: Floats, narrowed: bool = True) -> FormulaQueue:
+        m, d, limits = self._m, self._d, self._kind.tape.ranges.copy()
+        limits[:, self._steps[d:]] = ranges[:, m + d :]
+        limits[0, :d] = np.maximum(limits[0, :d], ranges[0, m : m + d])
+        limits[1, :d] = np.minimum(limits[1, :d], ranges[1, m : m + d])
+        if narrowed:  # to what the variables can reach, with room for rounding
+            ends = self._sums * ranges[:, None, :m]
+            least, most = ends.min(axis=0), ends.max(axis=0)
+            low = np.maximum(limits[0, :d], least.sum(axis=1) - 1e-13 * np.abs(least).sum(axis=1))
+            high = np.minimum(limits[1, :d], most.sum(axis=1) + 1e-13 * np.abs(most).sum(axis=1))
+            limits[:, :d] = np.where(self._whole, [np.ceil(low), np.floor(high)], [low, high])
+        factors = weights[m:].reshape(len(self._terms), m + 1)
+        return FormulaQueue(
+            *self._tape,
+            limits,
+            self._terms,
+            self._sums,
+            self._whole,
+            self._read,
+            ranges[:, :m].copy(),
+            weights[:m],
+            factors,
+        )
+
+
+def _packed(record: boxes.BoxRecord, done: int) -> FormulaBoxes:
+    ends = record.ends[:done]
+    bounded = np.flatnonzero(ends == boxes.BOUNDED)
+    short = (values[bounded].astype(np.float32) for values in (record.omega, record.multipliers))
+    return FormulaBoxes(ends.astype(np.int8), record.at[:done][ends >= 0], *short)

@@ -14,6 +14,10 @@ class NotApplicable(InputError):
     """The chosen method cannot solve this problem, or would not finish."""
 
 
+class Unbounded(InputError):
+    """An edited model has plans of any value, so none is the best."""
+
+
 class BadType(InputError):
     """A fault in one job type. A reader puts its file and row in front of `cause`."""
 

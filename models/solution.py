@@ -16,6 +16,10 @@ from queuesplit.models.reporting.text import Report, Table
 Status = Literal["optimal", "local", "limit", "infeasible", "not_found"]
 Stop = Literal["time", "interrupt"]
 
+VOID = "A feasible plan refutes the bound, so that was dropped."
+# A plan meets its constraints only within their tolerance, so it may lie this fraction below a true bound.
+_GAIN_BY_TOLERANCE = 1e-6
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Solution(Report):
@@ -48,6 +52,16 @@ class Solution(Report):
     """For a model that maximises, in place of `lower_bound`: no plan has a higher value."""
     blocks: Mapping[str, Plan] = field(default_factory=dict)
     """For a model that holds results of `build_model` as blocks, the plan of each. `plan` is then the first."""
+    variables: Mapping[str, float] = field(default_factory=dict)
+    """The values of the variables that the user added to the model, by name."""
+    proved_by: str = ""
+    """The solver on whose word the bound rests, if that is not this package: "SCIP"."""
+    void_bound: float | None = None
+    """A bound that was dropped, because the plan refutes it."""
+    resolution: float = 0.0
+    """For an edited model whose value is about 0: the difference in value that is mere rounding."""
+    simulated: Any = None
+    """With whole servers, the simulation of the plan beside one pooled queue."""
 
     @classmethod
     def conclude(
@@ -58,26 +72,35 @@ class Solution(Report):
         gap: float,
         lower_bound: float = -math.inf,
         stopped: bool = False,
+        value: float | None = None,
+        maximises: bool = False,
         **fields: Any,
     ) -> Self:
-        """The solution that a plan and a proved bound justify. Value and feasibility come from the formula alone."""
-        if plan is not None and not plan.feasible:
+        """The solution that a plan and a proved bound justify. Every status is decided here.
+
+        The formula gives the plan's value and feasibility, unless `value` is that of a model which has admitted the
+        plan. If the model `maximises`, both it and `lower_bound` are given negated.
+        """
+        if plan is not None and value is None and not plan.feasible:
             plan, fields["reason"] = None, "The solver's plan is unstable or breaks a constraint."
-        value = math.inf if plan is None else plan.value
+        value = math.inf if plan is None else plan.value if value is None else value
+        resolution, sign = fields.get("resolution", 0.0), -1 if maximises else 1
+        if refutes(value, lower_bound, resolution):
+            fields |= {"void_bound": sign * lower_bound, "reason": VOID, "certificate": None, "proved_by": ""}
+            lower_bound = -math.inf
+        bound = min(lower_bound, value)
         status: Status
-        if plan is not None and value - lower_bound <= gap * value:
-            status = "optimal"
-        elif plan is None and lower_bound == math.inf:
-            status = "infeasible"
+        if closes(value, bound, gap, resolution):
+            status = "infeasible" if plan is None else "optimal"
         else:
             status = "limit" if stopped else "not_found" if plan is None else "local"
-        # Only rounding is clipped: a bound that is really too high must stay visible to the cross-checker.
-        if value < lower_bound <= value * (1 + 1e-9):
-            lower_bound = value
-        if plan is None and not fields.get("reason"):
-            fields["reason"] = _NO_PLAN[status]
+        if status == "optimal" or (plan is None and not fields.get("reason")):
+            fields["reason"] = _NO_PLAN.get(status, "")
         fields.setdefault("stopped_by", "time" if status == "limit" else None)
-        return cls(problem=problem, plan=plan, value=value, lower_bound=lower_bound, status=status, **fields)
+        if maximises and status != "infeasible":
+            fields["upper_bound"], bound = -bound, -math.inf
+        value = math.inf if plan is None else sign * value + 0.0
+        return cls(problem=problem, plan=plan, value=value, lower_bound=bound, status=status, **fields)
 
     @property
     def routing(self) -> Floats | None:
@@ -94,7 +117,7 @@ class Solution(Report):
         distance = min(self.value - self.lower_bound, self.upper_bound - self.value)
         if not (math.isfinite(self.value) and math.isfinite(distance)):
             return math.inf
-        return max(0.0, distance / (abs(self.value) or 1.0))
+        return 0.0 if distance <= self.resolution else distance / (abs(self.value) or 1.0)
 
     @property
     def pooled_value(self) -> float:
@@ -103,9 +126,19 @@ class Solution(Report):
             return math.nan
         return (self.plan or self.problem).pooled_value
 
-    def interrupted(self, time_limit: float | None = None) -> bool:
-        """Whether Ctrl-C stopped the run. The argument is ignored."""
-        return self.stopped_by == "interrupt"
+    @property
+    def verdict(self) -> Literal["split", "pool"] | None:
+        """Whether to split. With whole servers only a simulation can tell, and there is no verdict without one."""
+        if self.simulated is not None:
+            return self.simulated.verdict
+        if self.plan is None or self.blocks:
+            return None
+        if self.plan.used.sum() <= 1:
+            return "pool"
+        if self.problem.servers:
+            return None
+        chosen = self.edited or self.plan.problem.constraints
+        return "pool" if not chosen and self.plan.value > self.pooled_value * (1 + 1e-9) else "split"
 
     def after_interrupt(self) -> Self:
         """The same answer, from a run that Ctrl-C ended."""
@@ -119,7 +152,7 @@ class Solution(Report):
         return {
             "format": FORMAT,
             **{key: finite(getattr(self, key)) for key in ("value", "lower_bound", "gap", "pooled_value")},
-            **{key: getattr(self, key) for key in ("status", "stopped_by", "method", "solver", "seconds")},
+            **{key: getattr(self, key) for key in ("status", "verdict", "stopped_by", "method", "solver", "seconds")},
             "objective": self.problem.objective,
             "names": list(self.problem.types.names),
             "queue_names": list(self.problem.queue_names),
@@ -127,6 +160,9 @@ class Solution(Report):
             "reason": self.reason or None,
             "notes": list(self.notes),
             "work": dict(self.work),
+            **{key: getattr(self, key) for key in ("edited", "proved_by") if getattr(self, key)},
+            **({"variables": dict(self.variables)} if self.variables else {}),
+            **({} if self.simulated is None else {"simulated": self.simulated.to_dict()}),
             **({"upper_bound": self.upper_bound} if math.isfinite(self.upper_bound) else {}),
             **({"blocks": {name: _figures(plan) for name, plan in self.blocks.items()}} if self.blocks else {}),
         }
@@ -138,6 +174,16 @@ class Solution(Report):
 
     def __repr__(self) -> str:
         return f"<Solution: {self.status}, value {self.value:.10g}, by {self.method}>"
+
+
+def closes(value: float, bound: float, gap: float, resolution: float = 0.0) -> bool:
+    """Whether the bound proves that value optimal, or that there is no plan."""
+    return bound == math.inf or value - bound <= max(gap * abs(value), resolution) < math.inf
+
+
+def refutes(value: float, bound: float, resolution: float = 0.0) -> bool:
+    """Whether a plan of that value shows the bound to be wrong."""
+    return bound > value + max(_GAIN_BY_TOLERANCE * abs(value), resolution)
 
 
 def _figures(plan: Plan | None) -> dict[str, Any]:

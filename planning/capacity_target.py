@@ -20,7 +20,7 @@ from queuesplit.models.reporting.report import objective_name, percent, plan_tab
 from queuesplit.models.reporting.text import Report, Table, figure
 from queuesplit.models.solution import Solution, Status, finite
 from queuesplit.planning.repeated_solves import solved, study_settings
-from queuesplit.solvers.relaxation import is_built_in
+from queuesplit.models.constraints.kinds import is_built_in
 from queuesplit.solvers.runtime.budget import interruptible
 from queuesplit.solvers.runtime.settings import Progress, Settings
 

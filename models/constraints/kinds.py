@@ -276,6 +276,10 @@ class MaxWait(Constraint):
         return i if i is not None and problem.types.rate[i] > 0 else None
 
 
+def is_built_in(constraint: object) -> bool:
+    return type(constraint).__module__ == __name__
+
+
 def _serves_at_most(model: Any, problem: ProblemView, queue: int, types: Iterable[int], most: int) -> Iterator[Any]:
     serves = {i: model.integers.add() for i in types if problem.types.rate[i] > 0}
     for i, flag in serves.items():

@@ -1,4 +1,4 @@
-"""`build_model`: the formulation with its side constraints, a plan to start from, and its fingerprint."""
+"""`build_model`: the formulation with its side constraints, a plan to start from, and the problem's extension."""
 
 import traceback
 from pathlib import Path
@@ -7,7 +7,8 @@ from typing import Any
 import pyomo.environ as pyo
 
 from queuesplit.models.errors import InputError
-from queuesplit.models.formulation.fingerprint import Fingerprint
+from queuesplit.models.formulation.edits import edits_by_side_constraints
+from queuesplit.models.constraints.kinds import is_built_in
 from queuesplit.models.formulation.parts import bare_model
 from queuesplit.models.formulation.plans import lopsided_plan
 from queuesplit.models.formulation.side_rows import add_side_rows
@@ -29,14 +30,12 @@ def build_model(problem: Problem) -> pyo.ConcreteModel:
         raise InputError(f"build_model got a {type(problem).__name__}. Give a Problem.")
     model = bare_model(problem)
     load_plan(model, lopsided_plan(problem))
-    bare = Fingerprint(model, problem) if problem.constraints else None
     add_side_rows(model, problem, problem.constraints)
-    if bare and (differences := bare.differences(model)):
+    if not all(map(is_built_in, problem.constraints)) and (differences := edits_by_side_constraints(model)):
         raise InputError(
             f"A side constraint edits the model ({differences}). It may only return relations. "
             "For other changes, edit the result of build_model and pass that to solve."
         )
-    model.fingerprint = Fingerprint(model, problem)
     if problem.extension is not None:
         _extend(model, problem.extension, problem.extension_name)
     return model

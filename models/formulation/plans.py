@@ -9,8 +9,8 @@ import numpy as np
 
 from queuesplit.models.arrays import Floats
 from queuesplit.models.errors import InputError
-from queuesplit.models.formulation.fingerprint import Edits
-from queuesplit.models.formulation.parts import built
+from queuesplit.models.formulation.edits import Edits
+from queuesplit.models.formulation.parts import built, record
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 
@@ -48,7 +48,7 @@ def poured(amounts: Floats, order: Any, shares: Floats) -> Floats:
 def read_plan(model: Any, problem: Problem | None = None) -> Plan:
     """The routing and capacities that the model holds, as a plan of the problem, by default the built one."""
     capacities = _values(model.capacity)
-    return Plan(problem or model.fingerprint.problem, _values(model.routing).reshape(-1, len(capacities)), capacities)
+    return Plan(problem or record(model).problem, _values(model.routing).reshape(-1, len(capacities)), capacities)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,6 +63,8 @@ class EditedPlan(Plan):
     wait = property(lambda self: self.figures["wait"])
     type_wait = property(lambda self: self.figures["type_wait"])
     pooled_value = property(lambda self: math.nan)
+    total_capacity = property(lambda self: self.figures["total_capacity"])
+    servers = property(lambda self: self.figures["servers"])
     broken = property(lambda self: ())
     feasible = property(lambda self: True)
 
@@ -71,34 +73,36 @@ class EditedPlan(Plan):
         """The edits may change a job's size, so a queue's jobs are stretched to the work that the model gives it."""
         unedited = self.problem.types.rate * self.problem.types.mean @ self.routing
         per_size = np.divide(self.utilization, unedited, out=np.zeros(len(unedited)), where=unedited > 0)
+        per_size *= 1 if self.servers is None else self.servers
         return self.type_wait + self.problem.types.mean * (self.routing @ per_size)
 
 
 def edited_plan(model: Any, edits: Edits) -> Plan:
     """The plan that an edited model holds, which must meet its rows, with figures that are true of that model."""
-    plan = read_plan(model, edits.problem)
-    if edits.queues_as_built and (plan := _rehomed(within_total(plan), edits)).feasible:
+    plan = read_plan(model, edits.posed)
+    if edits.formula_holds and (plan := _rehomed(plan, edits)).feasible:
         return plan
     names = ("work", "utilization", "wait", "type_wait")
     figures: dict[str, Any] = {name: _values(_present(model, name)) for name in names}
     figures["value"] = _value(built(model, "cost_of_delay")) / _values(built(model, "rate")).sum()
+    limited = plan.problem.free and "capacity_is_limited" not in edits.rewritten
+    figures["total_capacity"] = _value(built(model, "total_capacity")) if limited else float(plan.capacities.sum())
+    figures["servers"] = _values(built(model, "servers")).round().astype(np.int64) if plan.problem.servers else None
     return EditedPlan(plan.problem, plan.routing, plan.capacities, figures)
 
 
-def within_total(plan: Plan) -> Plan:
-    """The plan with its free capacities scaled to the total, if they miss it by a solver's tolerance."""
-    over = plan.capacities.sum() / plan.problem.total_capacity
-    return (
-        Plan(plan.problem, plan.routing, plan.capacities / over)
-        if plan.problem.free and 1 - 1e-9 < over < 1 + 1e-8
-        else plan
-    )
+def user_variables(model: Any, edits: Edits) -> dict[str, float]:
+    """The values of the variables that the user added, by name."""
+    ours = [built(block, "integers") for block, _ in edits.by_block(model)]
+    return {part.name: part.value for part in edits.variables if not any(part.parent_component() is o for o in ours)}
 
 
 def _rehomed(plan: Plan, edits: Edits) -> Plan:
     """The plan in the nearest problem that it belongs to, so that its report compares it with the right pool."""
     problem, total = plan.problem, float(plan.capacities.sum())
     changes: dict[str, Any] = {}
+    if problem.servers:
+        return plan
     if problem.capacities is not None and not np.array_equal(problem.capacities, plan.capacities):
         changes["capacities"] = plan.capacities
     elif problem.free and (

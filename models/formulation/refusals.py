@@ -8,7 +8,8 @@ import pyomo.environ as pyo
 from pyomo.core.expr import identify_mutable_parameters
 
 from queuesplit.models.errors import InputError, NotApplicable
-from queuesplit.models.formulation.parts import PLAN_VARIABLES, built, queue_models
+from queuesplit.models.formulation.parts import PLAN_VARIABLES, active_rows, built, foreign_components, queue_models, other_variables
+from queuesplit.models.limits import TOLERANCE
 from queuesplit.models.reporting.text import plain, quoted
 
 
@@ -28,9 +29,18 @@ def check_model(model: Any) -> None:
                     f"The model's variable {name} was removed or replaced, so no plan can be read from it. "
                     "Build the model again, and fix or bound the variable instead."
                 )
+    for part in foreign_components(model):
+        raise NotApplicable(
+            f"{plain(part.name)} is a {part.ctype.__name__}, which no solver here takes. Write it as rows with binary "
+            "variables, by hand or by one of Pyomo's transformations."
+        )
     _check_parameters(model)
+    for variable in other_variables(model):
+        check_variable(variable)
     for variable in model.component_data_objects(pyo.Var, active=True):
         check_variable(variable)
+    for row in active_rows(model):
+        _check_limits(row)
     for part, factor in scaling_factors(model).items():
         if not (isinstance(factor, Real) and 0 < float(factor) < math.inf):
             raise InputError(f"The scaling_factor of {plain(part.name)} is {quoted(factor)}. Give a number above 0.")
@@ -61,17 +71,21 @@ def check_variable(variable: Any) -> None:
     try:
         low, high = variable.bounds
     except ValueError:
-        raise InputError(f"A bound of {plain(variable.name)} has no value. Give its parameter one.") from None
+        raise InputError(f"A bound of {plain(variable.name)} has no value, or is no number. Give it one.") from None
     if not variable.fixed:
         if not (variable.is_continuous() or variable.is_integer()):
             raise NotApplicable(
                 f"The domain of {plain(variable.name)} is neither an interval nor a range of integers, so no solver "
                 "keeps to it. Add an integer variable, and a row that sets this one to a multiple of it."
             )
+        if low is not None and high is not None and low > high:
+            raise InputError(
+                f"The lower bound of {plain(variable.name)}, {low:g}, is above its upper bound, {high:g}. Correct one."
+            )
         return
     if (value := variable.value) is None or not math.isfinite(value):
         raise InputError(f"The variable {plain(variable.name)} is fixed but has no value. Give it one.")
-    room = 1e-8 * max(1.0, abs(value))
+    room = TOLERANCE * max(abs(value), float(variable.is_integer()))
     outside = (low is not None and value < low - room) or (high is not None and value > high + room)
     off_step = abs(value - round(value)) > room if variable.is_integer() else value not in variable.domain
     if outside or (off_step and not variable.is_continuous()):
@@ -79,6 +93,16 @@ def check_variable(variable: Any) -> None:
             f"The variable {plain(variable.name)} is fixed at {value:g}, outside its bounds or its domain. "
             "Fix it inside them, or widen them."
         )
+
+
+def _check_limits(row: Any) -> None:
+    try:
+        row.to_bounded_expression(evaluate_bounds=True)
+    except ValueError:
+        raise InputError(
+            f"A limit of the row {plain(row.name)} is a variable, or is no number. Write a row between two variables "
+            "as two rows, and give each parameter a finite value."
+        ) from None
 
 
 def _check_parameters(model: Any) -> None:

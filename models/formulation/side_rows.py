@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ import pyomo.environ as pyo
 from pyomo.core.expr.relational_expr import RelationalExpression
 
 from queuesplit.models.errors import InputError
-from queuesplit.models.formulation.parts import bare_model
-from queuesplit.models.formulation.values import excess, fit_helpers, load_plan
+from queuesplit.models.formulation.parts import Side, bare_model, record, value_range
+from queuesplit.models.formulation.values import load_plan
+from queuesplit.models.formulation.helpers import fit_helpers
+from queuesplit.models.formulation.rounding import excess
 from queuesplit.models.reporting.text import quoted
 from queuesplit.models.views import PlanView, ProblemView
 
@@ -21,9 +24,15 @@ _scratch: Any = lru_cache(maxsize=1)(bare_model)
 
 def add_side_rows(model: Any, problem: ProblemView, constraints: Iterable[object]) -> None:
     model.side = pyo.Constraint(pyo.Any)
+    components = len(model.component_map())
     for number, constraint in enumerate(constraints):
-        for position, row in enumerate(_rows(constraint, model, problem)):
-            model.side[number, position] = row
+        first, rows = len(model.integers), []
+        for position, relation in enumerate(_rows(constraint, model, problem)):
+            model.side[number, position] = relation
+            rows.append((model.side[number, position], model.side[number, position].expr))
+        integers = [(part, value_range(part)) for part in islice(model.integers.values(), first, None)]
+        plain = len(model.component_map()) == components
+        record(model).sides.append(Side(constraint, rows, integers, plain))
 
 
 def row_excess(constraint: object, plan: PlanView) -> float:
@@ -37,6 +46,7 @@ def row_excess(constraint: object, plan: PlanView) -> float:
             fit_helpers(model, list(model.side.values()))
             return max(map(excess, model.side.values()), default=-1.0)
         finally:
+            record(model).sides.clear()
             if any(model.component(name) is not part for name, part in own.items() if name != "integers"):
                 _scratch.cache_clear()
             for name in {*model.component_map()} - {*own} | {"integers"}:

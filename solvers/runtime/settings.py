@@ -6,6 +6,8 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from queuesplit.models import checks
 from queuesplit.models.errors import InputError
 from queuesplit.models.plan import Plan, evaluate
@@ -45,6 +47,8 @@ class Settings:
     options: Mapping[str, Any] = field(default_factory=dict)
     """For Ipopt, or for SCIP under the method "scip"."""
     log: bool = False
+    cutoff: float = math.inf
+    """Only plans below this are of interest, so "auto" stops once its bound is there. A maximum is negated."""
 
     def __post_init__(self) -> None:
         if checks.number("gap", self.gap, zero=True) >= 1:
@@ -62,18 +66,18 @@ class Settings:
                 interrupt()
 
 
-def start_plan(start: Any, problem_or_model: Any) -> Plan | None:
-    """The argument `start` as a plan of the problem, or of the problem that the model was built from."""
+def start_plan(start: Any, problem: Problem) -> Plan | None:
+    """The argument `start` as a plan of the problem."""
     if isinstance(start, Solution) and start.plan is None:
         raise InputError(f'start is a solution without a plan (its status is "{start.status}"). Leave it out.')
     if start is None:
         return None
-    problem = getattr(getattr(problem_or_model, "fingerprint", None), "problem", problem_or_model)
-    if not isinstance(problem, Problem):
-        raise InputError("start needs a Problem, or one model from build_model. Set the variables' values instead.")
     start = start.plan if isinstance(start, Solution) else start
+    routing = start.routing if isinstance(start, Plan) else start
+    if isinstance(start, Plan) and not np.allclose(routed := routing.sum(axis=1, keepdims=True), 1):
+        routing = (routing + 1e-9) / (routed + 1e-9 * routing.shape[1])  # An edited model may have refused jobs.
     try:
-        plan = evaluate(problem, start.routing if isinstance(start, Plan) else start)
+        plan = evaluate(problem, routing)
     except InputError as error:
         raise InputError(f"start does not fit the problem: {error}") from None
     if isinstance(start, Plan) and problem.free and (total := start.problem.total_capacity):

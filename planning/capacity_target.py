@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from queuesplit.models import checks
-from queuesplit.models.constraints.kinds import CapacityRange, CapacityStep
+from queuesplit.models.constraints.kinds import CapacityRange, CapacityStep, is_built_in
 from queuesplit.models.errors import InputError
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.problem import Problem
@@ -20,7 +20,6 @@ from queuesplit.models.reporting.report import objective_name, percent, plan_tab
 from queuesplit.models.reporting.text import Report, Table, figure
 from queuesplit.models.solution import Solution, Status, finite
 from queuesplit.planning.repeated_solves import solved, study_settings
-from queuesplit.models.constraints.kinds import is_built_in
 from queuesplit.solvers.runtime.budget import interruptible
 from queuesplit.solvers.runtime.settings import Progress, Settings
 

@@ -110,7 +110,7 @@ def queue_gains(
     for smaller in _with_fewer_queues(problem):
         found = solve(smaller, gap=gap, time_limit=time_limit, starts=starts, seed=seed, progress=progress)
         solutions.append(_no_worse(found, solutions[-1], gap) if solutions else found)
-        if found.interrupted():
+        if found.stopped_by == "interrupt":
             break
     return QueueGains(tuple(solutions), gap)
 

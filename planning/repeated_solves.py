@@ -33,7 +33,7 @@ def study_settings(
 def solved(problem: Problem, settings: Settings) -> Solution:
     """The answer of "auto". A method takes Ctrl-C for itself and returns early, so that is raised again here."""
     solution = best_so_far(problem, settings)
-    if solution.interrupted():
+    if solution.stopped_by == "interrupt":
         raise KeyboardInterrupt
     return solution
 

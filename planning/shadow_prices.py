@@ -17,7 +17,9 @@ from queuesplit.models.constraints.base import Constraint, Function
 from queuesplit.models.constraints.kinds import CapacityStep, MaxTypes
 from queuesplit.models.errors import InputError
 from queuesplit.models.formulation.build import build_model
-from queuesplit.models.formulation.values import excess, fit_helpers, load_plan
+from queuesplit.models.formulation.helpers import fit_helpers
+from queuesplit.models.formulation.rounding import excess
+from queuesplit.models.formulation.values import load_plan
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.solvers.nlp.duals import duals_at

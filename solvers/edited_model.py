@@ -1,36 +1,94 @@
-"""`solve` for a Pyomo model: a result of `build_model`, edited or not, or a model that holds such blocks."""
+"""What the methods that work on a Pyomo model share: its best point so far, and the solution that it holds."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
 
-from queuesplit.models.errors import NotApplicable
-from queuesplit.models.formulation.fingerprint import edits_of
-from queuesplit.models.formulation.refusals import check_model
-from queuesplit.models.formulation.values import fit_helpers, load_plan
-from queuesplit.models.problem import Problem
+from queuesplit.models.formulation.check import admit, least_sizes
+from queuesplit.models.formulation.completion import complete, helpers_of
+from queuesplit.models.formulation.edits import Edits
+from queuesplit.models.formulation.parts import plan_variables, record
+from queuesplit.models.formulation.plans import edited_plan, proportional_plan, user_variables
+from queuesplit.models.formulation.refusals import the_objective
+from queuesplit.models.formulation.rounding import Evaluator
+from queuesplit.models.formulation.values import load_plan
+from queuesplit.models.plan import Plan
 from queuesplit.models.solution import Solution
-from queuesplit.solvers.nlp.duals import load_duals
-from queuesplit.solvers.runtime.settings import Settings
+from queuesplit.solvers.relaxation import pooled_plans
 
-Run = Callable[[str, Problem, Settings], Solution]
+S = TypeVar("S", bound=Solution)
+
+_ROUNDING = 1e-9  # of the objective's terms
 
 
-def solve_model(model: Any, method: str, settings: Settings, run: Run, run_edited: Callable[..., Solution]) -> Solution:
-    """Solve the model as it stands now, and leave the solution in it. `run` solves a problem by a method."""
-    check_model(model)
-    load_duals(model, found=False)
-    edits = edits_of(model)
-    if settings.start is not None:
-        if edits.blocks:
-            raise NotApplicable("start is one plan, and the model has blocks. Set the variables' values instead.")
-        settings = replace(settings, start=replace(settings.start, problem=edits.problem))
-    if edits:
-        solution = run_edited(method, model, settings, edits)
-    else:
-        solution = run(method, edits.problem, settings)
-        if solution.plan is not None:
-            load_plan(model, solution.plan)
-            fit_helpers(model, list(model.side.values()))
-    load_duals(model, found=solution.plan is not None)
-    return solution
+class BestPoint:
+    """The best values of the model's variables that `admit` has passed. Until there are any, those it came with."""
+
+    def __init__(self, model: Any, edits: Edits) -> None:
+        self.model, self.edits = model, edits
+        self.value = math.inf
+        """The objective, negated if the model maximises."""
+        parts = (part for block, _ in edits.by_block(model) for part in plan_variables(block))
+        self._variables = [*(variable for part in parts for variable in part.values()), *edits.variables]
+        self._values = [variable.value for variable in self._variables]
+
+    def take(self) -> bool:
+        """Whether the values that the model holds are a plan. They are kept if it is the best."""
+        return self._keep(admit(self.model, self.edits))
+
+    def take_plans(self, plans: Sequence[Plan], seconds: float) -> bool:
+        """The same for a routing and capacities for each block, with the best values of the user's variables."""
+        for (block, its), plan in zip(self.edits.by_block(self.model), plans, strict=True):
+            load_plan(block, Plan(its.posed, plan.routing, plan.capacities))
+        return self._keep(complete(self.model, self.edits, seconds))
+
+    def plain_plans(self) -> Iterator[Sequence[Plan]]:
+        """For `take_plans`: all jobs in one queue, for each queue, and then spread in proportion to capacity."""
+        problems = [its.problem for _, its in self.edits.by_block(self.model)]
+        pooled = zip(*map(pooled_plans, problems), strict=False)
+        yield from (plans for plans in pooled if all(math.isfinite(plan.value) for plan in plans))
+        yield [proportional_plan(problem) for problem in problems]
+
+    def load(self) -> None:
+        for variable, value in zip(self._variables, self._values, strict=True):
+            variable.set_value(value, skip_validation=True)
+
+    def resolution(self) -> float:
+        """If the value is 0 but for rounding, that rounding, since a gap as a fraction of 0 never closes. Else 0."""
+        self.load()
+        size = Evaluator(least_sizes(self.model, self.edits)).value_and_size(the_objective(self.model).expr)[1]
+        size = max(size, helpers_of(self.model).objective_size) if self.edits.variables else size
+        self.load()
+        return _ROUNDING * size if abs(self.value) <= _ROUNDING * size else 0.0
+
+    def _keep(self, value: float) -> bool:
+        if value < self.value:
+            self.value, self._values = value, [variable.value for variable in self._variables]
+        return value < math.inf
+
+
+def edited_solution(
+    kind: type[S], model: Any, edits: Edits, found: bool, gap: float, *, bound: float = -math.inf, **fields: Any
+) -> S:
+    """The solution that a model's values and a bound justify.
+
+    Args:
+        found: Whether the model holds a plan, which is checked here.
+        bound: A proved lower bound on the objective, negated if the model maximises; inf if there is no plan.
+    """
+    blocks, value = edits.by_block(model), admit(model, edits) if found else math.inf
+    plans = {block.name: edited_plan(block, its) for block, its in blocks} if value < math.inf else {}
+    plan, built = next(iter(plans.values()), None), record(blocks[0][0]).problem
+    only_servers = bool(edits.posed.servers) and not (edits.blocks or edits.rewritten)
+    return kind.conclude(
+        built if built.extension else plan.problem if plan else edits.posed,
+        plan,
+        gap=gap,
+        value=value,
+        lower_bound=bound,
+        maximises=not the_objective(model).is_minimizing(),
+        edited=bool(built.extension or (edits.changed and not only_servers)),
+        blocks=plans if edits.blocks else {},
+        variables=user_variables(model, edits) if plan else {},
+        **fields,
+    )

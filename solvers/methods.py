@@ -8,17 +8,20 @@ import math
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from contextlib import nullcontext
+from dataclasses import replace
 from importlib import import_module
 from types import ModuleType
 from typing import Any, NamedTuple
 
 from queuesplit.models import checks
 from queuesplit.models.errors import InputError, NotApplicable
+from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import quoted
 from queuesplit.models.solution import Solution
 from queuesplit.solvers.runtime.budget import ctrl_c_raises, interrupted, interruptible
 from queuesplit.solvers.runtime.settings import Progress, Settings, start_plan
+from queuesplit.solvers.task import Task, read
 from queuesplit.structure.theorem import Theorem
 
 
@@ -51,6 +54,8 @@ BUILT_IN = {
 }
 METHODS = {name: f"{__package__}.{BUILT_IN[name].module}" for name in ("auto", *BUILT_IN)}
 """Each method's module. Add one of your own, and `solve`, `crosscheck` and studies know it."""
+# On an edited model these two take one path.
+_PIPELINE = ("auto", "branch_and_price")
 
 
 @interruptible()
@@ -114,16 +119,13 @@ def solve(
         certificate=certificate,
         executor=executor,
         progress=progress,
-        start=start_plan(start, problem_or_model),
         options=dict(options or {}),
         log=log,
     )
-    if isinstance(problem_or_model, Problem):
-        return run(method, problem_or_model, settings)
-    from queuesplit.solvers.edited_model import solve_model
-
-    solution = solve_model(problem_or_model, method, settings, run, run_edited)
-    return solution.after_interrupt() if interrupted() else solution
+    task = read(problem_or_model, opaque_as_rows=method in _PIPELINE)
+    if start is not None and task.edits and task.edits.blocks:
+        raise NotApplicable("start is one plan, and the model has blocks. Set the variables' values instead.")
+    return _run(method, problem_or_model, task, replace(settings, start=start_plan(start, task.problem)))
 
 
 def entries() -> dict[str, Entry]:
@@ -132,36 +134,64 @@ def entries() -> dict[str, Entry]:
     return known | {name: Entry(module, "a method of yours") for name, module in METHODS.items() if name not in known}
 
 
-def obstacle(method: str, problem: Problem, settings: Settings) -> str | None:
+def obstacle(method: str, problem_or_model: Problem | Any, settings: Settings) -> str | None:
     """Why the method does not apply, or None."""
-    module = _module(method)
+    return _obstacle(method, problem_or_model, read(problem_or_model, opaque_as_rows=method in _PIPELINE), settings)
+
+
+@interruptible()
+def run(method: str, problem_or_model: Problem | Any, settings: Settings) -> Solution:
+    """`solve`, for settings that are checked already."""
+    return _run(method, problem_or_model, read(problem_or_model, opaque_as_rows=method in _PIPELINE), settings)
+
+
+def _run(method: str, given: Any, task: Task, settings: Settings) -> Solution:
+    if reason := _obstacle(method, given, task, settings):
+        raise NotApplicable(f'The method "{method}" does not apply: {reason}')
+    if task.model is not None and settings.start is not None:
+        settings = replace(settings, start=Plan(task.problem, settings.start.routing, settings.start.capacities))
+    # A user's method may read no budget, so Ctrl-C must raise there.
+    with nullcontext() if METHODS[method].startswith("queuesplit.") else ctrl_c_raises(True):
+        if task.edits is None:
+            solution = _module(method).solve(task.problem, settings)
+        elif method in _PIPELINE:
+            solution = _module("auto").solve_edited(task.model, settings, task.edits, method=method)
+        else:
+            solution = _module(method).solve_edited(task.model, settings, task.edits)
+    if task.model is given:
+        from queuesplit.solvers.results import write_back
+
+        write_back(task, solution)
+    elif task.model is not None:
+        solution = _as_posed(given, solution)
+    return solution.after_interrupt() if interrupted() else solution
+
+
+def _obstacle(method: str, given: Any, task: Task, settings: Settings) -> str | None:
+    module, problem = _module(method), task.problem
+    if not (method in _PIPELINE or hasattr(module, "solve_edited")) and (beyond := _beyond_the_formula(given, task)):
+        readers = [f'"{name}"' for name, entry in entries().items() if entry.reads_model]
+        return f"it does not read the model, {beyond}. Use the method {' or '.join(readers)}."
+    if task.edits:
+        return module.obstacle(problem, settings) if method == "scip" else None
     if hasattr(module, "HOLDS") and (constraint := problem.restrictions.outside(module.HOLDS, problem)):
         return f'it does not support the constraint {constraint}. Use the method "auto".'
     return module.obstacle(problem, settings)
 
 
-@interruptible()
-def run(method: str, problem: Problem, settings: Settings) -> Solution:
-    if reason := obstacle(method, problem, settings):
-        raise NotApplicable(f'The method "{method}" does not apply: {reason}')
-    return _call(method, "solve", problem, settings)
+def _beyond_the_formula(given: Any, task: Task) -> str:
+    if isinstance(given, Problem) and given.extension:
+        return f"which has the extension {quoted(given.extension_name)}"
+    if task.edits and task.edits.posed.servers:
+        return "and its formula is for one divisible server, not for whole servers"
+    return f"which was edited ({task.edits.summary})" if task.edits else ""
 
 
-def run_edited(method: str, model: Any, settings: Settings, edits: Any) -> Solution:
-    if not hasattr(_module(method), "solve_edited"):
-        readers = [f'"{name}"' for name, entry in entries().items() if entry.reads_model]
-        raise NotApplicable(
-            f'The method "{method}" does not apply: it does not read the model, which was edited ({edits.summary}). '
-            f"Use the method {' or '.join(readers)}."
-        )
-    return _call(method, "solve_edited", model, settings, edits)
-
-
-def _call(method: str, function: str, *arguments: Any) -> Solution:
-    # A user's method may read no budget, so Ctrl-C must raise there.
-    with nullcontext() if METHODS[method].startswith("queuesplit.") else ctrl_c_raises(True):
-        solution = getattr(_module(method), function)(*arguments)
-    return solution.after_interrupt() if interrupted() else solution
+def _as_posed(problem: Problem, solution: Solution) -> Solution:
+    """The solution of a problem's model, as one of that problem."""
+    if problem.extension:
+        return replace(solution, problem=problem, edited=True)
+    return replace(solution, problem=problem, plan=solution.plan and replace(solution.plan, problem=problem))
 
 
 def _module(method: str) -> ModuleType:

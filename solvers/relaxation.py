@@ -1,9 +1,7 @@
 """The part of a problem that the search can prove. Its optimum is a lower bound on the whole."""
 
-import math
 from collections.abc import Iterator
 from itertools import islice, permutations
-from typing import Any
 
 import numpy as np
 
@@ -18,6 +16,9 @@ _MOST_ORDERS = 24
 
 def relaxed(problem: Problem) -> Problem:
     """The problem without its wait limits, and with a user's own kinds cut down to the built-in ones they imply."""
+    limits = problem.restrictions if problem.constraints else None
+    if not limits or not (limits.opaque or limits.type_wait or np.isfinite(limits.queue_wait).any()):
+        return problem
     others = Restrictions.of(problem, (rule for rule in problem.constraints if not kinds.is_built_in(rule)))
     provable = [rule for rule in problem.constraints if kinds.is_built_in(rule) and not isinstance(rule, kinds.MaxWait)]
     return problem.replace(constraints=[*provable, *_spelled_out(others, problem)])

@@ -6,9 +6,9 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from queuesplit.models.constraints.kinds import is_built_in
 from queuesplit.models.errors import InputError
 from queuesplit.models.formulation.edits import edits_by_side_constraints
-from queuesplit.models.constraints.kinds import is_built_in
 from queuesplit.models.formulation.parts import bare_model
 from queuesplit.models.formulation.plans import lopsided_plan
 from queuesplit.models.formulation.side_rows import add_side_rows

@@ -9,8 +9,8 @@ import pyomo.environ as pyo
 
 from queuesplit.models.formulation.edits import Edits
 from queuesplit.models.formulation.parts import plan_variables, value_range
-from queuesplit.models.formulation.refusals import the_objective
 from queuesplit.models.formulation.plans import read_plan
+from queuesplit.models.formulation.refusals import the_objective
 from queuesplit.models.formulation.rounding import Evaluator
 from queuesplit.models.formulation.values import load_plan
 from queuesplit.models.limits import TOLERANCE

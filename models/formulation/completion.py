@@ -10,8 +10,8 @@ from queuesplit.models.formulation.check import admit
 from queuesplit.models.formulation.edits import Edits
 from queuesplit.models.formulation.helpers import Helpers
 from queuesplit.models.formulation.parts import SUMS, active_rows, built
-from queuesplit.models.formulation.refusals import the_objective
 from queuesplit.models.formulation.plans import read_plan
+from queuesplit.models.formulation.refusals import the_objective
 from queuesplit.models.formulation.rounding import Evaluator
 from queuesplit.models.formulation.values import load_plan
 from queuesplit.models.reporting.text import listing, plain
@@ -33,7 +33,9 @@ def complete(model: Any, edits: Edits, seconds: float = 1.0) -> float:
     helpers.fit(seconds)
     value = admit(model, edits)
     if value < math.inf and (ray := helpers.ray(seconds)):
-        moves = listing([f"{plain(variable.name)} {'rises' if step > 0 else 'falls'}" for variable, step in ray], most=3)
+        moves = listing(
+            [f"{plain(variable.name)} {'rises' if step > 0 else 'falls'}" for variable, step in ray], most=3
+        )
         raise Unbounded(
             f"The model is unbounded: {plain(the_objective(model).name)} improves without end as {moves}, and no row "
             "stops that. Check the direction of the rows, or add a bound."

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import identify_variables
 
 from queuesplit.models.constraints.base import Constraint
 from queuesplit.models.constraints.kinds import CapacityStep, is_built_in
@@ -20,7 +19,15 @@ from queuesplit.models.constraints.restrictions import Restrictions
 from queuesplit.models.errors import InputError
 from queuesplit.models.formulation.core import DATA
 from queuesplit.models.formulation.known_rows import kinds_of_range, kinds_of_row
-from queuesplit.models.formulation.parts import Side, built, other_variables, plan_variables, queue_models, record, value_range
+from queuesplit.models.formulation.parts import (
+    Side,
+    built,
+    other_variables,
+    plan_variables,
+    queue_models,
+    record,
+    value_range,
+)
 from queuesplit.models.job_types import Types
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import counted, listing
@@ -195,7 +202,7 @@ class _Reader:
         return bare
 
     def _still_holds(self, side: Side, bare: Problem) -> bool:
-        """Whether the constraint's rows are in the model, and mean what they did. Else they are read like any others."""
+        """Whether the constraint's rows are in the model, and mean what they did. If not, they are just rows."""
         if not all(id(row) in self._rows and row.expr is formula for row, formula in side.rows):
             return False
         if any(value_range(part) != ends or not part.is_integer() for part, ends in side.integers):

@@ -1,7 +1,7 @@
 """The parts of a built model, found by what they are, since a user may give their names to parts of their own."""
 
-from collections.abc import Iterator
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 

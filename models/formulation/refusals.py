@@ -8,7 +8,14 @@ import pyomo.environ as pyo
 from pyomo.core.expr import identify_mutable_parameters
 
 from queuesplit.models.errors import InputError, NotApplicable
-from queuesplit.models.formulation.parts import PLAN_VARIABLES, active_rows, built, foreign_components, queue_models, other_variables
+from queuesplit.models.formulation.parts import (
+    PLAN_VARIABLES,
+    active_rows,
+    built,
+    foreign_components,
+    other_variables,
+    queue_models,
+)
 from queuesplit.models.limits import TOLERANCE
 from queuesplit.models.reporting.text import plain, quoted
 

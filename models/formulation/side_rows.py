@@ -11,10 +11,10 @@ import pyomo.environ as pyo
 from pyomo.core.expr.relational_expr import RelationalExpression
 
 from queuesplit.models.errors import InputError
-from queuesplit.models.formulation.parts import Side, bare_model, record, value_range
-from queuesplit.models.formulation.values import load_plan
 from queuesplit.models.formulation.helpers import fit_helpers
+from queuesplit.models.formulation.parts import Side, bare_model, record, value_range
 from queuesplit.models.formulation.rounding import excess
+from queuesplit.models.formulation.values import load_plan
 from queuesplit.models.reporting.text import quoted
 from queuesplit.models.views import PlanView, ProblemView
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from queuesplit.models.arrays import Floats
 from queuesplit.models.formulation.core import units
-from queuesplit.models.formulation.parts import built, plan_variables
-from queuesplit.models.limits import TOLERANCE
+from queuesplit.models.formulation.parts import built
 from queuesplit.models.supply import are_whole
 from queuesplit.models.views import PlanView
 

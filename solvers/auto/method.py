@@ -1,16 +1,16 @@
-"""The method "auto": the fastest that can prove its answer, and else the best plan with the best bound."""
+"""The method "auto", from a task to its verdict: read once, follow a schedule of stages, conclude."""
 
-from dataclasses import replace
+from collections import Counter
+from dataclasses import fields, replace
 from typing import Any
 
-from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
-from queuesplit.models.solution import Solution
-from queuesplit.solvers import methods
-from queuesplit.solvers.auto import exact
-from queuesplit.solvers.auto.stages import Stages
-from queuesplit.solvers.branch_and_price import method as branch_and_price
+from queuesplit.models.solution import VOID, Solution
+from queuesplit.solvers.auto.best import Best
+from queuesplit.solvers.auto.schedule import Step, schedule, tree_alone
+from queuesplit.solvers.auto.stages import new_stages
 from queuesplit.solvers.runtime.settings import Settings
+from queuesplit.solvers.task import Task
 
 
 def obstacle(problem: Problem, settings: Settings) -> None:
@@ -18,46 +18,69 @@ def obstacle(problem: Problem, settings: Settings) -> None:
 
 
 def solve(problem: Problem, settings: Settings) -> Solution:
-    if problem.restrictions.opaque:
-        from queuesplit.solvers.auto import edited
-
-        return edited.solve_opaque(problem, settings)
-    stages = Stages(problem, settings)
-    if methods.obstacle("search", problem, settings):
-        _under_wait_limits(stages, problem)
-    else:
-        for stage in (exact.run_chain, exact.run_short_search, exact.run_branch_and_price, exact.run_long_search):
-            if not stages.over:
-                stage(stages, problem)
-    return stages.result()
+    task = Task(problem)
+    return _follow(schedule(task, settings), task, settings)
 
 
-def solve_edited(model: Any, settings: Settings, edits: Any) -> Solution:
-    from queuesplit.solvers.auto import edited
+def solve_edited(model: Any, settings: Settings, edits: Any, *, method: str = "auto") -> Solution:
+    """The model holds the best plan afterwards. The method "branch_and_price" leaves out the other solvers."""
+    task = Task(edits.problem, model, edits)
+    return _follow(schedule(task, settings) if method == "auto" else tree_alone(task), task, settings, method)
 
-    return edited.solve_model(model, settings, edits)
+
+def _follow(steps: list[Step], task: Task, settings: Settings, method: str = "auto") -> Solution:
+    best, stages = Best(task, settings), new_stages()
+    try:
+        for step in steps:
+            if best.gap >= step.least_gap:
+                seconds = min(step.share * best.seconds_left, step.most_seconds)
+                run = stages[step.stage](task, best, replace(settings, time_limit=seconds, start=best.start))
+                best.add(step.stage, run, seconds)
+            if best.closed or (best.runs and not best.seconds_left):
+                break
+    finally:
+        best.load()
+    return _conclude(task, best, method)
 
 
-def _under_wait_limits(stages: Stages, problem: Problem) -> None:
-    """The optimum without the limits is a bound, and the answer if it meets them."""
+def _conclude(task: Task, best: Best, method: str) -> Solution:
+    """The best plan and the best bound that it does not refute. `Solution.conclude` picks the status."""
+    runs, proof = list(best.runs.values()), best.proof
+    decided = proof and (best.closed or len(runs) == 1 or proof is runs[-1])
+    certificate = proof.certificate(best) if proof and proof.certificate and best.settings.certificate else None
+    uncertified = best.settings.certificate and not certificate
+    facts: dict[str, Any] = {
+        "gap": best.settings.gap,
+        "stopped": best.timed_out,
+        "reason": _reason(best),
+        "method": proof.method if proof and decided else method,
+        "solver": ", ".join(dict.fromkeys(name for run in runs for name in run.solver.split(", ") if name)) or "none",
+        "seconds": best.seconds,
+        "work": dict(sum((Counter(run.work) for run in runs), Counter())),
+        "notes": (*dict.fromkeys(note for run in runs for note in run.notes), *([_NO_CERTIFICATE] * uncertified)),
+        "certificate": certificate,
+        "proved_by": "SCIP" if proof and proof.method == "scip" else "",
+        "void_bound": best.void_bound,
+        "resolution": best.resolution,
+    }
+    # The solution of the method that gave the bound may have more to it, such as a trace.
+    source = proof and proof.solution
+    kind = type(source) if source else Solution
+    facts |= {extra.name: getattr(source, extra.name) for extra in fields(kind)[len(fields(Solution)) :]}
+    if task.edits is None:
+        return kind.conclude(task.problem, best.plan, lower_bound=best.bound, **facts)
+    from queuesplit.solvers.edited_model import edited_solution
 
-    def admit(plan: Plan) -> bool:
-        found = Solution.conclude(problem, replace(plan, problem=problem), gap=0, method="auto", solver="")
-        return stages.offer(found)
+    return edited_solution(kind, task.model, task.edits, best.found, bound=best.bound, **facts)
 
-    exact.run_relaxation(stages, problem, admit)
 
-    def ipopt(seconds: float) -> Solution:
-        from queuesplit.models.formulation.fingerprint import Edits
-        from queuesplit.solvers.auto import edited
+def _reason(best: Best) -> str:
+    """Why there is no plan, or no proof."""
+    runs = list(best.runs.values())
+    if best.closed:
+        return best.proof.reason if best.proof and not best.found else ""
+    reasons = [VOID] * (best.void_bound is not None) + [run.obstacle for run in runs]
+    return " ".join(filter(None, dict.fromkeys([*reasons, runs[-1].reason if runs else ""])))
 
-        return edited.run_ipopt(stages, None, Edits(problem), seconds / 2)
 
-    # With many types the root of branch and price takes long, so Ipopt comes first.
-    many = len(problem.reduced.rows) > exact.MANY_TYPES
-    if many and not stages.over:
-        ipopt(stages.left)
-    if not (stages.over or methods.obstacle("branch_and_price", problem, stages.settings)):
-        stages.add(branch_and_price.solve(problem, stages.next(), assistant=None if many else ipopt))
-    if not (stages.over or stages.best or any("starts" in run.work for run in stages.runs)):
-        ipopt(stages.left)
+_NO_CERTIFICATE = "There is no certificate: the bound, if any, is not from the search or from branch and price."

@@ -1,7 +1,5 @@
 """The method "branch_and_price": proofs for any number of queues, for wait limits, and for linear extensions."""
 
-from typing import Any
-
 from queuesplit.models.certificate import Certificate
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
@@ -12,7 +10,7 @@ from queuesplit.solvers.runtime.compiling import uses_kernels
 from queuesplit.solvers.runtime.settings import Settings
 from queuesplit.solvers.search import method as search
 
-HOLDS = search.HOLDS | {"queue_wait", "type_wait", "opaque"}
+HOLDS = search.HOLDS | {"queue_wait", "type_wait"}
 
 
 def obstacle(problem: Problem, settings: Settings) -> str | None:
@@ -24,11 +22,6 @@ def obstacle(problem: Problem, settings: Settings) -> str | None:
 @uses_kernels(warm_up)
 def solve(problem: Problem, settings: Settings, rival: bool = False, assistant: Assistant | None = None) -> Solution:
     """With a `rival` that can use the time, it gives up as soon as it will not finish."""
-    if problem.restrictions.opaque:
-        from queuesplit.models.formulation.build import build_model
-        from queuesplit.models.formulation.fingerprint import Edits
-
-        return solve_edited(build_model(problem), settings, Edits(problem))
     run = TimedTree(MasterProblem(problem), settings, lambda plan, own: plan.feasible)
     run.advance(rival, assistant)
     plan, certificate = run.plans.plan, None
@@ -36,9 +29,3 @@ def solve(problem: Problem, settings: Settings, rival: bool = False, assistant: 
         tree = flattened(run.instance, run.tree.root, run.tree.lower if run.lower_bound > 0 else 0.0)
         certificate = Certificate.of(problem, plan, max(run.lower_bound, 0.0), tree, "branch_and_price")
     return BranchAndPriceSolution.conclude(problem, plan, certificate=certificate, trace=run.trace, **run.fields)
-
-
-def solve_edited(model: Any, settings: Settings, edits: Any) -> Solution:
-    from queuesplit.solvers.branch_and_price.extended import solve_model
-
-    return solve_model(model, settings, edits)

@@ -8,12 +8,12 @@ import pyomo.environ as pyo
 
 from queuesplit.models.arrays import Floats
 from queuesplit.models.errors import NotApplicable
-from queuesplit.models.formulation.fingerprint import edits_of
+from queuesplit.models.formulation.edits import edits_of
 from queuesplit.solvers.nlp.bridge import Point, minimize
 from queuesplit.solvers.nlp.local import LocalSolver
 from queuesplit.solvers.runtime.budget import Budget
 
-_SUFFIXES = ("dual", "rc", "ipopt_zL_out", "ipopt_zU_out")
+_SECONDS = 10.0
 
 
 def duals_at(model: Any, seconds: float = math.inf) -> Point | None:
@@ -57,12 +57,9 @@ def _meets_kkt(point: Point, low: Floats, high: Floats, objective_size: float) -
     )
 
 
-def load_duals(model: Any, found: bool) -> None:
-    """Fill the suffixes that ask for duals, in the model and its blocks. They are emptied where there are none."""
-    suffixes = [s for s in model.component_objects(pyo.Suffix) if s.local_name in _SUFFIXES and s.import_enabled()]
-    for suffix in suffixes:
-        suffix.clear()
-    if not (suffixes and found) or (point := _duals_if_smooth(model)) is None:
+def load_duals(model: Any, suffixes: list[Any]) -> None:
+    """Fill these suffixes of the model and its blocks, if the plan that it holds has duals."""
+    if (point := _duals_if_smooth(model)) is None:
         return
     program, costs = point.presolved.program, point.reduced_costs
     pushes = program.sign * costs
@@ -81,6 +78,6 @@ def load_duals(model: Any, found: bool) -> None:
 
 def _duals_if_smooth(model: Any) -> Point | None:
     try:
-        return duals_at(model)
-    except NotApplicable:  # SCIP has solved what Ipopt cannot take.
+        return duals_at(model, _SECONDS)
+    except NotApplicable:  # Another solver has solved what Ipopt cannot take.
         return None

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,8 @@ from queuesplit.models.arrays import Floats
 from queuesplit.models.constraints.base import TOLERANCE
 from queuesplit.models.errors import NotApplicable
 from queuesplit.models.formulation.build import build_model
-from queuesplit.models.formulation.fingerprint import Edits, edits_of
+from queuesplit.models.formulation.check import admit
+from queuesplit.models.formulation.edits import Edits, edits_of
 from queuesplit.models.formulation.parts import size_obstacle
 from queuesplit.models.formulation.plans import proportional_plan
 from queuesplit.models.plan import Plan
@@ -144,7 +145,8 @@ class LocalSolver:
         self.model = model = build_model(problem) if model is None else model
         self.blocks: list[QueueColumns] = []
         own: list[Any] = []
-        for block, edits in (edits_of(model) if edited else Edits(problem)).by_block(model):
+        self.edits = edits_of(model) if edited else Edits(problem, problem)
+        for block, edits in self.edits.by_block(model):
             self.blocks.append(QueueColumns(block, edits, len(own)))
             own += self.blocks[-1].variables
         self.program = program = Program(model, own, relax)
@@ -227,6 +229,17 @@ class LocalSolver:
         converged, iterates = point.converged and plan is not None, tuple(run.iterates or ())
         message = point.message if converged else self._cause(point)
         return Outcome(plan, value, converged, run.iterations, run.budget.seconds, message, iterates, point)
+
+    def admitted(self, outcome: Outcome) -> Outcome:
+        """The outcome with its point loaded into the model, and without its plan if the model does not admit that."""
+        if outcome.plan is None or outcome.point is None:
+            return outcome
+        self.program.load(outcome.point.x)
+        if (value := admit(self.model, self.edits)) < math.inf:
+            return replace(outcome, value=value)
+        return replace(
+            outcome, plan=None, value=value, converged=False, message="The plan breaks a row, or is unstable."
+        )
 
     def bounds(self) -> tuple[Floats, Floats]:
         """A copy of the model's bounds on all the program's variables."""

@@ -3,19 +3,20 @@
 import pickle
 import time
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from dataclasses import dataclass, replace
 from typing import Any
 
 from queuesplit.models.errors import InputError
-from queuesplit.models.formulation.fingerprint import Edits
+from queuesplit.models.formulation.edits import Edits
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import counted, plain
 from queuesplit.models.solution import Solution, finite
-from queuesplit.solvers.nlp import engines, local
-from queuesplit.solvers.nlp.edited_solution import edited_solution
+from queuesplit.solvers.edited_model import BestPoint, edited_solution
+from queuesplit.solvers.nlp import branching, engines, local
 from queuesplit.solvers.nlp.local import LocalSolver, Outcome
+from queuesplit.solvers.nlp.starts import start_barrier
 from queuesplit.solvers.runtime.budget import Budget, interrupted, interruptible
 from queuesplit.solvers.runtime.settings import Progress, Settings
 
@@ -53,7 +54,9 @@ def solve(problem: Problem, settings: Settings) -> MultistartSolution:
 def solve_edited(model: Any, settings: Settings, edits: Edits) -> MultistartSolution:
     """The same on a model that the user has edited, which holds the best plan afterwards. It runs in this process."""
     local.require(model, edits)
+    before = BestPoint(model, edits)
     best, fields = _run(edits.problem, settings, model)
+    before.load()
     found = best.plan is not None and best.point is not None
     if best.point is not None:
         program = best.point.presolved.program
@@ -70,8 +73,8 @@ def _run(problem: Problem, settings: Settings, model: Any = None) -> tuple[Outco
     budget, setup = Budget(settings.time_limit), 0.0
     notes: list[str] = []
     if settings.executor is None or model is not None:
-        solver = LocalSolver(problem, model, edited=model is not None, settings=settings)
-        setup, runs = budget.seconds, _in_turn(solver, settings, budget)
+        solver = LocalSolver(problem, model, edited=model is not None, relax=model is not None, settings=settings)
+        setup, runs = budget.seconds, _in_turn(solver, settings, budget, _start if model is None else _start_on_model)
     else:
         runs = _spread(problem, settings, settings.executor, budget, notes)
     best, starts = _collect(runs, settings)
@@ -88,16 +91,27 @@ def _run(problem: Problem, settings: Settings, model: Any = None) -> tuple[Outco
     }
 
 
-def _in_turn(solver: LocalSolver, settings: Settings, budget: Budget) -> Iterator[tuple[int, Outcome]]:
+def _in_turn(
+    solver: LocalSolver, settings: Settings, budget: Budget, start: Callable[..., Outcome]
+) -> Iterator[tuple[int, Outcome]]:
     for number in range(settings.starts):
         if not budget.expired:
-            yield number, _start(solver, settings, number, budget.left)
+            yield number, start(solver, settings, number, budget.left)
 
 
 def _start(solver: LocalSolver, settings: Settings, number: int, seconds: float) -> Outcome:
     if number == 0 and settings.start is not None:
         return solver.solve(start=settings.start, seconds=seconds)
     return solver.solve_from_random(settings.seed, number, seconds)
+
+
+def _start_on_model(solver: LocalSolver, settings: Settings, number: int, seconds: float) -> Outcome:
+    """Integers are branched on, and the model judges the plan."""
+    if number == 0 and settings.start is not None:
+        x, barrier = solver.variables_at(settings.start), local.NEAR
+    else:
+        x, barrier = solver.random_point(settings.seed, number), start_barrier(number, len(solver.problem.types))
+    return solver.admitted(branching.descend(solver, x, *solver.bounds(), seconds, barrier=barrier))
 
 
 def _collect(runs: Iterable[tuple[int, Outcome]], settings: Settings) -> tuple[Outcome, tuple[Outcome, ...]]:

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import compress
 from typing import Any
 
@@ -11,12 +11,11 @@ from scipy.sparse import csr_array
 
 from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.errors import InputError, NotApplicable
-from queuesplit.models.formulation.parts import active_rows, foreign_components
+from queuesplit.models.formulation.parts import active_rows
 from queuesplit.models.formulation.refusals import check_variable, scaling_factors, the_objective
 from queuesplit.models.reporting.text import plain
 from queuesplit.solvers.nlp.derivatives import Form, Graph, NotSmooth
 
-_USE_SCIP = 'or use the method "scip"'
 _CHECK = "Check its parameters, and the bounds and fixed values of its variables."
 
 
@@ -30,8 +29,7 @@ class Program:
     Args:
         model: A Pyomo model with one active objective.
         first: Variables that take the first columns, used or not.
-        relax: Whether the caller will branch on integer variables, or the ids of those on which it will.
-            Any other is refused.
+        relax: Whether the caller will branch on integer variables. If not, they are refused.
     """
 
     linear: Any
@@ -42,11 +40,7 @@ class Program:
     regular = False
     """Set where the equations are known to be independent, and the rows smooth wherever variables are held."""
 
-    def __init__(self, model: Any, first: Iterable[Any] = (), relax: bool | Collection[int] = False) -> None:
-        for part in foreign_components(model):
-            raise NotApplicable(
-                f"{plain(part.name)} is a {part.ctype.__name__}, which Ipopt cannot take. Write it as smooth rows."
-            )
+    def __init__(self, model: Any, first: Iterable[Any] = (), relax: bool = False) -> None:
         self._objective = objective = the_objective(model)
         self.sign = 1.0 if objective.is_minimizing() else -1.0
         self.variables, self.rows = list(first), list(active_rows(model))
@@ -58,9 +52,8 @@ class Program:
         self.row_low, self.row_high = _bounds([(None, None), *((row.lb, row.ub) for row in self.rows)])
         self.integer = np.array([variable.is_integer() and not variable.fixed for variable in self.variables], bool)
         for variable in compress(self.variables, self.integer):
-            if not (relax if isinstance(relax, bool) else id(variable) in relax):
-                name = plain(variable.name)
-                raise NotApplicable(f"The variable {name} is an integer, which Ipopt cannot take. Fix it, {_USE_SCIP}.")
+            if not relax:
+                raise NotApplicable(f"The variable {plain(variable.name)} is an integer, which Ipopt cannot take.")
         self.low, self.high = _bounds([_variable_bounds(variable) for variable in self.variables])
         self._compile_linear(forms)
         parts: list[Form] = [{key: a for key, a in form.items() if key is not None and key < 0} for form in forms]
@@ -200,7 +193,7 @@ class Program:
         except NotSmooth as error:
             raise NotApplicable(
                 f"{self.row_name(row)} uses {plain(error)}, which Ipopt cannot differentiate twice. "
-                f"Write it with a new variable and smooth constraints, {_USE_SCIP}."
+                "Write it with a new variable and smooth constraints, or use another method."
             ) from None
         except (ArithmeticError, ValueError, TypeError) as error:
             raise InputError(f"{self.row_name(row)} cannot be evaluated: {plain(error)}. {_CHECK}") from None

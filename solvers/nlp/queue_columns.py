@@ -6,20 +6,14 @@ import numpy as np
 
 from queuesplit.models.arrays import Floats, Mask
 from queuesplit.models.formulation.core import units
-from queuesplit.models.formulation.fingerprint import Edits
-from queuesplit.models.formulation.parts import built, plan_variables
+from queuesplit.models.formulation.edits import Edits
+from queuesplit.models.formulation.parts import SUMS, built, plan_variables, record
 from queuesplit.models.formulation.values import plan_values
 from queuesplit.models.plan import Plan
 from queuesplit.solvers.nlp.program import Program
 
 # A queue is vanishing when it has less than this share of the spare capacity, and little of any type.
 _VANISHING = 1e-2
-_SUMS = {
-    "work": "work_adds_up",
-    "moment_share": "moments_add_up",
-    "weight_share": "weights_add_up",
-    "service_share": "service_adds_up",
-}
 
 
 class QueueColumns:
@@ -42,16 +36,19 @@ class QueueColumns:
 
     def put(self, plan: Plan, x: Floats, program: Program) -> None:
         """Set these columns to the plan. A queue that is not stable gets a little slack, to start from."""
-        plan = Plan(self.problem, plan.routing, plan.capacities)
-        x[self.all] = np.concatenate(list(plan_values(plan, self.block).values()))
-        if not self.edits.queues_as_built:
+        posed = self.edits.posed
+        # Where the jobs overload the queues and an edit may refuse some, the start does.
+        admitted = self.problem.types.work / posed.types.work if "every_job_is_routed" in self.edits.rewritten else 1.0
+        for name, values in plan_values(Plan(posed, admitted * plan.routing, plan.capacities), self.block).items():
+            x[self._at[name]] = values
+        if not self.edits.formula_holds:
             self._follow_rows(x, program)
         slack = x[self._slacks]
         x[self._slacks] = np.where(slack > 1e-9 * self._spare, slack, 0.1 * self._spare / self.problem.queues)
 
     def rescale(self, x: Floats, program: Program) -> None:
         """The built scaling factors suit the model as built. Move them with the totals at a typical point."""
-        old = self.block.fingerprint.problem
+        old = record(self.block).problem
         for name, at in list(self._at.items())[1:]:
             total = x[at].sum() / {"capacity": old.total_capacity, "work": old.types.work}.get(name, 1.0)
             program.given_sizes[at] *= total if total > 0 else 1.0
@@ -91,8 +88,8 @@ class QueueColumns:
     def _follow_rows(self, x: Floats, program: Program) -> None:
         """Give the sums the values that the edited rows give them, by one Newton step each."""
         before, values, slopes = x[self._at["work"]].copy(), program.values(x), program.jacobian(x)
-        for name in _SUMS.keys() & self._at.keys():
-            for j, part in built(self.block, _SUMS[name]).items():
+        for name in SUMS.keys() & self._at.keys() - {"spare_share"}:
+            for j, part in built(self.block, SUMS[name]).items():
                 column, row = self._at[name].start + j, program.row_number(part)
                 if row is not None and slopes[row, column]:
                     value = x[column] - (values[row] - program.row_low[row]) / slopes[row, column]

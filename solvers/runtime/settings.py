@@ -57,6 +57,11 @@ class Settings:
         checks.number("time_limit", self.time_limit, zero=True, infinite=True)
         object.__setattr__(self, "starts", checks.whole("starts", self.starts))
         object.__setattr__(self, "seed", checks.whole("seed", self.seed, least=0))
+        if not isinstance(self.executor, Executor | None):
+            raise InputError(
+                f"executor is a {type(self.executor).__name__}. Give a concurrent.futures.Executor; "
+                "for a Dask client, that is client.get_executor()."
+            )
 
     def report(self, progress: Progress) -> None:
         if self.progress is not None:

@@ -7,7 +7,7 @@ is then no longer 0/0, and every relaxation is a bilinear one. All is in scaled 
 from functools import partial
 from typing import Any
 
-from queuesplit.models.formulation.parts import built, plan_variables
+from queuesplit.models.formulation.parts import built, built_formulas, plan_variables
 from queuesplit.models.formulation.plans import proportional_plan
 from queuesplit.models.problem import Problem
 from queuesplit.solvers.scip.scaling import number
@@ -30,7 +30,7 @@ class LiftedQueues:
             return  # A quotient of variables that may be negative stays as it is.
         # It is the formula as built that is replaced, so it is found inside one that the user has rewritten too.
         for name, lift in (("wait", self._wait), ("utilization", self._utilization), ("service", self._service)):
-            for j, formula in enumerate(block.fingerprint.formulas(name)):
+            for j, formula in enumerate(built_formulas(block, name)):
                 scaled.substitutes[id(formula)] = partial(lift, j)
 
     def add_implied_bounds(self, known: float | None) -> None:
@@ -115,6 +115,6 @@ class LiftedQueues:
         return sum(number(rate[i]) * number(mean[i]) for i in rate) if as_built else 0.0
 
     def _as_built(self, name: str) -> bool:
-        rows, formulas = self._block.component(name), self._block.fingerprint.formulas(name)
+        rows, formulas = self._block.component(name), built_formulas(self._block, name)
         present = [] if rows is None else [id(row.expr) for row in rows.values() if row.active]
         return bool(formulas) and present == list(map(id, formulas))

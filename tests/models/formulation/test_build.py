@@ -4,7 +4,8 @@ import pytest
 from support import each_case, problem_of, random_types
 
 import queuesplit as qs
-from queuesplit.models.formulation.values import excess, load_plan
+from queuesplit.models.formulation.rounding import excess
+from queuesplit.models.formulation.values import load_plan
 
 
 def values(component):

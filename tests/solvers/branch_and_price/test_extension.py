@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 from support import hard_case
 
 import queuesplit as qs
-from queuesplit.models.formulation.fingerprint import edits_of
+from queuesplit.models.formulation.edits import edits_of
 from queuesplit.solvers.branch_and_price.extension import LinearPart
 from queuesplit.solvers.branch_and_price.instance import MasterProblem
 

@@ -12,6 +12,7 @@ import pytest
 from support import case_named, each_case, hard_case, problem_of, random_types
 
 import queuesplit as qs
+from queuesplit.models.formulation.edits import edits_of
 from queuesplit.models.formulation.plans import read_plan
 from queuesplit.solvers.scip import method as scip
 from queuesplit.solvers.scip import run as scip_run
@@ -94,13 +95,13 @@ def test_an_added_row_or_integer_keeps_the_proof_and_the_model_holds_the_plan():
     model.whole = pyo.Constraint(model.queues, rule=lambda model, j: model.capacity[j] == 0.25 * model.units[j])
     model.calm = pyo.Constraint(expr=model.utilization[0] <= 0.3)
     model.routing[1, 0].fix(1)
-    before = model.fingerprint.edits(model)
+    before = edits_of(model).narrowed
     found = solve(model)
     rules = [qs.CapacityStep(0.25), qs.MaxUtilization(0.3, queue=0), qs.Assign(1, 0)]
     assert_proves(found, qs.solve(problem.replace(constraints=rules), "search", gap=1e-8).value)
     assert read_plan(model).routing.tolist() == found.routing.tolist()
     assert 0.25 * model.units[0].value == pytest.approx(found.capacities[0])
-    assert model.fingerprint.edits(model) == before
+    assert edits_of(model).narrowed == before
 
 
 def test_another_objective_gets_its_own_value_and_bound():

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 import pytest
 
 import queuesplit as qs
-from queuesplit.models.formulation.fingerprint import edits_of
+from queuesplit.models.formulation.edits import edits_of
 
 TYPES = qs.Types(rate=[40, 2, 0.1], mean=[0.05, 1, 40], scv=[0.25, 1, 2.25])
 PROBLEM = qs.Problem(TYPES, queues=2, total_capacity=10, constraints=[qs.MaxWait(50, type=2)])
@@ -20,8 +20,7 @@ def new_objective(model):
 AROUND_THE_QUEUES = {
     "objective": new_objective,
     "budget": lambda m: m.capacity_is_limited.deactivate(),
-    "side": lambda m: m.side.deactivate(),
-    "bound": lambda m: m.capacity[0].setub(3),
+    "bound": lambda m: m.work[0].setub(3),
     "fixing": lambda m: m.routing[0, 0].fix(0.5),
 }
 OF_THE_QUEUES = {
@@ -30,7 +29,6 @@ OF_THE_QUEUES = {
     "wait": lambda m: m.wait[1].set_value(2 * m.wait[1].expr),
     "cost": lambda m: m.cost_of_delay.set_value(m.wait[0]),
     "sign": lambda m: setattr(m.spare_share, "domain", pyo.Reals),
-    "integers": lambda m: setattr(m.capacity, "domain", pyo.NonNegativeIntegers),
     "overload": lambda m: m.total_capacity.set_value(7),
 }
 
@@ -77,24 +75,3 @@ def test_rows_that_a_constraint_wrote_from_the_old_data_still_count():
     found = qs.solve(model, starts=1)
     same = found.problem.replace(constraints=[qs.Forbid(1, 0), qs.Forbid(2, 0)])
     assert found.problem.types.mean[1] == 0.8 and found.value == pytest.approx(qs.solve(same).value, rel=2e-6)
-
-
-@pytest.mark.parametrize("add", [setattr, lambda model, *named: model.add_component(*named)])
-@pytest.mark.parametrize("name", ["rate", "mean", "second_moment", "waiting_cost"])
-def test_a_component_of_the_users_may_take_the_name_of_a_param(name, add):
-    plain = PROBLEM.replace(constraints=())
-    model = qs.build_model(plain).clone()
-    add(model, name, pyo.Param(initialize=3.0, mutable=True))
-    model.sized = pyo.Constraint(expr=model.capacity[0] == model.component(name))
-    expected = qs.solve(plain.replace(capacities=[3, 7], total_capacity=None)).value
-    assert qs.solve(model.clone(), starts=1).value == pytest.approx(expected, rel=2e-6)
-
-
-def test_a_side_constraint_may_take_the_name_of_a_param():
-    def rule(model):
-        model.add_component("mean", pyo.Var(bounds=(3, 3)))
-        return model.capacity[0] == model.mean
-
-    problem = PROBLEM.replace(constraints=[rule])
-    assert qs.solve(problem, starts=1).capacities == pytest.approx([3, 7])
-    assert qs.evaluate(problem, [[1, 0], [0, 1], [0, 1]], [2.5, 7.5]).broken

@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 import pytest
 
-from queuesplit.models.formulation.values import excess
+from queuesplit.models.formulation.rounding import excess
 
 
 @pytest.mark.parametrize("scaled", [lambda x: x, lambda x: -1 * x, lambda x: x * 3, lambda x: x / 7])

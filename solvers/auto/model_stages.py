@@ -1,0 +1,197 @@
+"""The stages that work on a Pyomo model."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from queuesplit.models.decomposition.form import Values
+from queuesplit.models.decomposition.reading import decompose
+from queuesplit.models.errors import NotApplicable
+from queuesplit.models.formulation.build import build_model
+from queuesplit.models.formulation.edits import Edits, edits_of
+from queuesplit.models.formulation.plans import edited_plan, read_plan
+from queuesplit.models.formulation.refusals import the_objective
+from queuesplit.models.plan import Plan
+from queuesplit.models.reporting.text import counted, listing
+from queuesplit.solvers.auto.best import Best, Run
+from queuesplit.solvers.relaxation import relaxed, reordered
+from queuesplit.solvers.runtime.budget import Budget
+from queuesplit.solvers.runtime.compiling import KernelBudget
+from queuesplit.solvers.runtime.settings import Settings
+from queuesplit.solvers.search import method as search
+from queuesplit.solvers.task import Task
+
+
+def new_stages() -> dict[str, Any]:
+    ipopt = _Ipopt()
+    return {
+        "plain plans": _plain_plans,
+        "decomposition": _Decomposition(),
+        "a first plan by Ipopt": partial(ipopt, until_found=True),
+        "Ipopt": ipopt,
+        "SCIP": _scip,
+    }
+
+
+def _plain_plans(task: Task, best: Best, settings: Settings) -> Run:
+    """The values that the model holds, the user's start, and pooling. Any plan shows if the model is unbounded."""
+    import scipy.optimize  # noqa: F401  Its import is no part of the time.
+
+    budget = Budget(settings.time_limit)
+    best.point.take()
+    if settings.start:
+        best.offer(settings.start, budget.left)
+    for plans in best.point.plain_plans():
+        if budget.expired or best.point.take_plans(plans, budget.left):
+            break
+    return Run("auto", seconds=budget.seconds)
+
+
+class _Decomposition:
+    """Branch and price on the model's queues. Where the reading leaves terms out, it solves that relaxation."""
+
+    def __init__(self) -> None:
+        self._tree: Any = None
+        self._reading: Any = None
+        self._seconds, self._cutoff, self._offered = 0.0, math.inf, math.inf
+
+    def __call__(self, task: Task, best: Best, settings: Settings) -> Run | None:
+        from queuesplit.solvers.branch_and_price.decomposed import BranchAndPrice
+
+        if self._tree and self._tree.finished and (best.value >= self._offered or self._reading.outside):
+            return None
+        budget = KernelBudget(settings.time_limit)
+        if self._tree is None:
+            self._reading = task.reading
+            if self._reading.unbounded and best.found:
+                self._cutoff = best.value
+                self._reading = decompose(task.model, int(the_objective(task.model).sense) * best.value)
+            self._tree = BranchAndPrice(self._reading.decomposition, best.settings, partial(self._accept, best))
+        tree, reading = self._tree, self._reading
+        if best.value < self._offered:
+            best.load()
+            tree.offer(reading.values())
+        tree.advance(budget)
+        self._seconds, self._offered = self._seconds + budget.seconds, best.value
+        return Run(
+            "branch_and_price",
+            "queuesplit branch and price",
+            self._seconds,
+            min(tree.bound, self._cutoff),
+            stopped=not tree.finished,
+            reason="" if not best.found or reading.outside else _STALLED if tree.finished else _STOPPED,
+            obstacle=self._obstacle(tree.bound),
+            work=dict(tree.work),
+        )
+
+    def _accept(self, best: Best, values: Values) -> bool:
+        self._reading.load(values)
+        admitted = best.point.take()
+        if not admitted and self._reading.outside and not best.task.edits.blocks:  # type: ignore[union-attr]
+            best.hint = read_plan(best.task.model, best.task.problem)
+        return admitted or bool(self._reading.outside)
+
+    def _obstacle(self, bound: float) -> str:
+        outside, unbounded = self._reading.outside, self._reading.unbounded
+        sentences = [f"The bound leaves out {listing(outside, most=3)}."] if outside else []
+        if unbounded and (outside or bound == -math.inf):
+            sentences.append(f"Nothing bounds {listing(unbounded, most=3)}, so the model may be unbounded. Add bounds.")
+        return " ".join(sentences)
+
+
+_STOPPED = "Stopped before the gap closed. Raise the time limit, or ask for a larger gap."
+_STALLED = "No branch raises the bound any further. Ask for a larger gap."
+
+
+class _Ipopt:
+    """Local solves from the best plan, from the optima without the edits, and then at random."""
+
+    def __init__(self) -> None:
+        self._solves: Any = None
+        self._starts: Iterator[Any] = iter(())
+        self._budget, self._seconds, self._done = Budget(0.0), 0.0, False
+
+    def __call__(self, task: Task, best: Best, settings: Settings, until_found: bool = False) -> Run | None:
+        if self._done or (until_found and best.found):
+            return None
+        from queuesplit.solvers.nlp import local
+        from queuesplit.solvers.nlp.linear_conflict import linear_conflict
+
+        self._budget = budget = KernelBudget(settings.time_limit)
+        try:
+            if self._solves is None:
+                self._begin(task, best, settings)
+        except NotApplicable as refusal:
+            self._done = True
+            return Run("auto", seconds=budget.seconds, obstacle="" if best.found else str(refusal))
+        solves = self._solves
+        while not (budget.expired or best.closed or self._done or (until_found and best.found)):
+            self._done = next(self._starts, None) is None
+            if solves.best.value < best.value and solves.load():
+                if best.point:
+                    best.point.take()
+                else:
+                    best.offer(edited_plan(solves.solver.model, solves.solver.edits))
+        conflict = None if best.found or budget.expired else linear_conflict(solves.solver.program, budget.left)
+        reason = f"This is the best of {counted(len(solves.starts), 'local solve')}."
+        reason += "" if solves.best.converged or not solves.best.plan else f" {local.no_proof(solves.best)}"
+        # Its earlier turns may have had another name.
+        self._seconds = budget.seconds + (0.0 if until_found or "Ipopt" not in best.runs else self._seconds)
+        return Run(
+            "auto",
+            solves.solver.name,
+            self._seconds,
+            math.inf if conflict else -math.inf,
+            stopped=budget.expired and not self._done,
+            reason=conflict or (reason if best.found else ""),
+            work={} if until_found else solves.work,
+            notes=() if until_found else solves.notes,
+        )
+
+    def _begin(self, task: Task, best: Best, settings: Settings) -> None:
+        from queuesplit.solvers.nlp import local
+        from queuesplit.solvers.nlp.best_plan import BestPlan
+
+        if reason := None if task.edits else local.obstacle(task.problem, integers=True):
+            raise NotApplicable(f"No plan was looked for: {reason}")
+        model = task.model if task.edits else build_model(task.problem)
+        edits = task.edits or edits_of(model)
+        local.require(model, edits)
+        best.load()
+        self._solves = BestPlan(task.problem, model, lambda: self._budget.left, settings)
+        held = self._solves.solver.program.held() if best.point and (best.found or edits.blocks) else None
+        self._starts = self._solves.improve(_unedited_optima(model, edits, settings), settings.starts, settings, held)
+
+
+def _unedited_optima(model: Any, edits: Edits, settings: Settings) -> list[Sequence[Plan]]:
+    """With the built-in constraints and, since an edit may have dropped some, without. Each is a plan per block."""
+    problems = [its.problem for _, its in edits.by_block(model)]
+    quick = Settings(gap=1e-3, time_limit=min(settings.time_limit / 8, 3.0) / len(problems), seed=settings.seed)
+    pairs = [(relaxed(problem), problem.replace(constraints=())) for problem in problems]
+    found = {old: search.solve(old, quick).plan for old in dict.fromkeys(old for pair in pairs for old in pair)}
+    starts: list[Sequence[Plan]] = []
+    for olds in dict.fromkeys(zip(*pairs, strict=True)):
+        plans = [plan for old in olds if (plan := found[old]) is not None]
+        if len(plans) == len(olds):
+            starts += zip(*map(reordered, plans), strict=False)
+    return starts
+
+
+def _scip(task: Task, best: Best, settings: Settings) -> Run | None:
+    """Only for terms that branch and price leaves out."""
+    from queuesplit.solvers.scip import method as scip
+
+    tree = best.runs.get("decomposition")
+    if not (tree and tree.obstacle) or scip.obstacle(task.problem, settings):
+        return None
+    budget = Budget(settings.time_limit)
+    try:
+        claim, solver = scip.improve(best.point, replace(settings, options={}), budget)  # The options are Ipopt's.
+    except NotApplicable as refusal:
+        return Run("auto", seconds=budget.seconds, notes=(str(refusal),))
+    hint = (
+        'SCIP did not finish in its turn. To give it longer, use the method "scip".' if claim.stopped else claim.reason
+    )
+    return Run("scip", solver, budget.seconds, claim.bound, obstacle=hint, work={"SCIP nodes": claim.nodes})

@@ -106,7 +106,7 @@ def value_range(variable: Any) -> tuple[float, float]:
 
 
 def plan_variables(model: Any) -> list[Any]:
-    return [model._built[name] for name in PLAN_VARIABLES if name in model._built]
+    return [part for name in PLAN_VARIABLES if (part := built(model, name)) is not None]
 
 
 def queue_models(model: Any) -> list[Any]:

@@ -5,7 +5,7 @@ import pytest
 from planted import KINDS, planted, planted_model
 
 import queuesplit as qs
-from queuesplit.models.formulation.values import holds
+from queuesplit.models.formulation.rounding import excess
 from queuesplit.solvers.methods import METHODS
 
 
@@ -40,7 +40,7 @@ def false_claims_on_a_model(seed, time_limit=1):
         if found.lower_bound > known + 1e-6 * abs(known):
             yield f"seed {seed}, {method}: {found.status} with bound {found.lower_bound}, but a plan has {known}"
         if found.plan and not (
-            holds(model.added.values()) and pyo.value(model.objective) == pytest.approx(found.value)
+            max(map(excess, model.added.values())) <= 1e-8 and pyo.value(model.objective) == pytest.approx(found.value)
         ):
             yield f"seed {seed}, {method}: the model does not hold a feasible plan of that value"
 

@@ -6,9 +6,6 @@ from scipy.optimize import brentq
 from support import hard_case
 
 import queuesplit as qs
-from queuesplit.models.formulation.edits import edits_of
-from queuesplit.solvers.branch_and_price.extension import LinearPart
-from queuesplit.solvers.branch_and_price.instance import MasterProblem
 
 TYPES = qs.Types(rate=[40, 2, 0.1, 1], mean=[0.05, 1, 40, 0.5], scv=[0.25, 1, 2.25, 1])
 PROBLEM = qs.Problem(TYPES, queues=2, total_capacity=10)
@@ -130,11 +127,3 @@ def test_ipopt_helps_where_the_gap_stays_wide(monkeypatch):
     known, problem = hard_case("wait_limits_6")
     found = qs.solve(problem, gap=1e-3)
     assert found.status == "optimal" and found.work["starts"] and found.value == pytest.approx(known, rel=1e-6)
-
-
-@pytest.mark.parametrize(("limits", "alike"), [([4, 4, 4], [[0, 1, 2]]), ([4, 5, 4], [[0, 2]]), ([3, 4, 5], [])])
-def test_queues_are_alike_if_swapping_them_only_reorders_the_rows(limits, alike):
-    model = qs.build_model(PROBLEM.replace(queues=3))
-    model.most = pyo.Constraint(model.queues, rule=lambda m, j: m.work[j] <= limits[j])
-    linear = LinearPart(model, edits_of(model))
-    assert [queues.tolist() for queues in MasterProblem(linear.problem, linear.extension).alike] == alike

@@ -84,7 +84,7 @@ def edited_solution(
         built if built.extension else plan.problem if plan else edits.posed,
         plan,
         gap=gap,
-        value=value,
+        value=plan.value if plan and not edits.changed else value,
         lower_bound=bound,
         maximises=not the_objective(model).is_minimizing(),
         edited=bool(built.extension or (edits.changed and not only_servers)),

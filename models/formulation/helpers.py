@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
-from pyomo.repn import generate_standard_repn
 
 from queuesplit.models.arrays import Floats
-from queuesplit.models.formulation.parts import plan_variables, queue_models
+from queuesplit.models.formulation.parts import linear_form, plan_variables, queue_models
 from queuesplit.models.formulation.rounding import Evaluator
 
 _SECONDS = 1.0
@@ -38,7 +37,7 @@ class Helpers:
             used = [[*identify_variables(row.body, include_fixed=False)] for row in rows]
             rows = [row for row, variables in zip(rows, used, strict=True) if variables]
             used.append([*identify_variables(objective, include_fixed=False)])
-            forms = [_linear(expression) for expression in (objective, *(row.body for row in rows))]
+            forms = [linear_form(expression) for expression in (objective, *(row.body for row in rows))]
         self.variables = list({id(variable): variable for part in used for variable in part}.values())
         self.complete = None not in forms
         self._integer = np.array([variable.is_integer() for variable in self.variables], dtype=bool)
@@ -124,15 +123,6 @@ def _plan_held(model: Any) -> Iterator[None]:
     finally:
         for variable in held:
             variable.fixed = False
-
-
-def _linear(expression: Any) -> Any:
-    """Pyomo's linear form, or None."""
-    try:
-        form = generate_standard_repn(expression, quadratic=False)
-        return form if form.is_linear() and all(map(math.isfinite, (form.constant, *form.linear_coefs))) else None
-    except (ArithmeticError, ValueError, TypeError):
-        return None
 
 
 def _ranges(pairs: list[tuple[Any, Any]], less: Any) -> Floats:

@@ -6,11 +6,9 @@ Each function gives those constraints, or None if the row says anything else.
 import math
 from typing import Any
 
-from pyomo.repn import generate_standard_repn
-
 from queuesplit.models.constraints import kinds
 from queuesplit.models.constraints.base import Constraint
-from queuesplit.models.formulation.parts import built
+from queuesplit.models.formulation.parts import built, linear_form
 from queuesplit.models.problem import Problem
 
 _LIMITED = ("routing", "capacity", "utilization", "wait", "type_wait")
@@ -23,8 +21,7 @@ def kinds_of_row(model: Any, problem: Problem, row: Any) -> list[Constraint] | N
         return kinds_of_range(model, problem, body, low, high)
     if not (body.is_expression_type() and body.nargs() <= 2 and body.polynomial_degree() == 1):
         return None
-    form = generate_standard_repn(body, quadratic=False)
-    if not all(map(math.isfinite, (form.constant, *form.linear_coefs))):
+    if (form := linear_form(body)) is None:
         return None
     low, high = low - form.constant, high - form.constant
     terms = sorted(zip(form.linear_vars, form.linear_coefs, strict=True), key=lambda term: -term[1])

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.expr import identify_variables
+from pyomo.repn import generate_standard_repn
 
 from queuesplit.models.errors import NotApplicable
 from queuesplit.models.formulation.core import formulate, units
@@ -44,7 +45,7 @@ class Side(NamedTuple):
 
 
 @dataclass
-class Record:
+class AsBuilt:
     """A model as it was built. It is kept on the model, so `model.clone()` copies the two together."""
 
     problem: Any
@@ -74,7 +75,7 @@ def bare_model(problem: ProblemView) -> Any:
     factors = model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
     written = model.component_objects((pyo.Constraint, pyo.Expression, pyo.Objective))
     formulas = {parts.local_name: [(part, part.expr) for part in parts.values()] for parts in written}
-    model._built = Record(problem, {part.local_name: part for part in model.component_objects()}, formulas)
+    model._built = AsBuilt(problem, {part.local_name: part for part in model.component_objects()}, formulas)
     for part in plan_variables(model)[1:]:
         size = {"capacity": problem.total_capacity, "work": problem.types.work}.get(part.local_name, 1.0)
         factors.update((variable, 1 / size) for variable in part.values())
@@ -84,7 +85,7 @@ def bare_model(problem: ProblemView) -> Any:
     return model
 
 
-def record(model: Any) -> Record:
+def record(model: Any) -> AsBuilt:
     return model._built
 
 
@@ -103,6 +104,15 @@ def value_range(variable: Any) -> tuple[float, float]:
         return variable.value, variable.value
     low, high = variable.bounds
     return -math.inf if low is None else low, math.inf if high is None else high
+
+
+def linear_form(expression: Any) -> Any:
+    """Pyomo's linear form, or None."""
+    try:
+        form = generate_standard_repn(expression, quadratic=False)
+        return form if form.is_linear() and all(map(math.isfinite, (form.constant, *form.linear_coefs))) else None
+    except (ArithmeticError, ValueError, TypeError):
+        return None
 
 
 def plan_variables(model: Any) -> list[Any]:

@@ -14,7 +14,7 @@ from queuesplit.solvers.task import Task
 
 
 @dataclass(frozen=True)
-class Run:
+class StageResult:
     """A stage's account of itself, over all its turns. Its plans go to `Best` as it finds them."""
 
     method: str
@@ -39,7 +39,7 @@ class Best:
 
     def __init__(self, task: Task, settings: Settings) -> None:
         self.task, self.settings = task, settings
-        self.runs: dict[str, Run] = {}
+        self.runs: dict[str, StageResult] = {}
         self.plan: Plan | None = None
         """The best plan of a problem."""
         self.point: Any = None
@@ -65,7 +65,7 @@ class Best:
         return self.plan or self.hint
 
     @property
-    def proof(self) -> Run | None:
+    def proof(self) -> StageResult | None:
         """The run with the best bound that the plan does not refute. If several close the gap, one that certifies."""
         valid = [run for run in self.runs.values() if run.bound > -math.inf and not self._is_void(run)]
         return max(valid, key=lambda run: (bool(run.certificate) and self._closes(run.bound), run.bound), default=None)
@@ -113,7 +113,7 @@ class Best:
             self.plan = plan
         return feasible
 
-    def add(self, stage: str, run: Run | None, seconds: float) -> None:
+    def add(self, stage: str, run: StageResult | None, seconds: float) -> None:
         """The stage was given so many seconds, and has None to report if it did nothing."""
         if run is None:
             return
@@ -132,5 +132,5 @@ class Best:
     def _closes(self, bound: float) -> bool:
         return closes(self.value, bound, self.settings.gap, self.resolution)
 
-    def _is_void(self, run: Run) -> bool:
+    def _is_void(self, run: StageResult) -> bool:
         return refutes(self.value, run.bound, self.resolution)

@@ -15,7 +15,7 @@ from queuesplit.models.formulation.plans import edited_plan, read_plan
 from queuesplit.models.formulation.refusals import the_objective
 from queuesplit.models.plan import Plan
 from queuesplit.models.reporting.text import counted, listing
-from queuesplit.solvers.auto.best import Best, Run
+from queuesplit.solvers.auto.best import Best, StageResult
 from queuesplit.solvers.relaxation import relaxed, reordered
 from queuesplit.solvers.runtime.budget import Budget
 from queuesplit.solvers.runtime.compiling import KernelBudget
@@ -35,7 +35,7 @@ def new_stages() -> dict[str, Any]:
     }
 
 
-def _plain_plans(task: Task, best: Best, settings: Settings) -> Run:
+def _plain_plans(task: Task, best: Best, settings: Settings) -> StageResult:
     """The values that the model holds, the user's start, and pooling. Any plan shows if the model is unbounded."""
     import scipy.optimize  # noqa: F401  Its import is no part of the time.
 
@@ -46,7 +46,7 @@ def _plain_plans(task: Task, best: Best, settings: Settings) -> Run:
     for plans in best.point.plain_plans():
         if budget.expired or best.point.take_plans(plans, budget.left):
             break
-    return Run("auto", seconds=budget.seconds)
+    return StageResult("auto", seconds=budget.seconds)
 
 
 class _Decomposition:
@@ -57,7 +57,7 @@ class _Decomposition:
         self._reading: Any = None
         self._seconds, self._cutoff, self._offered = 0.0, math.inf, math.inf
 
-    def __call__(self, task: Task, best: Best, settings: Settings) -> Run | None:
+    def __call__(self, task: Task, best: Best, settings: Settings) -> StageResult | None:
         from queuesplit.solvers.branch_and_price.decomposed import BranchAndPrice
 
         if self._tree and self._tree.finished and (best.value >= self._offered or self._reading.outside):
@@ -75,7 +75,7 @@ class _Decomposition:
             tree.offer(reading.values())
         tree.advance(budget)
         self._seconds, self._offered = self._seconds + budget.seconds, best.value
-        return Run(
+        return StageResult(
             "branch_and_price",
             "queuesplit branch and price",
             self._seconds,
@@ -113,7 +113,7 @@ class _Ipopt:
         self._starts: Iterator[Any] = iter(())
         self._budget, self._seconds, self._done = Budget(0.0), 0.0, False
 
-    def __call__(self, task: Task, best: Best, settings: Settings, until_found: bool = False) -> Run | None:
+    def __call__(self, task: Task, best: Best, settings: Settings, until_found: bool = False) -> StageResult | None:
         if self._done or (until_found and best.found):
             return None
         from queuesplit.solvers.nlp import local
@@ -125,7 +125,7 @@ class _Ipopt:
                 self._begin(task, best, settings)
         except NotApplicable as refusal:
             self._done = True
-            return Run("auto", seconds=budget.seconds, obstacle="" if best.found else str(refusal))
+            return StageResult("auto", seconds=budget.seconds, obstacle="" if best.found else str(refusal))
         solves = self._solves
         while not (budget.expired or best.closed or self._done or (until_found and best.found)):
             self._done = next(self._starts, None) is None
@@ -139,7 +139,7 @@ class _Ipopt:
         reason += "" if solves.best.converged or not solves.best.plan else f" {local.no_proof(solves.best)}"
         # Its earlier turns may have had another name.
         self._seconds = budget.seconds + (0.0 if until_found or "Ipopt" not in best.runs else self._seconds)
-        return Run(
+        return StageResult(
             "auto",
             solves.solver.name,
             self._seconds,
@@ -179,7 +179,7 @@ def _unedited_optima(model: Any, edits: Edits, settings: Settings) -> list[Seque
     return starts
 
 
-def _scip(task: Task, best: Best, settings: Settings) -> Run | None:
+def _scip(task: Task, best: Best, settings: Settings) -> StageResult | None:
     """Only for terms that branch and price leaves out."""
     from queuesplit.solvers.scip import method as scip
 
@@ -190,8 +190,8 @@ def _scip(task: Task, best: Best, settings: Settings) -> Run | None:
     try:
         claim, solver = scip.improve(best.point, replace(settings, options={}), budget)  # The options are Ipopt's.
     except NotApplicable as refusal:
-        return Run("auto", seconds=budget.seconds, notes=(str(refusal),))
+        return StageResult("auto", seconds=budget.seconds, notes=(str(refusal),))
     hint = (
         'SCIP did not finish in its turn. To give it longer, use the method "scip".' if claim.stopped else claim.reason
     )
-    return Run("scip", solver, budget.seconds, claim.bound, obstacle=hint, work={"SCIP nodes": claim.nodes})
+    return StageResult("scip", solver, budget.seconds, claim.bound, obstacle=hint, work={"SCIP nodes": claim.nodes})

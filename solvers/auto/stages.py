@@ -9,7 +9,7 @@ from typing import Any
 
 from queuesplit.models.certificate import Certificate
 from queuesplit.models.solution import Solution
-from queuesplit.solvers.auto.best import Best, Run
+from queuesplit.solvers.auto.best import Best, StageResult
 from queuesplit.solvers.branch_and_price import method as branch_and_price
 from queuesplit.solvers.chain import method as chain
 from queuesplit.solvers.relaxation import reordered
@@ -18,7 +18,7 @@ from queuesplit.solvers.runtime.settings import Progress, Settings
 from queuesplit.solvers.search import method as search
 from queuesplit.solvers.task import Task
 
-Stage = Callable[[Task, Best, Settings], Run | None]
+Stage = Callable[[Task, Best, Settings], StageResult | None]
 
 
 class _Stages(dict[str, Stage]):
@@ -42,13 +42,13 @@ def new_stages() -> dict[str, Stage]:
     )
 
 
-def _chain(task: Task, best: Best, settings: Settings) -> Run:
+def _chain(task: Task, best: Best, settings: Settings) -> StageResult:
     run = _taken(task, best, chain.solve(task.relaxation, settings))
     # The chain has no certificate, so its bound must not end the steps if one is wanted.
     return replace(run, bound=-math.inf) if settings.certificate and not run.stopped else run
 
 
-def _chain_for_a_start(task: Task, best: Best, settings: Settings) -> Run:
+def _chain_for_a_start(task: Task, best: Best, settings: Settings) -> StageResult:
     """Without the order condition the chain's plan is still good, but its bound does not hold."""
 
     def report(progress: Progress) -> None:
@@ -58,11 +58,11 @@ def _chain_for_a_start(task: Task, best: Best, settings: Settings) -> Run:
     return replace(_taken(task, best, found), bound=-math.inf)
 
 
-def _search(task: Task, best: Best, settings: Settings) -> Run:
+def _search(task: Task, best: Best, settings: Settings) -> StageResult:
     return _taken(task, best, search.solve(task.relaxation, settings))
 
 
-def _branch_and_price(task: Task, best: Best, settings: Settings, rival: bool = False) -> Run | None:
+def _branch_and_price(task: Task, best: Best, settings: Settings, rival: bool = False) -> StageResult | None:
     earlier = best.runs.get("branch and price")
     if earlier and not earlier.stopped:
         return None
@@ -70,7 +70,7 @@ def _branch_and_price(task: Task, best: Best, settings: Settings, rival: bool = 
     return replace(run, seconds=run.seconds + earlier.seconds) if earlier else run
 
 
-def _taken(task: Task, best: Best, found: Solution) -> Run:
+def _taken(task: Task, best: Best, found: Solution) -> StageResult:
     """A relaxation's plan is tried with its queues in several orders, since the task may tell them apart."""
     budget = Budget(min(best.seconds_left / 10, 0.1))
     if found.plan and found.problem is task.problem and not task.edits:
@@ -87,7 +87,7 @@ def _taken(task: Task, best: Best, found: Solution) -> Run:
         plan = final.plan and replace(final.plan, problem=problem)
         return Certificate.of(problem, plan, min(given.lower_bound, final.value), given.tree, given.method)
 
-    return Run(
+    return StageResult(
         found.method,
         found.solver,
         found.seconds + budget.seconds,

@@ -47,7 +47,8 @@ def test_an_infeasible_plan_is_no_answer(plan):
 
 def test_a_bound_above_the_value_is_clipped_only_for_rounding():
     assert conclude(PLAN, lower_bound=PLAN.value * (1 + 1e-12)).lower_bound == PLAN.value
-    assert conclude(PLAN, lower_bound=PLAN.value * 1.01).lower_bound == PLAN.value * 1.01
+    refuted = conclude(PLAN, lower_bound=PLAN.value * 1.01)
+    assert (refuted.status, refuted.lower_bound, refuted.void_bound) == ("local", -math.inf, PLAN.value * 1.01)
 
 
 def test_what_is_infinite_is_null_in_json():

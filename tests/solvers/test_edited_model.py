@@ -230,7 +230,7 @@ def test_an_edit_that_amounts_to_another_problem_gets_its_optimum(seed, what, fa
         for name in ("rate", "mean", "second_moment"):
             model.component(name).store_values(dict(enumerate(getattr(new, name))))
         model.total_capacity = same.total_capacity
-    with mock.patch("queuesplit.solvers.auto.general.SCIP_SECONDS", 0.05):
+    with mock.patch("queuesplit.solvers.auto.schedule.SCIP_SECONDS", 0.05):
         found, expected = solve(model, starts=6), qs.solve(same).value
     assert found.value == pytest.approx(expected, rel=1e-5) and found.lower_bound <= expected * (1 + 1e-7)
     assert found.status == "optimal" or by_rows
@@ -262,7 +262,7 @@ def small():
 
 
 def test_auto_gives_integers_and_other_edits_without_a_bound_to_scip(small, monkeypatch):
-    monkeypatch.setattr("queuesplit.solvers.auto.general.SCIP_SECONDS", 60)
+    monkeypatch.setattr("queuesplit.solvers.auto.schedule.SCIP_SECONDS", 60)
     small.objective.expr += 1
     rewrite(small, small.work_adds_up, small.work, [0.3, 0.3])  # The same rows, but no longer as built.
     found = solve(small, gap=1e-3)
@@ -275,7 +275,7 @@ def test_auto_gives_integers_and_other_edits_without_a_bound_to_scip(small, monk
 
 
 def test_scip_running_out_of_its_few_seconds_is_no_time_limit(model, monkeypatch):
-    monkeypatch.setattr("queuesplit.solvers.auto.general.SCIP_SECONDS", 1e-3)
+    monkeypatch.setattr("queuesplit.solvers.auto.schedule.SCIP_SECONDS", 1e-3)
     rewrite(model, model.work_adds_up, model.work, MOONCAKE.types.rate * MOONCAKE.types.mean)
     found = solve(model)
     assert (found.status, found.stopped_by) == ("local", None) and 'use the method "scip"' in found.reason

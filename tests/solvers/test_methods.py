@@ -3,6 +3,7 @@
 import dataclasses
 import json
 
+import pyomo.environ as pyo
 import pytest
 
 import queuesplit as qs
@@ -44,7 +45,7 @@ def test_a_users_method_runs_in_a_studys_worker(pooling, tmp_path):
 
 def test_a_method_that_reads_no_model_names_those_that_do(pooling):
     model = qs.build_model(PROBLEM)
-    model.capacity[0].setub(100)
+    model.even = pyo.Constraint(expr=model.capacity[0] == model.capacity[1])
     with pytest.raises(qs.NotApplicable, match=r'does not read the model.*"multistart"'):
         qs.solve(model, "pooling")
 

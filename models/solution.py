@@ -48,6 +48,7 @@ class Solution(Report):
     """The proof of `lower_bound`, if one was asked for and the search gave it."""
     edited: bool = False
     """Whether the value, the bounds and the plan's figures are those of an edited model, and not of `problem`."""
+    maximises: bool = False
     upper_bound: float = math.inf
     """For a model that maximises, in place of `lower_bound`: no plan has a higher value."""
     blocks: Mapping[str, Plan] = field(default_factory=dict)
@@ -100,7 +101,8 @@ class Solution(Report):
         if maximises and status != "infeasible":
             fields["upper_bound"], bound = -bound, -math.inf
         value = math.inf if plan is None else sign * value + 0.0
-        return cls(problem=problem, plan=plan, value=value, lower_bound=bound, status=status, **fields)
+        fields |= {"value": value, "lower_bound": bound, "status": status, "maximises": maximises}
+        return cls(problem=problem, plan=plan, **fields)
 
     @property
     def routing(self) -> Floats | None:
@@ -110,6 +112,13 @@ class Solution(Report):
     @property
     def capacities(self) -> Floats | None:
         return None if self.plan is None else self.plan.capacities
+
+    @property
+    def minimised(self) -> tuple[float, float]:
+        """The value and its bound, both negated if the model maximises. With no plan the value is inf."""
+        if not self.maximises or self.status == "infeasible":
+            return self.value, self.lower_bound
+        return math.inf if self.plan is None else -self.value, -self.upper_bound
 
     @property
     def gap(self) -> float:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import time
 from dataclasses import dataclass
 from functools import cached_property
-from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from queuesplit.models.problem import Problem
@@ -39,8 +38,6 @@ class Task:
         from queuesplit.models.decomposition.reading import decompose
 
         if not self.edits or sum(len(block.routing) for block, _ in self.edits.by_block(self.model)) > _MOST_ROUTES:
-            return None
-        if not find_spec("queuesplit.solvers.branch_and_price.decomposed"):
             return None
         began = time.perf_counter()
         reading = decompose(self.model)

@@ -11,16 +11,19 @@ from typing import Any
 import numpy as np
 
 from queuesplit.certificates.column_check import ColumnChecker
+from queuesplit.certificates.plan_check import plan_value
 from queuesplit.certificates.search_check import SearchChecker
-from queuesplit.certificates.tree_check import Flaw, TreeChecker
+from queuesplit.certificates.tree_check import ProblemChecker
+from queuesplit.certificates.tree_walk import Flaw
 from queuesplit.models.certificate import Certificate
 from queuesplit.models.errors import InputError
-from queuesplit.models.plan import evaluate
+from queuesplit.models.limits import MAX_PROOF_NODES
 from queuesplit.models.reporting.text import Report, counted
 from queuesplit.models.solution import finite
 
 _AGREE = 1e-9  # how closely two computations of one number must agree
-_CHECKERS: dict[str, type[TreeChecker]] = {"search": SearchChecker, "branch_and_price": ColumnChecker}
+_SHORTFALL = 1e-11  # how far a valid proof may fall short of its claim, which is then lowered
+_CHECKERS: dict[str, type[ProblemChecker]] = {"search": SearchChecker, "branch_and_price": ColumnChecker}
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ class Verification(Report):
     lower_bound: float
     leaves: int = 0
     reason: str = ""
+    enclosure: tuple[float, float] = (-math.inf, math.inf)
+    """The plan's exact value lies between these."""
 
     def __bool__(self) -> bool:
         return self.valid
@@ -42,7 +47,13 @@ class Verification(Report):
 
     def to_dict(self) -> dict[str, Any]:
         figures = {key: finite(getattr(self, key)) for key in ("value", "lower_bound", "gap")}
-        return {"valid": self.valid, **figures, "leaves": self.leaves, "reason": self.reason or None}
+        return {
+            "valid": self.valid,
+            **figures,
+            "enclosure": [*map(finite, self.enclosure)],
+            "leaves": self.leaves,
+            "reason": self.reason or None,
+        }
 
     def parts(self) -> Sequence[str]:
         if not self.valid:
@@ -59,30 +70,29 @@ def verify(certificate: Certificate | Mapping[str, Any]) -> Verification:
     """Check a certificate, or its JSON form: the plan, each leaf's bound, and that the leaves cover every plan."""
     if not isinstance(certificate, Certificate):
         certificate = Certificate.from_dict(certificate)
-    claims = certificate.value, certificate.lower_bound
     try:
         with np.errstate(all="ignore"):
-            _check_plan(certificate)
-            leaves = _CHECKERS[certificate.method](certificate.problem).check(certificate.tree, certificate.lower_bound)
+            return _verified(certificate)
     except (Flaw, InputError) as flaw:
-        return Verification(False, *claims, reason=str(flaw))
+        reason = str(flaw)
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
-        return Verification(False, *claims, reason="a node of the tree is malformed.")
-    return Verification(True, *claims, leaves)
+        reason = "a node of the tree is malformed."
+    return Verification(False, certificate.value, certificate.lower_bound, reason=reason)
 
 
-def _check_plan(certificate: Certificate) -> None:
-    problem, types, value = certificate.problem, certificate.problem.types, math.inf
+def _verified(certificate: Certificate) -> Verification:
+    problem, value, claim = certificate.problem, certificate.value, certificate.lower_bound
+    if len(certificate.tree) > MAX_PROOF_NODES:
+        raise Flaw(f"the tree has over {MAX_PROOF_NODES:,} nodes, which is the limit.")
+    # Near full load, rounding in the work is large beside the slack.
+    rounding, low, high = 1e-14 / problem.loads.spare, math.inf, math.inf
     if certificate.routing is not None:
-        plan = evaluate(problem, certificate.routing, certificate.capacities)
-        moved = problem.capacities is not None and not np.array_equal(plan.capacities, problem.capacities)
-        if moved or not plan.feasible or np.abs(plan.routing.sum(axis=1) - 1).max() > 1e-12:
-            raise Flaw("the plan is unstable, or breaks a constraint of the problem.")
-        flow, capacity = (types.rate[:, None] * plan.routing)[:, plan.used], plan.capacities[plan.used]
-        wait = types.second_moment @ flow / (2 * capacity * (capacity - types.mean @ flow))
-        time = wait + problem.sojourn * types.mean[:, None] / capacity
-        value = float((types.cost[:, None] * flow * time).sum() / types.rate.sum())
-    if not math.isclose(value, certificate.value, rel_tol=_AGREE + 1e-14 / problem.loads.spare):
-        raise Flaw(f"the plan's value is {value:.12g}, not {certificate.value:.12g}.")
-    if certificate.lower_bound > certificate.value:
+        enclosure = plan_value(problem, certificate.routing, certificate.capacities)
+        low, high = float(enclosure.low), float(enclosure.high)
+    if not low * (1 - _AGREE - rounding) <= value <= high * (1 + _AGREE + rounding):
+        raise Flaw(f"the plan's value is {high:.12g}, not {value:.12g}.")
+    if claim > value:
         raise Flaw("the lower bound is above the plan's value.")
+    checker = _CHECKERS[certificate.method](problem, certificate.tree)
+    proved = checker.check(claim * (1 - _SHORTFALL - rounding))
+    return Verification(True, value, min(claim, proved), int((~checker.is_branch).sum()), enclosure=(low, high))

@@ -1,179 +1,252 @@
-"""The checker's steps for a certificate of branch and price."""
+"""The checker's steps for a certificate of branch and price on a `Problem`."""
 
 import math
 from collections.abc import Mapping, Sequence
-from copy import deepcopy
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from queuesplit.certificates.tree_check import ROUNDING, Flaw, TreeChecker
-from queuesplit.models.arrays import Floats, Mask
+from queuesplit.certificates.intervals import Intervals, Matrix, down, least_sum, stack, up
+from queuesplit.certificates.tree_check import AT_ONCE, NEAR, ProblemChecker, alike, multipliers, split_point
+from queuesplit.certificates.tree_walk import Flaw, Parts, boxes, runs
+from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.problem import Problem
-from queuesplit.models.queues.pollaczek_khinchine import least_slack
 
-_NEAR = 1e-12  # the room for rounding in each deduction
+_SIDES = {"wait": 0.0, "capacity": 1.0}
 
 
-@dataclass
-class _Region:
-    """A set of plans: (low, high) of each queue's wait, capacity and shares, and the routes known to be in use."""
+class Regions(NamedTuple):
+    """Sets of plans. Ranges are regions × (low, high) × queues, and those of the shares then × types."""
 
     wait: Floats
     capacity: Floats
     share: Floats
     served: Mask
-    empty: bool = False
+    """Regions × queues × types: the routes that are known to be in use."""
+    empty: Mask
 
 
-class ColumnChecker(TreeChecker):
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem)
-        rules, k = self.rules, problem.queues
-        self.a, self.b, self.c, self.d, self.count = (row[:, 0] for row in (self.a, self.b, self.c, self.d, self.count))
-        row_of = np.searchsorted(self.kept, self.leader)
+class _Pricing(NamedTuple):
+    """One queue's problem at one leaf."""
+
+    costs: Matrix
+    """Each type's cost per wait, per 1 / α, per work, per second moment, and outright."""
+    share: Floats
+    slots: Floats
+    room: float
+
+
+class ColumnChecker(ProblemChecker):
+    def __init__(self, problem: Problem, tree: Sequence[Mapping[str, Any]]) -> None:
+        super().__init__(problem, tree)
+        rules, row_of = self.rules, np.searchsorted(self.kept, self.leader)
+        self.batch = 1 + AT_ONCE // (problem.queues * (len(self.kept) + 100))
         self.limit = np.full(len(self.kept), math.inf)
         for i, limit in rules.type_wait.items():
-            self.limit[row_of[i]] = min(self.limit[row_of[i]], limit / self.wait_scale)
+            self.limit[row_of[i]] = min(self.limit[row_of[i]], up(limit / self.wait_scale))
         self.apart = [row_of[list(members)] for members in rules.apart]
         self.most = np.where(rules.most_types < self.count.sum(), rules.most_types, math.inf)
-        self.margin = least_slack(1.0, 1 - self.b.sum())
-        wait, capacity = np.outer([0, 1], np.ones(k)), np.array([rules.low, rules.high]) / problem.total_capacity
-        wait[1], high = rules.queue_wait / self.wait_scale, self.allowed[self.kept].T.astype(float)
-        self.root = _Region(wait, capacity, np.array([0 * high, high]), high < 0)
-        traits = [(wait[1, j], *capacity[:, j], rules.utilization[j], self.most[j], *high[j]) for j in range(k)]
-        self.alike = [[j for j in range(k) if traits[j] == kind] for kind in dict.fromkeys(traits)]
 
-    def _sides(self, part: _Region, node: Mapping[str, Any]) -> tuple[_Region, _Region]:
-        kind, j, (lower, upper) = node["branch"], range(len(self.most)).index(node["queue"]), map(deepcopy, [part] * 2)
-        place = (j, self.kept.tolist().index(node["type"])) if kind in ("share", "route") else (j,)
-        if kind == "route":
-            lower.share[1][place], upper.served[place] = 0.0, True
-            return lower, upper
-        end = start = float(node["at"])
-        if kind == "steps":
-            if not (self.step and end.is_integer()):
-                raise Flaw("a branch skips capacities that the problem allows.")
-            kind, end, start = "capacity", end * self.step, (end + 1) * self.step
-        below, above = (
-            {"wait": side.wait, "capacity": side.capacity, "share": side.share}[kind] for side in (lower, upper)
-        )
-        below[1][place], above[0][place] = min(below[1][place], end), max(above[0][place], start)
-        return lower, upper
+        wait, high = up(rules.queue_wait / self.wait_scale), self.allowed[self.kept].T.astype(float)
+        traits = wait, *self.capacity, rules.utilization, self.most, map(bytes, high)
+        self.alike = alike(list(zip(*traits, strict=True)))
+        # A tree either keeps alike queues in one order and branches on single ones, or sorts them anew in each branch.
+        self.ordered = any("queue" in node for node in tree)
+        root = np.array([np.zeros_like(wait), wait]), self.capacity.copy(), np.array([0 * high, high]), high < 0, False
+        self.root = self.narrowed(Regions(*(np.array([field]) for field in root)))
 
-    def _narrowed(self, part: _Region) -> _Region:
-        wait, capacity, (low, high), served = part.wait, part.capacity, part.share, part.served
-        ordered = capacity if self.problem.free else wait
-        for queues in self.alike:
-            ordered[1, queues] = np.minimum.accumulate(ordered[1, queues])
-            ordered[0, queues[::-1]] = np.maximum.accumulate(ordered[0, queues[::-1]])
-        high[:] = np.fmin(high, self.limit / np.abs(wait[0, :, None]) * (1 + _NEAR)) * (capacity[1, :, None] > 0)
+    def _side(self, parts: Parts, positions: Integers, is_upper: Mask) -> Parts:
+        regions = Regions(*parts)
+        for row, (position, upper) in enumerate(zip(positions.tolist(), is_upper.tolist(), strict=True)):
+            node, region = self.tree[position], Regions(*(field[row] for field in regions))
+            kind, queues = node["branch"], self._queues(node, region, upper)
+            place = (queues, self._row(node)) if kind in ("share", "route") else (queues,)
+            if kind == "route" and upper:
+                region.served[place] = True
+                continue
+            at = 0.0 if kind == "route" else split_point(node)
+            if kind == "steps":
+                at = self._steps(at).low[1] if upper else self._steps(at).high[0]
+            field = {"route": "share", "steps": "capacity"}.get(kind, kind)
+            ends = region[("wait", "capacity", "share").index(field)][1 - upper]
+            ends[place] = np.maximum(ends[place], at) if upper else np.minimum(ends[place], at)
+        return self.narrowed(regions)
+
+    def _queues(self, node: Mapping[str, Any], region: Regions, upper: bool) -> list[int]:
+        """The queues that a side narrows. Of m alike ones in order, the first t are low or the last m - t + 1 high."""
+        if self.ordered:
+            return [range(self.problem.queues).index(node["queue"])]
+        queues = [range(self.problem.queues).index(j) for j in node["queues"]]
+        if len(set(queues)) < len(queues) or not any(set(queues) <= set(members) for members in self.alike):
+            raise Flaw("a branch sorts queues that are not alike.")
+        # They can be sorted only if they have the same ranges.
+        for low, high in region[:3]:
+            low[queues], high[queues] = low[queues].min(axis=0), high[queues].max(axis=0)
+        region.served[queues] = region.served[queues].all(axis=0)
+        last = range(1, len(queues) + 1).index(node["first"])
+        return queues[last:] if upper else queues[: last + 1]
+
+    def narrowed(self, regions: Regions) -> Regions:
+        """The same plans in smaller ranges, which are changed in place."""
+        ranges = regions.capacity if self.problem.free else regions.wait
+        for queues in self.alike if self.ordered else ():
+            ranges[:, 1, queues] = np.minimum.accumulate(ranges[:, 1, queues], axis=1)
+            ranges[:, 0, queues[::-1]] = np.maximum.accumulate(ranges[:, 0, queues[::-1]], axis=1)
+        self._narrow_shares(regions)
+        self._narrow_capacities(regions)
+        return regions
+
+    def _narrow_shares(self, regions: Regions) -> None:
+        wait, capacity, share, served, empty = regions
+        low, high = share[:, 0], share[:, 1]
+        high[:] = np.minimum(high, up(self.limit / abs(wait[:, 0, :, None])) * (1 + NEAR))
+        high *= capacity[:, 1, :, None] > 0
         if not self.problem.split:
             low[:], high[:] = np.maximum(low, served), np.floor(high)
         served |= low > 0
         for members in self.apart:
-            high[:, members] *= served[:, members].sum(axis=1, keepdims=True) == served[:, members]
+            high[..., members] *= served[..., members].sum(axis=2, keepdims=True) == served[..., members]
         room = self.most - served @ self.count
-        high *= served | (self.count <= room[:, None])
-        part.empty |= bool((room < 0).any() or (served & (high == 0)).any())
-        low[:] = np.maximum(low, 1 - _NEAR - (high.sum(axis=0) - high))
+        high *= served | (self.count <= room[..., None])
+        empty |= (served & (high == 0)).any(axis=(1, 2))
+
+        low[:] = np.maximum(low, (1 - NEAR - _others(high)).low)
         low[:] = low if self.problem.split else np.ceil(low)
-        high[:] = np.minimum(high, 1 - (low.sum(axis=0) - low))
-        wait[1] = np.minimum(wait[1], (self.limit / np.abs(low)).min(axis=1) * (1 + _NEAR))
-
+        high[:] = np.minimum(high, (1 - _others(low)).high)
+        high[:] = high if self.problem.split else np.floor(high)
+        wait[:, 1] = np.minimum(wait[:, 1], up((self.limit / abs(low)).min(axis=2)) * (1 + NEAR))
         served |= low > 0
-        part.empty |= bool((served @ self.count > self.most).any())
+        empty |= (served @ self.count > self.most).any(axis=1) | (wait[:, 0] > wait[:, 1]).any(axis=1)
+        empty |= (low > high + NEAR).any(axis=(1, 2))
+        high[:] = np.maximum(high, low)
 
-        work = low @ self.b
-        least = np.maximum(capacity[0], work * np.maximum((1 - _NEAR) / self.rules.utilization, 1 + self.margin))
-        if self.step:
-            stable = np.where(work > 0, np.floor(work * (1 + self.margin / 2) / self.step) + 1, 0.0)
-            least = self.step * np.maximum(np.ceil(least / self.step - 1e-9), stable)
+    def _narrow_capacities(self, regions: Regions) -> None:
+        low, high, empty = regions.capacity[:, 0], regions.capacity[:, 1], regions.empty
+        work = Intervals(np.maximum(least_sum(down(regions.share[:, 0] * self.b.low)), 0.0))
+        unstable = (work + work * self.margin).low
+        least = np.maximum(np.maximum(low, unstable), down(work.low / self.rules.utilization) * (1 - NEAR))
+        if self.rules.step:
+            stable = np.where(work.low > 0, np.floor((Intervals(unstable) / self.step).low) + 1, 0.0)
+            least = (self.step * np.maximum(np.ceil((Intervals(least) / self.step).low - 1e-9), stable)).low
         if self.problem.free:
-            capacity[1] = np.minimum(capacity[1], np.maximum(self.total + _NEAR - (least.sum() - least), 0.0))
-        if self.step:
-            capacity[1] = self.step * np.floor(capacity[1] / self.step + 1e-9)
-        full = (work > 0) & (work * (1 + self.margin) >= capacity[1])
-        part.empty |= bool((full | (least > capacity[1] * (1 + _NEAR)) | (wait[0] > wait[1])).any())
-        part.empty |= bool((low > high + _NEAR).any() or least.sum() > self.total * (1 + _NEAR))
-        capacity[0], high[:] = np.minimum(least, capacity[1]), np.maximum(high, low)
-        return part
+            high[:] = np.minimum(high, np.maximum((self.total + NEAR - _others(least)).high, 0.0))
+        if self.rules.step:
+            high[:] = (self.step * np.floor((Intervals(high) / self.step).high + 1e-9)).high
+        empty |= ((work.low > 0) & (unstable >= high) | (least > high * (1 + NEAR))).any(axis=1)
+        empty |= least_sum(least) > self.total * (1 + NEAR)
+        low[:] = np.minimum(least, high)
 
-    def _bound(self, part: _Region, node: Mapping[str, Any]) -> float:
-        """The Lagrangian bound. With a weight of 0 on the objective, a positive one proves that there is no plan."""
-        if part.empty or "multipliers" not in node:
-            return math.inf if part.empty else 0.0
-        given, limited = node["multipliers"], np.isfinite(self.limit)
-        pi, mu, nu, weight = (np.array(given[key], dtype=float) for key in ("types", "waits", "capacity", "objective"))
-        signed = np.array([*mu, nu, weight])
-        if (
-            pi.shape != self.a.shape
-            or mu.shape != (limited.sum(),)
-            or not np.isfinite(pi.sum() + signed.sum())
-            or signed.min() < 0
-        ):
-            raise Flaw("a multiplier is missing, negative or not a number.")
-        c = weight * self.c
-        c[limited] += mu / self.limit[limited]
-        terms, known = [*pi, -nu * self.total, *-mu], dict[object, float]()
-        for j, tree in zip(range(len(self.most)), node["queues"], strict=True):
-            ranges = part.wait[:, j], part.capacity[:, j], part.share[:, j], part.served[j]
-            key = (tree, self.rules.utilization[j], self.most[j], *(values.tobytes() for values in ranges))
-            if key not in known:
-                boxes = _leaves(node["boxes"][tree], part.wait[:, j], part.capacity[:, j])
-                chunks = np.array_split(boxes, 1 + boxes.size * len(c) // 2_000_000)
-                known[key] = np.min([self._least(chunk, part, j, c, weight * self.d, pi, nu) for chunk in chunks])
-            terms.append(known[key])
-        total = math.fsum(terms) - ROUNDING * float(np.abs(terms).sum())
-        return total / weight if weight else math.inf if total > 0 else 0.0
+    def _bounds(self, parts: Parts, positions: Integers) -> Floats:
+        regions = Regions(*parts)
+        bounds = np.where(regions.empty, math.inf, 0.0)
+        rows = [row for row in np.flatnonzero(~regions.empty) if "multipliers" in self.tree[positions[row]]]
+        if rows:
+            nodes = [self.tree[position] for position in positions[rows]]
+            bounds[rows] = self._lagrangian(Regions(*(field[rows] for field in regions)), nodes)
+        return bounds
 
-    def _least(self, boxes: Floats, part: _Region, j: int, c: Floats, d: Floats, pi: Floats, nu: Floats) -> float:
-        """A bound on the queue's reduced cost in these boxes. Arrays are 4 corners × boxes, and then × types."""
-        (u0, u1, v0, v1, z), w = boxes.T[:5], boxes.T[5:]
-        u, v = np.array([u0, u0, u1, u1]), np.array([v0, v1, v0, v1])
-        wait, below, capacity = _tangent(u, u0, u1), _tangent(v, v0, v1), np.exp(v)
-        per_capacity, per_both = _tangent(-v, -v1, -v0), _tangent(-u - v, -u1 - v1, -u0 - v0)
-        # What interpolating w between the corners can lose.
-        by_wait, by_size = (np.maximum(fall, 0).max(axis=0) / 4 for fall in (w[:2] - w[2:], w[::2] - w[1::2]))
-        per_a = w * per_both - by_wait * (per_both[0] - per_both[2]) - by_size * (per_both[0] - per_both[1])
-        net = nu - self.rules.utilization[j] * z
-        rest = (net - w) * capacity - np.maximum(net - w.min(axis=0), 0) * (capacity - below)
-        rest -= by_size * (capacity[1] - capacity[0])
+    def _lagrangian(self, regions: Regions, nodes: list[Mapping[str, Any]]) -> Floats:
+        """With a weight of 0 on the objective, a positive bound proves that there is no plan."""
+        limited, given = np.isfinite(self.limit), [node["multipliers"] for node in nodes]
+        pi = multipliers([each["types"] for each in given], (len(nodes), len(limited)), -math.inf)
+        mu = np.zeros_like(pi)
+        mu[:, limited] = multipliers([each["waits"] for each in given], (len(nodes), limited.sum()))
+        nu, weight = multipliers([[each[key] for each in given] for key in ("capacity", "objective")], (2, len(nodes)))
+        c = self.c * weight[:, None] + Intervals(mu) / np.where(limited, self.limit, 1.0)
+        costs = stack([c, self.d * weight[:, None], self.b, self.a, -pi], axis=1)
 
-        unit = np.stack([wait, per_capacity, w + z, per_a], axis=-1) @ np.array([c, d, self.b, self.a]) - pi
-        low, high = part.share[:, j]
-        gain = np.minimum(unit, 0) * (high - low)
-        if self.most[j] < math.inf:  # a fractional knapsack
-            slots, room = self.count * ~part.served[j], self.most[j] - part.served[j] @ self.count
-            order = np.argsort(np.where(slots > 0, gain / slots, -math.inf), axis=-1)
-            taken = np.clip((room - np.cumsum(slots[order], axis=-1)) / slots[order] + 1, 0, 1)
-            gain = np.take_along_axis(gain, order, axis=-1) * np.where(slots[order] > 0, taken, 1)
-        terms = np.array([unit @ low, gain.sum(axis=-1), rest])
-        return (terms.sum(axis=0) - ROUNDING * np.abs(terms).sum(axis=0)).min()
+        problems, trees, roots, prices = [], [], [], []
+        known, problem_of = dict[object, int](), np.zeros((len(nodes), self.problem.queues), dtype=int)
+        for row, node in enumerate(nodes):
+            matrix, (wait, capacity, share, served) = Matrix(costs[row]), (field[row] for field in regions[:4])
+            for j, tree in zip(range(self.problem.queues), node["queues"], strict=True):
+                ranges = np.array([wait[:, j], capacity[:, j]])
+                traits = self.rules.utilization[j], self.most[j], *map(bytes, (ranges, share[:, j], served[j]))
+                problem_of[row, j] = known.setdefault((row, tree, *traits), len(problems))
+                if problem_of[row, j] == len(problems):
+                    room = self.most[j] - served[j] @ self.count
+                    problems.append(_Pricing(matrix, share[:, j], self.count * ~served[j], room))
+                    trees.append(node["boxes"][tree])
+                    roots.append(_widened(ranges, node["ranges"][tree]) if "ranges" in node else ranges)
+                    prices.append((nu[row], self.rules.utilization[j]))
+        least = _least_costs(problems, trees, np.array(roots), np.array(prices))[problem_of]
+        total = Intervals(least_sum(np.hstack([pi, -mu, least, -(Intervals(nu) * self.total).high[:, None]])), math.inf)
+        return np.where(weight > 0, (total / weight * self.scale).low, np.where(total.low > 0, math.inf, 0.0))
 
 
-def _leaves(tree: Sequence[Any], wait: Floats, capacity: Floats) -> Floats:
-    """Rows of the ends of log W and of log α, z, and four w. Together the boxes cover the ranges, tails and all."""
-    waiting, leaves = [[*np.log(wait), np.log(capacity[0]), max(np.log(capacity[1]), -150.0)]], []
-    for first, *rest in tree:
-        box = waiting.pop()
-        if isinstance(first, str):
-            low = {"wait": 0, "capacity": 2}[first]
-            lower, upper, (at,) = box.copy(), box.copy(), rest
-            lower[low + 1] = upper[low] = min(max(at, box[low]), box[low + 1])
-            waiting += [upper, lower]
-        else:
-            leaves.append([*box, first, *rest])
-    boxes = np.array(leaves, dtype=float).reshape(len(leaves), 9)
-    if waiting or np.isnan(boxes).any():
-        raise Flaw("the boxes do not cover a queue's waits and capacities.")
-    if not (np.isfinite(boxes[:, 4:]) & (boxes[:, 4:] >= 0)).all():
-        raise Flaw("a multiplier is missing, negative or not a number.")
-    return boxes
+def _others(values: Floats) -> Intervals:
+    """For each queue, the sum over the other queues."""
+    return Intervals(values).sum(axis=1)[:, None] - values
 
 
-def _tangent(t: Floats, low: Floats, high: Floats) -> Floats:
-    """At t, a line that lies below exp on [low, high]. On a half-line it is level."""
-    contact = low + np.minimum((high - low) / 2, 0.5)
-    return np.where(high - low < math.inf, np.exp(contact) * (1 + t - contact), np.exp(low))
+def _widened(ranges: Floats, stated: Sequence[float | None]) -> Floats:
+    """The boxes start from the ranges that the leaf states, as far as those hold the queue's."""
+    low, high = np.array([math.inf if end is None else end for end in stated], dtype=float).reshape(2, 2).T
+    return np.column_stack([np.fmin(ranges[:, 0], low), np.fmax(ranges[:, 1], high)])
+
+
+def _least_costs(problems: list[_Pricing], trees: list[Any], roots: Floats, prices: Floats) -> Floats:
+    """Bounds on the reduced costs. Boxes of log W and log α cover the ranges, tails and all."""
+    nodes = [node for tree in trees for node in tree]
+    is_split = np.array([isinstance(node[0], str) for node in nodes], dtype=bool)
+    splits = np.array([(_SIDES[node[0]], *node[1:]) for node in nodes if isinstance(node[0], str)]).reshape(-1, 2)
+    records = multipliers([node for node in nodes if not isinstance(node[0], str)], (len(nodes) - len(splits), 5))
+    sides, at = np.full(len(nodes), -1), np.zeros(len(nodes))
+    sides[is_split], at[is_split] = splits.T
+    if not np.isfinite(at).all():
+        raise Flaw("a branch is not at a number.")
+
+    logs = Intervals(roots[..., 0], roots[..., 1]).log()
+    logs.high[:, 1] = np.maximum(logs.high[:, 1], -150.0)
+    record_of, least = np.cumsum(~is_split) - 1, np.full(len(problems), math.inf)
+    for positions, owners, box in boxes(sides, at, np.stack([logs.low, logs.high], axis=1), 2000):
+        factors, rest = _corners(box, records[record_of[positions]], *prices[owners].T)
+        for owner, rows in runs(owners):
+            step = 1 + AT_ONCE // (8 * len(problems[owner].slots))
+            for start in range(rows.start, rows.stop, step):
+                some = slice(start, min(start + step, rows.stop))
+                least[owner] = min(least[owner], _knapsack(problems[owner], factors[:, some], rest[:, some]))
+    return least
+
+
+def _corners(box: Floats, record: Floats, nu: Floats, utilization: Floats) -> tuple[Floats, Floats]:
+    """For 4 corners × boxes: the factors of each type's costs, and the cost that no type bears."""
+    (u0, v0), (u1, v1), z, w = *box.transpose(1, 2, 0), record[:, 0], record[:, 1:].T
+    u, v = Intervals([u0, u0, u1, u1]), Intervals([v0, v1, v0, v1])
+    sides = stack([Intervals(u0, u1), Intervals(v0, v1)])
+    lines = _tangent(stack([u, v, -v, -u - v]), stack([sides[0], sides[1], -sides[1], -sides.sum(0)])[:, None])
+    wait, below, per_capacity, per_both = (lines[row] for row in range(4))
+    capacity = v.exp()
+
+    # What interpolating w between the corners can lose.
+    falls = [np.maximum(fall, 0.0).max(axis=0) for fall in (w[:2] - w[2:], w[::2] - w[1::2])]
+    by_wait, by_size = (Intervals(np.where(fall > 0, up(fall / 4, 2), 0.0)) for fall in falls)
+    per_a = per_both * w - by_wait * (per_both[0] - per_both[2]) - by_size * (per_both[0] - per_both[1])
+    net = nu - Intervals(z) * utilization
+    rest = (net - w) * capacity - (net - w.min(axis=0)).cut(0.0).magnitude * (capacity - below)
+    rest -= by_size * (capacity[1] - capacity[0])
+    return stack([wait, per_capacity, Intervals(w) + z, per_a, 1.0], axis=-1).low, rest.low
+
+
+def _tangent(t: Intervals, side: Intervals) -> Intervals:
+    """At t, a line that lies below exp. On a half-line it is level."""
+    width = side.high - side.low
+    level = ~(width < math.inf)
+    contact = np.where(level, side.low, side.low + np.minimum(width / 2, 0.5))
+    rise = t - contact
+    return Intervals(contact).exp() * (1 + Intervals(np.where(level, 0.0, rise.low), np.where(level, 0.0, rise.high)))
+
+
+def _knapsack(queue: _Pricing, factors: Floats, rest: Floats) -> float:
+    """Each type takes its cheaper share. Under `max_types` it pays for its place, at the price that fills them."""
+    unit = np.ascontiguousarray(queue.costs.least(factors.reshape(-1, 5)).T)
+    (low, high), rest = queue.share[..., None], rest.ravel()
+    cost = down(np.fmin(unit * low, unit * high))
+    if queue.room < math.inf:
+        slots = queue.slots[:, None]
+        worth = np.where(slots > 0, np.maximum(-cost, 0.0) / slots, 0.0)
+        order = np.argsort(-worth, axis=0)
+        price = (np.take_along_axis(worth, order, 0) * (np.cumsum(queue.slots[order], axis=0) > queue.room)).max(axis=0)
+        cost = np.where(slots > 0, np.minimum(down(cost + down(price * slots)), 0.0), cost)
+        rest = down(rest - up(price * queue.room))
+    return float(down(least_sum(cost, axis=0) + rest).min())

@@ -52,7 +52,7 @@ def test_a_folder_imports_only_from_those_below_it(layer):
     assert {str(path.relative_to(ROOT)): layers & above for path, layers in used.items() if layers & above} == {}
 
 
-CHECKER = {f"queuesplit.certificates.{name}_check" for name in ("certificate", "tree", "search", "column")}
+CHECKER = {f"queuesplit.certificates.{path.stem}" for path in (ROOT / "certificates").glob("[!_]*.py")}
 
 
 def modules():

@@ -1,11 +1,14 @@
 import copy
 import json
+from fractions import Fraction
 
 import pytest
 from commands import run
 from support import problem_of, random_types
 
 import queuesplit as qs
+from queuesplit.models.certificate import Certificate
+from queuesplit.models.limits import MAX_PROOF_DEPTH, MAX_PROOF_NODES
 
 PROBLEMS = {
     "fixed": lambda: qs.Problem(random_types(6, 1), capacities=[0.6, 0.4]),
@@ -32,6 +35,39 @@ def leaves(proof):
 def test_a_stored_certificate_verifies(proof):
     result = qs.verify(proof)
     assert result and result.gap <= 1e-6 and result.leaves == len(leaves(proof)) > 1
+
+
+def test_the_enclosure_holds_the_exact_value_of_the_plan(stored):
+    problem, exact = stored["problem"], 0
+    rate, mean, moment = ([*map(Fraction, problem[key])] for key in ("rate", "mean", "second_moment"))
+    for j, size in enumerate(map(Fraction, stored["capacities"])):
+        if not size:
+            continue
+        flow = [r * Fraction(row[j]) / sum(map(Fraction, row)) for r, row in zip(rate, stored["routing"], strict=True)]
+        work, moments = (sum(map(Fraction.__mul__, flow, values)) for values in (mean, moment))
+        exact += sum(flow) * moments / (2 * size * (size - work)) + (problem["objective"] == "sojourn") * work / size
+    low, high = qs.verify(stored).enclosure
+    assert low <= exact / sum(rate) <= high < low * (1 + 1e-12)
+
+
+def test_the_verdict_gives_no_more_than_was_proved():
+    problem = qs.Problem(qs.Types.exponential([0.5], [1]), capacities=[1])  # its only plan waits exactly 1
+    claimed = Certificate(problem, 1 + 5e-12, 1 + 5e-12, [[1]], [1], ({"prices": {"slack": [4]}},))
+    result = qs.verify(claimed)
+    assert result and 1 - 1e-13 < result.lower_bound <= 1
+
+
+def test_a_tree_beyond_the_limits_is_refused():
+    problem, branch, leaf = PROBLEMS["fixed"](), {"branch": "theta", "queue": 0, "at": 0.0}, {"prices": {}}
+    deep = (branch, leaf) * (MAX_PROOF_DEPTH + 1) + (leaf,)
+    for tree in deep, (leaf,) * (MAX_PROOF_NODES + 1):
+        assert "limit" in qs.verify(Certificate.of(problem, None, 0.0, tree)).reason
+
+
+def test_a_proof_for_a_divisible_server_is_none_for_whole_servers():
+    proof = qs.solve(qs.Problem(random_types(3, 1), 2), "search", certificate=True).certificate.to_dict()
+    proof |= {"problem": proof["problem"] | {"servers": 4}, "value": None, "routing": None}
+    assert "whole servers" in qs.verify(proof).reason
 
 
 def test_a_raised_bound_is_rejected(proof):

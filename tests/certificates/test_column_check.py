@@ -5,15 +5,18 @@ import json
 import math
 
 import pytest
-from support import hard_case
+from support import ROOT
 
 import queuesplit as qs
+from queuesplit.models.certificate import Certificate
+
+# Written by `solve(problem, "branch_and_price", certificate=True)` of that release. Never edit them.
+STORED = {path.stem: json.loads(path.read_text()) for path in (ROOT / "tests/data/certificates_ff82800").glob("*.json")}
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def proved():
-    found = qs.solve(hard_case("wait_limits_2")[1], "branch_and_price", gap=1e-4, certificate=True)
-    return json.loads(json.dumps(found.certificate.to_dict()))
+    return STORED["capacities"]
 
 
 def leaves(data):
@@ -64,8 +67,12 @@ TAMPERINGS = {
 }
 
 
-def test_the_certificate_has_branches_and_verifies(proved):
-    assert len(leaves(proved)) > 1 and qs.verify(proved)
+def test_released_certificates_of_every_kind_of_branch_prove_their_whole_claims():
+    kinds = {node["branch"] for data in STORED.values() for node in data["tree"] if "branch" in node}
+    assert kinds == {"wait", "capacity", "share", "route", "steps"}
+    for data in STORED.values():
+        result = qs.verify(data)
+        assert result and result.lower_bound == (data["lower_bound"] or math.inf)
 
 
 @pytest.mark.parametrize("name", TAMPERINGS)
@@ -81,3 +88,23 @@ def test_a_proof_that_no_plan_exists_fails_for_a_limit_that_can_be_met():
     assert qs.verify(data).lower_bound == math.inf and qs.verify(data)
     data["problem"]["constraints"][0]["limit"] = 1.001
     assert not qs.verify(data)
+
+
+@pytest.mark.parametrize("size", [5e-324, 1e-320, 2e-308, 1.0, 1e308])
+def test_no_size_of_multiplier_proves_that_a_feasible_problem_has_no_plan(size):
+    problem = qs.Problem(qs.Types.exponential([0.6, 0.1], [1, 1]), capacities=[0.5, 0.5])
+    prices = {"types": [size, 0], "objective": 0, "capacity": 0, "waits": []}
+    leaf = {"multipliers": prices, "queues": [0, 0], "boxes": [[[0, *[size] * 4]]]}
+    for method, tree in (("branch_and_price", leaf), ("search", {"prices": {"slack": [size, size]}})):
+        assert "proves only" in qs.verify(Certificate.of(problem, None, math.inf, (tree,), method)).reason
+
+
+@pytest.mark.parametrize(
+    ("queues", "first", "reason"),
+    [([0, 1], 2, ""), ([2], 1, ""), ([0, 2], 1, "not alike"), ([0, 0], 1, "not alike"), ([0, 1], 3, "malformed")],
+)
+def test_a_branch_sorts_only_alike_queues(queues, first, reason):
+    problem = qs.Problem(qs.Types.exponential([0.6, 0.1], [1, 1]), capacities=[0.5, 0.5, 0.6])
+    tree = {"branch": "wait", "queues": queues, "first": first, "at": 1.0}, {}, {}
+    result = qs.verify(Certificate.of(problem, None, 0.0, tree, "branch_and_price"))
+    assert result.valid == (not reason) and reason in result.reason

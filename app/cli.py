@@ -25,6 +25,7 @@ COMMANDS = {
     "Plan": ("explain", "logs.size", "sweep"),
     "Logs": ("logs.fit", "logs.advise", "logs.replay", "logs.simulate"),
     "Research": ("paper", "study", "export"),
+    "Teach": ("course",),
 }
 _BAD_INPUT, _INTERRUPTED, _CLOSED_PIPE = 2, 130, 141
 

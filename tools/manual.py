@@ -73,8 +73,7 @@ def lesson_parts(notebook: dict[str, Any], stem: str, pictures: dict[str, bytes]
 def prose(source: str) -> str:
     """Jupyter's Markdown as MkDocs needs it: a display is a paragraph, and links lead to pages."""
     source = re.sub(r"\s*(\$\$.+?\$\$)[ \t]*", r"\n\n\1\n\n", source, flags=re.DOTALL)
-    source = re.sub(r"\]\((\d\w+)\.ipynb", r"](\1.md", source)
-    return source.replace("](../docs/", "](../")
+    return re.sub(r"\]\((\d\w+)\.ipynb", r"](\1.md", source)
 
 
 def shown(output: dict[str, Any], stem: str, pictures: dict[str, bytes]) -> str:

@@ -39,6 +39,15 @@ class _Traced(Callbacks):
         return super().gradient(z)
 
 
+def solver_name() -> str:
+    """The solver that `ipopt` really runs."""
+    return engines.engine().name
+
+
+def has_ipopt() -> bool:
+    return solver_name() != engines.SLSQP.name
+
+
 def ipopt(model: Any, **options: Any) -> IpoptRun:
     """Solve locally from the model's values, with Ipopt's defaults and these options. The model holds the result.
 
@@ -52,11 +61,11 @@ def ipopt(model: Any, **options: Any) -> IpoptRun:
         raise InputError("The model's bounds and linear constraints contradict each other. Check them.")
     callbacks, engine = _Traced(presolved, program.held()), engines.engine()
     with np.errstate(all="ignore"):
-        if engine.name == engines.SLSQP.name:
+        if has_ipopt():
+            z, success = _with_defaults(callbacks, options)
+        else:
             ending = engine.run(callbacks, 0.1, lambda z: True, {})
             z, success = ending.z, ending.converged
-        else:
-            z, success = _with_defaults(callbacks, options)
     program.load(x := callbacks.point(z))
     return IpoptRun(engine.name, success, program.sign * float(program.values(x)[0]), np.array([*callbacks.path, x]))
 

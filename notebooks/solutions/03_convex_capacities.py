@@ -27,3 +27,28 @@ cp.Problem(cp.Minimize(mean_wait + D @ cp.inv_pos(alpha)), limits).solve(solver=
 sojourn_capacities = alpha.value
 
 check.sojourn_capacities(sojourn_capacities)
+
+
+# %% Exercise 4: the same model in Pyomo
+# Below its work a queue's formula turns negative, so a bound keeps each capacity above it. The
+# start shares the spare capacity equally.
+def capacity_model(P, B, total):
+    model = pyo.ConcreteModel()
+    model.queues = pyo.RangeSet(0, len(B) - 1)
+    model.capacity = pyo.Var(model.queues)
+    for j in model.queues:
+        model.capacity[j].lb = 1.000001 * B[j]
+        model.capacity[j] = B[j] + (total - sum(B)) / len(B)
+
+    @model.Constraint()
+    def capacity_is_limited(model):
+        return sum(model.capacity[j] for j in model.queues) <= total
+
+    @model.Objective()
+    def mean_wait(model):
+        return sum(P[j] / (model.capacity[j] * (model.capacity[j] - B[j])) for j in model.queues)
+
+    return model
+
+
+check.pyomo_capacities(capacity_model)

@@ -22,7 +22,20 @@ def block_candidates(n, k):
 
 check.block_count(block_candidates)
 
-# %% Exercise 3: break Theorem 6
+
+# %% Exercise 3: the theorem as constraints
+# If queue 0 serves a type, it serves the next shorter one too. That takes n − 1 constraints, and
+# leaves n + 1 of the 2^n routings.
+def blocks_only(model, mean):
+    model.blocks = pyo.ConstraintList()
+    for shorter, longer in pairwise(np.argsort(mean)):
+        model.blocks.add(model.routing[shorter, 0] >= model.routing[longer, 0])
+    return model
+
+
+check.block_rows(blocks_only)
+
+# %% Exercise 4: break Theorem 6
 # The middle type is so variable that it is best kept alone, which no pair of consecutive blocks can
 # do.
 my_types = qs.Types(rate=[0.3, 0.05, 0.1], mean=[1, 2, 3], second_moment=[1, 400, 9])

@@ -26,3 +26,16 @@ def fair(model):
 
 
 check.fairness(fair)
+
+
+# %% Exercise 4: a promise with a refund
+# The objective pushes `late` down onto the larger of its two lower limits. The promise is kept once
+# the price reaches the constraint's multiplier, 0.193: such a refund is an exact penalty.
+def with_refund(model, limit, price):
+    model.late = pyo.Var(domain=pyo.NonNegativeReals)
+    model.lateness = pyo.Constraint(expr=model.late >= model.type_wait[2] - limit)
+    model.objective.expr = model.objective.expr + price * model.late
+    return model
+
+
+check.refund(with_refund)

@@ -22,7 +22,20 @@ def plausible_failure_rate(n):
 
 check.failure_rate(plausible_failure_rate)
 
-# %% Exercise 3: enter the contest
+
+# %% Exercise 3: give the rival its best form
+# Any plan can be renumbered so that its capacities fall, so no value is lost. Ordering by work
+# does as well, but ordering by both may rule out all six copies.
+def without_symmetry(model):
+    model.order = pyo.ConstraintList()
+    for j in range(len(model.queues) - 1):
+        model.order.add(model.capacity[j] >= model.capacity[j + 1])
+    return model
+
+
+check.symmetry(without_symmetry)
+
+# %% Exercise 4: enter the contest
 # Theorem 6 in four lines: try every pair of cuts in order of mean. A cut at 0 leaves a queue empty.
 from itertools import combinations_with_replacement
 

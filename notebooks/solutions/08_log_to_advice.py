@@ -39,3 +39,27 @@ by_replay = brentq(
 )
 
 check.capacity_needed([frame, by_formula, by_replay])
+
+
+# %% Exercise 4: a replay as a linear program
+# Each wait is at least the recursion's, so the limit on their mean holds for the true waits too.
+def sizing_model(arrival, work, target):
+    model = pyo.ConcreteModel()
+    model.jobs = pyo.RangeSet(0, len(work) - 1)
+    model.pace = pyo.Var(domain=pyo.NonNegativeReals)
+    model.wait = pyo.Var(model.jobs, domain=pyo.NonNegativeReals)
+
+    @model.Constraint(range(len(work) - 1))
+    def lindley(model, job):
+        gap = arrival[job + 1] - arrival[job]
+        return model.wait[job + 1] >= model.wait[job] + work[job] * model.pace - gap
+
+    @model.Constraint()
+    def target_is_met(model):
+        return sum(model.wait[job] for job in model.jobs) / len(work) <= target
+
+    model.slowest = pyo.Objective(expr=model.pace, sense=pyo.maximize)
+    return model
+
+
+check.sizing(sizing_model)

@@ -8,6 +8,8 @@ import pytest
 from matplotlib import pyplot, rc_context
 from support import ROOT
 
+from queuesplit.solvers.nlp.starts import MIX
+
 TOOL = runpy.run_path(str(ROOT / "tools/notebooks.py"))
 SEEDS, NEEDED = 20, 19
 
@@ -35,12 +37,12 @@ CLAIMS = {
     },
     "05_bounds_and_branching": {"a thousand types are proved": "large.status == 'optimal'"},
     "07_structured_or_general": {
-        "the exact methods agree": "runs[runs['method'] != 'multistart']['optimal'].all()",
-        "ten starts mostly do": "runs[runs['method'] == 'multistart']['optimal'].mean() >= 0.75",
+        "the exact methods agree": "runs[runs['method'].isin(METHODS[1:])]['optimal'].all()",
+        "ten starts mostly do": "runs[runs['method'] == 'random starts']['optimal'].mean() >= 0.75",
         "some instances are much harder": "np.ptp(p) >= 0.5",
         "no bound is above a plan": "(race['lower bound'] <= 1.000001 * race.groupby(level=[0, 1])['mean wait'].transform('min')).all()",
         "SCIP's gap is wide with free capacities": "race.loc[16, '3 free', 'scip'].pipe(lambda row: row['lower bound'] < 0.9 * row['mean wait'])",
-        "enumeration is hopeless, and the search is not": "choose(hard).theorem.count(hard) > 1e8 and one.status == 'optimal'",
+        "the search proves the hard instance": "one.status == 'optimal'",
     },
     "08_log_to_advice": {
         "exports get their own queue": "best.routing[0] @ best.routing[1:].sum(axis=0) < 1e-6",
@@ -59,13 +61,18 @@ CLAIMS = {
 
 def sources(lesson):
     cells = TOOL["code_cells"](TOOL["read"](TOOL["FOLDER"] / f"{lesson}.ipynb"))[1:]
-    return [cell.source for cell in cells if "interact(" not in cell.source]
+    return [cell.source for cell in cells if "slider(" not in cell.source]
 
 
 def test_every_lesson_with_random_data_has_a_seed_and_claims():
     code = {path.stem: "\n".join(sources(path.stem)) for path in TOOL["lessons"]()}
     random = [lesson for lesson, text in code.items() if "default_rng" in text or "seed=" in text]
     assert random == [lesson for lesson, text in code.items() if "\nSEED = 0" in text] == list(CLAIMS)
+
+
+def test_lesson_7_describes_the_starts_of_multistart():
+    random = [MIX[number % len(MIX)][0] == "shares" for number in range(10)]
+    assert random[0] and sum(random) == 3
 
 
 @pytest.mark.sweep

@@ -50,10 +50,19 @@ WRONG = {
         "marginal_gain": {"lambda alpha, P, B: -marginal_gain(alpha, P, B)": "sign"},
         "rent": {"110": "saves more"},
         "sojourn_capacities": {"[58.83, 29.46, 11.71]": "85% busy"},
+        "pyomo_capacities": {
+            slip("capacity_model", "1.000001 * B[j]", "0"): "lower bound",
+            slip("capacity_model", "<= total", "<= 2 * total"): "Add the budget",
+            slip("capacity_model", "P[j] /", "1 /"): "not the best",
+        },
     },
     "04_conditions_to_geometry": {
         "border": {"[0, 25.4 / 5]": "differ elsewhere"},
         "block_count": {"lambda n, k: comb(n - 1, k - 1)": "fewer blocks"},
+        "block_rows": {
+            slip("blocks_only", "np.argsort(mean)", "model.types"): "in order of mean",
+            slip("blocks_only", "0] >= ", "0] * model.routing[longer, 0] >= "): "not linear",
+        },
         "counterexample": {
             "qs.Types.exponential([0.1, 0.1, 0.1], [1, 2, 3])": "satisfy Assumption 1",
             "qs.Types([0.3, 0.05, 0.1], [1, 2, 3], [1, 8, 9])": "largest v / m",
@@ -67,6 +76,10 @@ WRONG = {
             slip("minimise", "intervals.pop(0)", "intervals[0]"): "does not end",
             slip("minimise", "while", "if"): "too early",
         },
+        "quotient": {
+            slip("relax_quotient", "model.work <= plane", "model.work <= 9"): "too much work",
+            slip("relax_quotient", "model.work >= plane", "model.work == plane"): "cut off a point",
+        },
         "shortfall": {"lambda width: 1 - 1 / np.cosh(width / 2)": "its square"},
         "stopped_early": {"[3, (12.5 - 11.2) / 11.2]": "one of the incumbent"},
         "price_bound": {slip("lagrangian_bound", " - w @ capacity", ""): "is missing"},
@@ -79,21 +92,38 @@ WRONG = {
             "lambda model: model.wait[1] <= 10 * model.wait[0]": "Use type_wait",
             "lambda model: model.type_wait[0] <= 10 * model.type_wait[2]": "Which wait is limited",
         },
+        "refund": {
+            slip("with_refund", "domain=pyo.NonNegativeReals", "bounds=(-100, None)"): "earn nothing",
+            slip("with_refund", "domain=pyo.NonNegativeReals", "bounds=(0, 0)"): "may be broken",
+        },
     },
     "07_structured_or_general": {
         "starts_needed": {slip("starts_needed", "ceil", "floor"): "too few"},
         "failure_rate": {"lambda n: 3 / n": "exactly"},
+        "symmetry": {
+            slip("without_symmetry", "len(model.queues) - 1", "1"): "allow 3 copies",
+            slip("without_symmetry", "+ 1])", "+ 1]); model.order.add(model.work[j] >= model.work[j + 1])"): "all six",
+        },
         "contest": {"lambda problem: np.eye(3)[np.argsort(np.argsort(problem.types.mean)) // 4]": "Theorem 6"},
     },
     "08_log_to_advice": {
         "replay": {slip("replay_queue", "size / capacity", "size"): "divided by the capacity"},
         "dispersion": {slip("dispersion", "counts.mean()", "counts.mean() ** 2"): "not by its square"},
         "capacity_needed": {"[frame, by_formula, by_formula]": "above 5 s"},
+        "sizing": {
+            slip("sizing_model", "pyo.maximize", "pyo.minimize"): "maximise it",
+            slip("sizing_model", "model.jobs, domain=pyo.NonNegativeReals", "model.jobs"): "at least 0",
+            slip("sizing_model", "/ len(work) <=", "<="): "A replay at your pace",
+        },
     },
     "09_column_generation": {
         "capacity_for_limit": {
             slip("capacity_for", "2 + np", "2 - np"): "negative",
             "lambda A, B, L: B + A / L": "twice",
+        },
+        "pyomo_master": {
+            slip("master_model", "pyo.NonNegativeReals", "pyo.Binary"): "be fractions",
+            slip("master_model", "<= queues", "<= 9"): "number of queues",
         },
         "branched_bound": {"max(branch_bounds)": "weaker bound", "generate(22)[0]['bound'].max()": "prove more"},
         "knapsack": {
@@ -102,7 +132,15 @@ WRONG = {
             "lambda *data: np.floor(best_shares(*data))": "part of its share",
         },
     },
-    "10_capstone": {
+    "10_extend_the_model": {
+        "break_even": {"lambda wait, k: wait": "pooling is still cheaper"},
+        "whole_counterexample": {"qs.Types.exponential([2, 0.02, 0.001], [0.1, 1, 200])": "every cut uneven"},
+        "naps": {
+            slip("with_naps", "nap[j] / 2", "nap[j]"): "only for the rest",
+            slip("with_naps", "model.wait[j].expr + ", ""): "old wait",
+        },
+    },
+    "11_capstone": {
         "waits": {
             slip("waits_by_kind", "b @", "60 * b @"): "per second",
             slip("waits_by_kind", "a @", "(a - rate * mean**2 / 2) @"): "only the variance",
@@ -112,6 +150,7 @@ WRONG = {
             "relaxed_routing": "Constrain their wait",
             "np.eye(4)[1:]": "over the budget",
             "np.eye(4)[[0, 0, 3]]": "more work than it can send",
+            "[[100, 0, 0, 0], [6, 0, 0, 94], [0, 0, 0, 100]]": "more digits",
             "np.round(routing, 1) / 2": "Every file must be sent",
         },
         "relaxed_plan": {
@@ -180,16 +219,36 @@ def test_a_changed_figure_is_noticed_but_not_a_last_digit_or_a_time():
     assert not same_figures(old, old.replace("2 queues", "3 queues"))
 
 
-def test_there_are_ten_lessons_and_some_have_sliders():
+def test_every_lesson_has_wrong_answers_and_some_have_sliders():
     assert [path.stem for path in TOOL["lessons"]()] == list(WRONG)
-    assert sum(any("interact(" in cell.source for cell in code_cells(stored(lesson))) for lesson in WRONG) >= 2
+    assert sum(any("slider(" in cell.source for cell in code_cells(stored(lesson))) for lesson in WRONG) >= 2
 
 
 def test_each_lesson_has_aims_and_further_reading_and_links_to_the_next():
     for lesson, following in zip(WRONG, [*list(WRONG)[1:], None], strict=True):
         first, *_, last = stored(lesson).cells
         assert "you will\n\n- " in first.source and "**Further reading.**" in last.source
+        assert "](https://doi.org/10." in last.source
         assert following is None or f"]({following}.ipynb)" in last.source
+
+
+@each_lesson
+def test_a_lesson_needs_nothing_outside_its_folder_but_the_public_names_and_the_course(lesson):
+    source = "\n".join(cell.source for cell in stored(lesson).cells)
+    assert set(re.findall(r"\]\((?!https)([\w./]+)\)", source)) <= {f"{other}.ipynb" for other in WRONG}
+    assert set(re.findall(r"^from (queuesplit\.\w+)", source, flags=re.MULTILINE)) == {"queuesplit.course"}
+
+
+def test_the_short_routes_hold_every_lesson_that_theirs_need():
+    needs = {}
+    for number, lesson in enumerate(WRONG, start=1):
+        sentence = stored(lesson).cells[0].source.partition("You need")[2].partition(".")[0]
+        spans = re.findall(r"(\d+)(?: to (\d+))?", sentence)
+        needs[number] = {other for first, last in spans for other in range(int(first), int(last or first) + 1)}
+    guide = (ROOT / "docs/guides/teaching.md").read_text(encoding="utf-8")
+    routes = [set(map(int, re.findall(r"\d+", route))) for route in re.findall(r"take\slessons\s([^.]+)", guide)]
+    assert len(routes) == 2 and needs[5] == {2, 3, 4}
+    assert [needs[number] - route for route in routes for number in route if needs[number] - route] == []
 
 
 @each_lesson
@@ -220,7 +279,7 @@ def test_each_decimal_figure_in_the_prose_is_in_the_code_or_its_outputs(lesson):
     prose = "\n".join(
         cell.source.partition("### Exercise")[0] for cell in notebook.cells if cell.cell_type == "markdown"
     )
-    quoted = figures(re.sub(r"\$\$.*?\$\$|\$.*?\$|arXiv:\S+", "", prose, flags=re.DOTALL))
+    quoted = figures(re.sub(r"\$\$.*?\$\$|\$.*?\$|arXiv:\S+|\[doi:\S+", "", prose, flags=re.DOTALL))
     missing = [
         figure
         for figure in quoted
@@ -242,7 +301,7 @@ def test_a_lesson_runs_as_stored_and_its_checks_tell_right_from_wrong(lesson):
     new = code_cells(notebook)
 
     blank = tagged(new, "exercise")
-    assert 2 <= len(blank) <= 4
+    assert 3 <= len(blank) <= 5
     assert checks_called(right) == checks_called(blank) == [[name] for name in WRONG[lesson]]
     assert all(re.fullmatch(r".*not yet.*", text(cell)) for cell in blank), list(map(text, blank))
     assert [text(cell) for cell in new[len(old) : -len(wrong)]] == ["Correct.\nTrue"] * len(blank)

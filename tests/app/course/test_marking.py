@@ -1,6 +1,6 @@
 import pytest
 
-from queuesplit.course import conditions_to_geometry, pool_or_split
+from queuesplit.course.checks import capstone, conditions_to_geometry, pool_or_split
 
 
 def unfinished(k):
@@ -24,3 +24,8 @@ def unfinished(k):
 def test_a_check_says_what_is_amiss_and_never_raises(check, answer, message, capsys):
     assert check(answer) is False
     assert message in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("whole", [1, 100])
+def test_the_capstone_accepts_its_optimum_in_whole_percentages(whole):
+    assert capstone.plan([[whole, 0, 0, 0], [0.05 * whole, 0, 0, 0.95 * whole], [0, 0, 0, whole]])

@@ -5,14 +5,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from queuesplit.course.marking import exercise, near, number, require
-from queuesplit.models.job_types import Types
-from queuesplit.models.plan import evaluate
-from queuesplit.models.problem import Problem
+import queuesplit as qs
+from queuesplit.course.checks.marking import exercise, near, number, require
 
 
 def _studio(film_size: float = 10.0, film_scv: float = 1.0, queues: int = 2) -> Problem:
-    return Problem(Types([3, 0.5 / film_size], [0.1, film_size], scv=[1, film_scv]), queues)
+    return qs.Problem(qs.Types([3, 0.5 / film_size], [0.1, film_size], scv=[1, film_scv]), queues)
 
 
 @exercise
@@ -21,7 +19,7 @@ def equal_films(answer: Any) -> None:
     require(not near(wait, _studio().pooled_value), "That is the old wait. The films' second moment has changed.")
     truth = _studio(film_scv=0).pooled_value
     require(not near(wait, 2 * truth), "That is twice the wait. The formula has a 2 in its denominator.")
-    constant = Problem(Types([3, 0.05], [0.1, 10], scv=[0, 0]), 1).pooled_value
+    constant = qs.Problem(qs.Types([3, 0.05], [0.1, 10], scv=[0, 0]), 1).pooled_value
     require(not near(wait, constant), "The clips are still exponential, so their second moment keeps its factor 2.")
     require(near(wait, truth), "A film's second moment is its variance, now 0, plus its mean squared.")
 
@@ -30,14 +28,14 @@ def equal_films(answer: Any) -> None:
 def random_split(factor: Any) -> None:
     for k in (2, 3, 7):
         problem = _studio(queues=k)
-        truth = evaluate(problem, np.full((2, k), 1 / k), np.full(k, 1 / k)).value / problem.pooled_value
+        truth = qs.evaluate(problem, np.full((2, k), 1 / k), np.full(k, 1 / k)).value / problem.pooled_value
         require(near(number(factor(k)), truth), f"It fails for k = {k}. Divide the rates and the capacity by k.")
 
 
 @exercise
 def break_even(answer: Any) -> None:
     def loss(size: float) -> float:
-        return evaluate(_studio(size), np.eye(2)).value - _studio(size).pooled_value
+        return qs.evaluate(_studio(size), np.eye(2)).value - _studio(size).pooled_value
 
     size, truth = number(answer), brentq(loss, 0.1, 10)
     winner = "the best split is still better" if size > truth else "pooling is still better"
@@ -48,7 +46,7 @@ def break_even(answer: Any) -> None:
 def harmless_split(answer: Any) -> None:
     capacity = number(answer)
     require(0.5 < capacity <= 1, "The films need more capacity than their work, and the link has 1 GB/s.")
-    wait, goal = evaluate(_studio(), np.eye(2), [1 - capacity, capacity]).wait[1], _studio().pooled_value
+    wait, goal = qs.evaluate(_studio(), np.eye(2), [1 - capacity, capacity]).wait[1], _studio().pooled_value
     side = "longer" if wait > goal else "less"
     hint = f"With that, films wait {side} than in the pooled queue. Their lane's formula is a quadratic equation."
     require(near(wait, goal, 5e-3), hint)

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from queuesplit.course.marking import exercise, near, number, numbers, require
-from queuesplit.logs.simulation.generator import generate_log
+import queuesplit as qs
+from queuesplit.course.checks.marking import exercise, near, number, numbers, require
+from queuesplit.course.checks.pyomo_answers import returned_model, solve_linear
 from queuesplit.models.arrays import Floats
 
 
@@ -21,7 +22,7 @@ def _waits(arrival: Floats, work: Floats, capacity: float) -> Floats:
 
 @exercise
 def replay(replay_queue: Any) -> None:
-    arrival, work = _jobs(generate_log(200, burst=3))
+    arrival, work = _jobs(qs.generate_log(200, burst=3))
     truth, waits = _waits(arrival, work, 6.0), numbers(replay_queue(arrival, work, 6.0), (200,))
     require(waits.min() >= 0, "A wait is negative. A job that finds the queue empty waits 0.")
     require(waits[0] == 0, "The first job does not wait. A wait leaves out the job's own service.")
@@ -30,7 +31,7 @@ def replay(replay_queue: Any) -> None:
 
 @exercise
 def dispersion(index: Any) -> None:
-    arrival, _ = _jobs(generate_log(20_000, burst=3))
+    arrival, _ = _jobs(qs.generate_log(20_000, burst=3))
     for window in (10.0, 40.0):
         counts = np.bincount((arrival // window).astype(int))[:-1]
         given = number(index(arrival.copy(), window))
@@ -48,3 +49,15 @@ def capacity_needed(answer: Any) -> None:
     replayed = brentq(lambda capacity: _waits(arrival, work, capacity).mean() - 5, load, 100 * load)
     side = "above" if by_replay < replayed else "below"
     require(near(by_replay, replayed, 5e-3), f"The first is right. At the second, the replayed mean is {side} 5 s.")
+
+
+@exercise
+def sizing(build: Any) -> None:
+    arrival, work = _jobs(qs.generate_log(200, burst=3))
+    for target in (0.5, 5.0):
+        model = returned_model(build(arrival.copy(), work.copy(), target))
+        solve_linear(model, "Each wait is at least 0, and at least what the recursion gives. Their mean is limited.")
+        require(model.pace.value > 0, "The pace is 0. The slowest pace is the largest, so maximise it.")
+        wait = _waits(arrival, work, 1 / model.pace.value).mean()
+        hint = f"A replay at your pace waits {wait:.3g}, and the target is {target}. Check both sides of the max."
+        require(near(wait, target), hint)

@@ -5,17 +5,15 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from queuesplit.course.marking import exercise, near, numbers, require
+import queuesplit as qs
+from queuesplit.course.checks.marking import exercise, near, numbers, require
 from queuesplit.models.arrays import Floats
-from queuesplit.models.job_types import Types
-from queuesplit.models.plan import Plan, evaluate
-from queuesplit.models.problem import Problem
 
-_ARCHIVE = Problem(Types.exponential([0.1, 0.1], [1, 4]), capacities=[0.6, 0.4])
+_ARCHIVE = qs.Problem(qs.Types.exponential([0.1, 0.1], [1, 4]), capacities=[0.6, 0.4])
 
 
-def _plan(shares: Floats, objective: str = "wait") -> Plan:
-    return evaluate(_ARCHIVE.replace(objective=objective), np.column_stack([shares, 1 - shares]))
+def _plan(shares: Floats, objective: str = "wait") -> qs.Plan:
+    return qs.evaluate(_ARCHIVE.replace(objective=objective), np.column_stack([shares, 1 - shares]))
 
 
 @exercise

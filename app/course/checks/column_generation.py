@@ -5,11 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq, linprog
 
-from queuesplit.course.marking import exercise, near, number, numbers, require
-from queuesplit.models.constraints.kinds import MaxWait
-from queuesplit.models.job_types import Types
-from queuesplit.models.problem import Problem
-from queuesplit.solvers.methods import solve
+import queuesplit as qs
+from queuesplit.course.checks.marking import exercise, near, number, numbers, require
+from queuesplit.course.checks.pyomo_answers import returned_model, solve_linear
 
 
 @exercise
@@ -23,10 +21,24 @@ def capacity_for_limit(capacity: Any) -> None:
 
 
 @exercise
+def pyomo_master(build: Any) -> None:
+    x = np.array([[1, 1, 1], [1, 0, 0], [0, 1, 0], [0, 0, 1], [0, 1, 1], [1, 1, 0]])
+    tight, loose = np.array([0.9, 0.4, 0.3, 0.5, 0.7, 0.6]), np.array([0.9, 0.3, 0.2, 0.4, 0.6, 0.5])
+    f = np.array([16.0, 1.0, 0.5, 1.0, 4.0, 6.0])
+    for alpha, queues, hint in (
+        (loose, 3, "Each type is served exactly once, by weights that may be fractions but are not negative."),
+        (tight, 3, "Check the limit on capacity, and let the weights be fractions."),
+        (loose, 2, "Check the limit on the number of queues."),
+    ):
+        value = solve_linear(returned_model(build(x.copy(), alpha.copy(), f.copy(), queues)), hint)
+        require(near(value, linprog(f, [alpha, np.ones(len(f))], [1, queues], x.T, np.ones(3)).fun), hint)
+
+
+@exercise
 def branched_bound(answer: Any) -> None:
-    types = Types.exponential([3, 0.2, 0.03], [0.1, 1, 10])
+    types = qs.Types.exponential([3, 0.2, 0.03], [0.1, 1, 10])
     # This one branch closes the gap, so the bound is the optimum.
-    bound, truth = number(answer), solve(Problem(types, 2, split=False, constraints=[MaxWait(22, type=2)])).value
+    bound, truth = number(answer), qs.solve(qs.Problem(types, 2, split=False, constraints=[qs.MaxWait(22, type=2)])).value
     require(bound < truth * 1.002, "A plan is below that. It may be in either branch, so take the weaker bound.")
     hint = "The branches prove more. One keeps the sets with both types or neither, the other those without both."
     require(bound > truth * 0.998, hint)

@@ -4,8 +4,10 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
-from queuesplit.course.marking import exercise, near, number, numbers, require
+from queuesplit.course.checks.marking import exercise, near, number, numbers, require
+from queuesplit.course.checks.pyomo_answers import all_hold, linear_rows, returned_model
 
 _MOST_BOXES = 2000
 
@@ -42,6 +44,25 @@ def branching_loop(minimise: Any) -> None:
         hint = "Your bound is above the true minimum. Keep both halves: the less promising one may hold the optimum."
         require(bound <= optimum + 1e-12, hint)
         require(bound >= (1 - gap) * incumbent - 1e-12, "You stop too early. Go on until the gap is closed.")
+
+
+@exercise
+def quotient(edit: Any) -> None:
+    for utilization, capacity in (((0.2, 0.9), (1.0, 4.0)), ((0.5, 0.6), (0.3, 0.7))):
+        model = pyo.ConcreteModel()
+        model.utilization, model.capacity = pyo.Var(bounds=utilization), pyo.Var(bounds=capacity)
+        model.work = pyo.Var()
+        rows = linear_rows(returned_model(edit(model)))
+        # The envelope is the convex hull of the four corners, so it meets the product on the box's edges.
+        edges = [*product(utilization, np.linspace(*capacity, 5)), *product(np.linspace(*utilization, 5), capacity)]
+        for factor, hint in (
+            (1.0, "Your constraints cut off a point where the equation holds. Which two variables make the product?"),
+            (0.99, "Your constraints allow too little work. Use both planes below the product."),
+            (1.01, "Your constraints allow too much work. An equation needs both planes above the product too."),
+        ):
+            for busy, size in edges:
+                model.utilization.value, model.capacity.value, model.work.value = busy, size, factor * busy * size
+                require(all_hold(rows) == (factor == 1), hint)
 
 
 @exercise

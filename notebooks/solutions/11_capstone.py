@@ -1,5 +1,5 @@
-# Solutions to lesson 10. Run the lesson, and then in a new cell:
-#     %run -i solutions/10_capstone.py
+# Solutions to lesson 11. Run the lesson, and then in a new cell:
+#     %run -i solutions/11_capstone.py
 # ruff: noqa: E402, F821
 
 # %% Exercise 1: judge a plan

@@ -38,7 +38,10 @@ def pyomo_master(build: Any) -> None:
 def branched_bound(answer: Any) -> None:
     types = qs.Types.exponential([3, 0.2, 0.03], [0.1, 1, 10])
     # This one branch closes the gap, so the bound is the optimum.
-    bound, truth = number(answer), qs.solve(qs.Problem(types, 2, split=False, constraints=[qs.MaxWait(22, type=2)])).value
+    bound, truth = (
+        number(answer),
+        qs.solve(qs.Problem(types, 2, split=False, constraints=[qs.MaxWait(22, type=2)])).value,
+    )
     require(bound < truth * 1.002, "A plan is below that. It may be in either branch, so take the weaker bound.")
     hint = "The branches prove more. One keeps the sets with both types or neither, the other those without both."
     require(bound > truth * 0.998, hint)

@@ -9,7 +9,7 @@ import queuesplit as qs
 from queuesplit.course.checks.marking import exercise, near, number, require
 
 
-def _studio(film_size: float = 10.0, film_scv: float = 1.0, queues: int = 2) -> Problem:
+def _studio(film_size: float = 10.0, film_scv: float = 1.0, queues: int = 2) -> qs.Problem:
     return qs.Problem(qs.Types([3, 0.5 / film_size], [0.1, film_size], scv=[1, film_scv]), queues)
 
 

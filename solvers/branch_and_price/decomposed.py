@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from queuesplit.models.arrays import Floats
-from queuesplit.models.decomposition.form import Decomposition, Values
+from queuesplit.models.decomposition.form import Decomposition, Values, Variables
 from queuesplit.solvers.branch_and_price.master.generation import Bound, Context, Start
 from queuesplit.solvers.branch_and_price.master.region import Branch
 from queuesplit.solvers.branch_and_price.master.rows import Rows
@@ -19,6 +19,7 @@ from queuesplit.solvers.runtime.budget import Budget
 from queuesplit.solvers.runtime.settings import Progress, Settings
 
 _REPORT_EVERY = 0.2  # seconds
+_SEEDS = 12
 
 
 class BranchAndPrice:
@@ -100,6 +101,15 @@ class BranchAndPrice:
         columns = []
         for number, (kind, pricer) in enumerate(zip(self._form.kinds, context.pricers, strict=True)):
             given = [values.queues[number] for values in known if values]
-            columns.append(pricer.columns(np.concatenate([np.empty((0, kind.sums.shape[1])), *given]), pricer.ranges))
+            sampled = pricer.columns(_sample(kind.variables, context.random), pricer.ranges)[:_SEEDS]
+            columns.append(np.concatenate([sampled, *(pricer.columns(queues, pricer.ranges) for queues in given)]))
         multipliers = np.eye(1, self._form.limits.shape[1])[0] if self._multipliers is None else self._multipliers
         return Start(columns, columns, multipliers, context.first_rows() | (multipliers != 0))
+
+
+def _sample(variables: Variables, random: np.random.Generator) -> Floats:
+    """Points with few or many variables above their least. A descent cannot leave the empty queue, so it needs these."""
+    (low, high), shape = variables.ranges, (10 * _SEEDS, len(variables.integer))
+    fractions = random.uniform(0.3, 1.3, shape).clip(max=1) * (random.random(shape) < random.random((shape[0], 1)))
+    points = low + fractions * (high - low)
+    return np.where(variables.integer, points.round(), points)

@@ -24,8 +24,10 @@ _CENTRALITY = 0.3
 """The master is solved to this share of what is still in doubt."""
 _MARGIN = 0.4
 """A proof is tried once the estimate has passed the goal by this share of the master's lead over the goal."""
-_WIDTH, _WIDENING = 0.3, 3.0
+_REACH, _GROW, _SHRINK, _BAD, _BREACH = 0.3, 2.0, 0.6, -1.0, 0.3
 _STARTS, _NEIGHBOURS = 4, 12
+_POOL, _DOUBT, _SUSPECT, _EXPLORED = 30, 0.3, 1.5, 300
+_LARGEST_STEP = 1e9
 _LAZY_ROWS = 40
 """With more inequalities than this, each enters the master only once it is broken."""
 
@@ -51,6 +53,8 @@ class Start(NamedTuple):
     """Those of them that were in use. If they lie outside the node's ranges, they are moved in."""
     multipliers: Floats
     active: Mask
+    estimate: float = -math.inf
+    reach: float = 1.0
 
 
 @dataclass(eq=False)
@@ -73,42 +77,50 @@ class ColumnGeneration:
     def __init__(self, context: Context, region: Region, start: Start, unit: float, precision: float) -> None:
         """`unit` is the objective's size, and `precision` the least difference in it that matters."""
         self._context, self.region, self._unit, self._precision = context, region, unit, precision
-        self._centre, self._active = start.multipliers, start.active.copy()
-        self._stretch = _WIDTH if start.multipliers[1:].any() else 1.0
-        self.pools = [self._first_pool(group, start) for group in region.groups]
-        self.multipliers = self._centre
-        self.estimate = -math.inf
+        self.multipliers, self._active = start.multipliers, start.active.copy()
+        """The best so far, which are the master's centre."""
+        self.estimate = start.estimate
         """The Lagrangian at `multipliers` if no column is cheaper than those known. It is no proof."""
+        self._reach = start.reach
+        self.pools = [self._first_pool(group, start) for group in region.groups]
         self.relaxed: Relaxed
         self._master: RestrictedMaster
         self._order = list(range(len(self.pools)))
 
     def round(self, goal: float, patience: float) -> bool:
         """Solve the master, and look for columns. Returns whether more rounds would gain too little."""
-        context, widths = self._context, self._widths()
+        context, centre = self._context, self.multipliers
         context.work["rounds"] += 1
         for pool in self.pools:
-            pool.trim((30 + 3 * int(self._active.sum())) * min(len(pool.group.queues), 3))
-        self._master = RestrictedMaster(context.rows, self.region, self.pools, self._centre, widths, self._active)
+            pool.trim((_POOL + 3 * int(self._active.sum())) * min(len(pool.group.queues), 3), centre)
+        self._master = RestrictedMaster(
+            context.rows, self.region, self.pools, centre, self._sizes(), self._reach, self._active
+        )
 
-        def lacking(value: float) -> float:
-            return min(abs(goal - value), 0.1 * max(self._unit, abs(value)))
+        def enough(value: float) -> float:
+            lacking = min(abs(goal - value), 0.1 * max(self._unit, abs(value)))
+            return max(patience * lacking, 0.1 * self._precision)
 
         def wanted(value: float) -> float:
             doubt = min(value - self.estimate, max(self._unit, abs(value)))
-            return _CENTRALITY * max(patience * lacking(value), 0.3 * doubt, 0.1 * self._precision)
+            return _CENTRALITY * max(enough(value), _DOUBT * doubt)
 
         relaxed = self.relaxed = self._master.solve(wanted)
-        self.multipliers, known = relaxed.multipliers, self.lagrangian(relaxed.multipliers)
+        promised = self.lagrangian(relaxed.multipliers)
         self._improve(relaxed)
-        self.estimate = self.lagrangian(self.multipliers)
+        if self._reach > _SUSPECT and relaxed.breach > 0.1 * self._unit:
+            self._explore(relaxed)
+        before, found = min(self.estimate, self.lagrangian(centre)), self.lagrangian(relaxed.multipliers)
+        self.multipliers, self.estimate = (relaxed.multipliers, found) if found > before else (centre, before)
         if self._activate(relaxed):
             return False
-        enough = max(patience * lacking(relaxed.value), 0.1 * self._precision)
-        if relaxed.breach > max(enough, 2 * relaxed.error) and known - self.estimate <= max(relaxed.breach, enough):
-            self._centre, self._stretch = self.multipliers, min(self._stretch * _WIDENING, 1e6)
-            return False
-        return relaxed.breach <= max(enough, 2 * relaxed.error) and relaxed.value - self.estimate <= enough
+        small = enough(relaxed.value)
+        settled, held = relaxed.value - self.estimate <= small, _BREACH * relaxed.breach > small
+        if held and (settled or promised - found <= 0.5 * max(promised - before, 0.0) < math.inf):
+            self._reach = min(self._reach * _GROW, 1e6)
+        elif found - before < _BAD * (relaxed.value - before):
+            self._reach = max(self._reach * _SHRINK, 1e-6)
+        return settled and not held
 
     def worth_proving(self, goal: float) -> bool:
         return self.estimate - goal > _MARGIN * min(max(self.relaxed.value - goal, 0.0), 0.05 * self._unit)
@@ -141,7 +153,7 @@ class ColumnGeneration:
                 context.work["failed"] += priced.boxes
                 near = pricer.improve(weights, ranges, priced.columns, least[g], 0.01 * slack, _NEIGHBOURS)
                 self._add(pools[g], np.concatenate([priced.columns, near]))
-                self.estimate = self.lagrangian(self.multipliers)
+                self.estimate = min(self.estimate, self.lagrangian(self.multipliers))
                 self._order.insert(0, self._order.pop(self._order.index(g)))
                 return None
         value = constant + float(sizes @ claims) if multipliers[0] else math.inf
@@ -165,7 +177,14 @@ class ColumnGeneration:
             columns[pool.group.kind].append(pool.columns[cheapest])
             used[pool.group.kind].append(pool.columns[: len(pool.weights)][pool.weights > 0.02])
         active = self._context.first_rows() | (np.abs(self.multipliers) > 1e-3 * np.abs(self.multipliers).mean())
-        return Start([*map(np.concatenate, columns)], [*map(np.concatenate, used)], self.multipliers, active)
+        return Start(
+            [*map(np.concatenate, columns)],
+            [*map(np.concatenate, used)],
+            self.multipliers,
+            active,
+            self.estimate,
+            max(min(self._reach, 10 * _REACH), _REACH),
+        )
 
     def _first_pool(self, group: Group, start: Start) -> Pool:
         rows, pricer = self._context.rows.kinds[group.kind], self._context.pricers[group.kind]
@@ -174,7 +193,9 @@ class ColumnGeneration:
         pool = Pool(group, columns, rows.entries(columns), *rows.rays(group.ranges), np.zeros(0))
         distance = _outside(used, group.ranges)
         nearest = [p for p in np.argsort(distance) if distance[p] > 1e-6][: 2 * _STARTS]
-        moved = pricer.improve(rows.weights(self._centre), group.ranges, used[nearest], math.inf, self._precision, 0)
+        moved = pricer.improve(
+            rows.weights(self.multipliers), group.ranges, used[nearest], math.inf, self._precision, 0
+        )
         lowest = pricer.columns(group.ranges[:1, : rows.variables].clip(min=0.0), group.ranges)
         self._add(pool, np.concatenate([moved, lowest]))
         return pool
@@ -189,6 +210,17 @@ class ColumnGeneration:
             level = price + relaxed.error
             found = context.pricers[kind].improve(weights, ranges, starts, level, precision, _NEIGHBOURS)
             self._add(pool, found)
+
+    def _explore(self, relaxed: Relaxed) -> None:
+        """While rows stay broken, the columns that mend them may be far from all that are known. Search briefly."""
+        context = self._context
+        for pool, price in zip(self.pools, relaxed.prices, strict=True):
+            kind, _, ranges = pool.group
+            pricer, weights = context.pricers[kind], context.rows.kinds[kind].weights(relaxed.multipliers)
+            level = min(pool.least(relaxed.multipliers), price) - 0.03 * relaxed.breach
+            priced = pricer.price(weights, ranges, level - relaxed.error, level, _EXPLORED, context.budget, False)
+            context.work["boxes"] += priced.boxes
+            self._add(pool, pricer.improve(weights, ranges, priced.columns, price, 0.01 * relaxed.error, _NEIGHBOURS))
 
     def _add(self, pool: Pool, columns: Floats) -> None:
         entries = self._context.rows.kinds[pool.group.kind].entries(columns)
@@ -208,10 +240,10 @@ class ColumnGeneration:
             return constant
         return constant + sum(len(pool.group.queues) * pool.least(multipliers) for pool in self.pools)
 
-    def _widths(self) -> Floats:
-        sizes = np.abs(self._centre)
+    def _sizes(self) -> Floats:
+        sizes = np.abs(self.multipliers)
         typical = max(sizes[1:].sum(), self._unit) / max(self._active.sum() - 1, 1)
-        return self._stretch * (sizes + typical)
+        return np.minimum(sizes + typical, _LARGEST_STEP / self._reach)
 
 
 def _outside(columns: Floats, ranges: Floats) -> Floats:

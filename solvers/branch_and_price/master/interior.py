@@ -1,7 +1,7 @@
-"""A dense linear program by Mehrotra's interior-point method, stopped early.
+"""A dense linear program with a proximal term, by Mehrotra's interior-point method, stopped early.
 
-The master's optimal multipliers are far from unique, and a simplex method returns extreme ones. Those of a central point
-need fewer rounds, and leave each column a margin that makes pricing cheaper (Gondzio, González-Brevis and Munari, 2013).
+The master's optimal multipliers are far from unique, and a simplex method returns extreme ones. Central ones need
+fewer rounds (Gondzio, González-Brevis and Munari, 2013), and leave each column a margin that makes pricing cheaper.
 """
 
 import math
@@ -22,6 +22,7 @@ class _Iterate(NamedTuple):
     cost: Floats
     top: Floats
     target: Floats
+    stiffness: Floats
     x: Floats
     z: Floats
     """The multipliers of x ≥ 0."""
@@ -35,9 +36,14 @@ class _Iterate(NamedTuple):
 
 
 class InteriorPoint:
-    """Minimise cost·x, with x @ matrix = target and 0 ≤ x ≤ top. `size` is that of the multipliers y."""
+    """Minimise cost·x + ½ stiffness·y², with x @ matrix + stiffness × y = target and 0 ≤ x ≤ top.
 
-    def __init__(self, matrix: Floats, cost: Floats, top: Floats, target: Floats, size: float) -> None:
+    The y are then also the multipliers of the equations. `size` is about how large they are.
+    """
+
+    def __init__(
+        self, matrix: Floats, cost: Floats, top: Floats, target: Floats, stiffness: Floats, size: float
+    ) -> None:
         z = np.maximum(cost, 0.0) + size * np.maximum(np.abs(matrix).max(axis=1, initial=0.0), 1.0)
         x = np.minimum(0.3 * size / z, top / 2)
         self._at = _Iterate(
@@ -45,6 +51,7 @@ class InteriorPoint:
             cost,
             top,
             target,
+            stiffness,
             x,
             z,
             0.3 * size / (top - x),
@@ -56,7 +63,7 @@ class InteriorPoint:
         self.x, self.reduced, self.y = x, z, self._at.y
         self._size, self._steps = size, 0
         self.value, self.error = math.inf, math.inf
-        """The cost of x, and about how far that may be from the least."""
+        """The Lagrangian at y, and about how far it may be from that at the solution."""
 
     def step(self, error: float) -> bool:
         """Move towards the central point that has this error. Returns False if no more can be done."""
@@ -77,11 +84,13 @@ def _step(at: _Iterate, normal: Floats, wanted: float, size: float) -> tuple[flo
     x, z, w, top, count, rows = at.x, at.z, at.w, at.top, len(at.x), len(at.y)
     weight, residual, dx, dz, dw = at.scratch[0], at.scratch[1], at.scratch[2], at.scratch[3], at.scratch[4]
     lack, dy, pushed = at.row_scratch[0], at.row_scratch[1], at.scratch[5]
+    for r in range(rows):
+        normal[r, r] += at.stiffness[r]
     _factorise(normal)
     gap = _residuals(at)
     for j in range(count):
         weight[j], dx[j], dz[j], dw[j] = 1 / (z[j] / x[j] + w[j] / (top[j] - x[j])), 0.0, 0.0, 0.0
-    centre, primal, dual = 0.0, 1.0, 1.0
+    centre, length = 0.0, 1.0
     for _ in range(2):  # the predictor, and then the corrector
         for r in range(rows):
             dy[r] = lack[r]
@@ -92,35 +101,36 @@ def _step(at: _Iterate, normal: Floats, wanted: float, size: float) -> tuple[flo
             pushed[j] = residual[j] - dz[j] + dw[j]
             _add(dy, at.matrix[j], weight[j] * pushed[j])
         _substitute(normal, dy)
-        primal = dual = 1 / _TO_BOUNDARY
+        length = 1 / _TO_BOUNDARY
         for j in range(count):
             room = top[j] - x[j]
             dx[j] = weight[j] * (_dot(at.matrix[j], dy, rows) - pushed[j])
             dz[j] -= z[j] * dx[j] / x[j]
             dw[j] += w[j] * dx[j] / room
-            primal = min(primal, (x[j] if dx[j] < 0 else room) / (abs(dx[j]) + 1e-300))
-            dual = min(dual, -z[j] / dz[j]) if dz[j] < 0 else dual
-            dual = min(dual, -w[j] / dw[j]) if dw[j] < 0 else dual
-        primal, dual, predicted = _TO_BOUNDARY * primal, _TO_BOUNDARY * dual, 0.0
+            length = min(length, (x[j] if dx[j] < 0 else room) / (abs(dx[j]) + 1e-300))
+            length = min(length, -z[j] / dz[j]) if dz[j] < 0 else length
+            length = min(length, -w[j] / dw[j]) if dw[j] < 0 else length
+        length, predicted = _TO_BOUNDARY * length, 0.0
         for j in range(count):
-            predicted += (x[j] + primal * dx[j]) * (z[j] + dual * dz[j])
-            predicted += (top[j] - x[j] - primal * dx[j]) * (w[j] + dual * dw[j]) if w[j] > 0 else 0.0
+            predicted += (x[j] + length * dx[j]) * (z[j] + length * dz[j])
+            predicted += (top[j] - x[j] - length * dx[j]) * (w[j] + length * dw[j]) if w[j] > 0 else 0.0
         centre = max(gap * min(predicted / gap, 1.0) ** 3, min(0.5 * wanted, 0.5 * gap)) / count
     if not _dot(dx, dx, count) + _dot(dy, dy, rows) < math.inf:
         return math.nan, math.nan
-    _add(x, dx, primal)
-    _add(z, dz, dual)
-    _add(w, dw, dual)
-    _add(at.y, dy, dual)
-    error = _residuals(at)
+    _add(x, dx, length)
+    _add(z, dz, length)
+    _add(w, dw, length)
+    _add(at.y, dy, length)
+    error, value = _residuals(at), _dot(at.cost, x, count)
     for r in range(rows):
+        value += at.stiffness[r] * at.y[r] ** 2
         error += abs(lack[r]) * (abs(at.y[r]) + size)
     for j in range(count):
         error += abs(residual[j]) * max(x[j], 1.0)
         scale = 1 / np.sqrt(z[j] / x[j] + w[j] / (top[j] - x[j]))
         for r in range(rows):
             at.scaled[j, r] = scale * at.matrix[j, r]
-    return _dot(at.cost, x, count), error
+    return value, error
 
 
 @summing
@@ -128,7 +138,7 @@ def _residuals(at: _Iterate) -> float:
     """Fill in by how much the dual and the primal equations fail. Returns the complementarity gap."""
     lack, gap = at.row_scratch[0], 0.0
     for r in range(len(lack)):
-        lack[r] = at.target[r]
+        lack[r] = at.target[r] - at.stiffness[r] * at.y[r]
     for j in range(len(at.x)):
         at.scratch[1, j] = at.cost[j] - _dot(at.matrix[j], at.y, len(lack)) - at.z[j] + at.w[j]
         _add(lack, at.matrix[j], -at.x[j])

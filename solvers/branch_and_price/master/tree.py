@@ -14,6 +14,7 @@ from queuesplit.solvers.branch_and_price.master.region import Branch, Region
 
 _ROUNDS, _ROOT_ROUNDS = 40, 400
 """After so many, a branch gains more than further rounds."""
+_ROOT_PATIENCE = 0.02
 _BOXES = 100_000
 """For one group's proof, before a branch is tried instead."""
 _PROVING_SHARE = 0.1
@@ -78,7 +79,7 @@ class RegionTree:
     @property
     def _unit(self) -> float:
         """The size of the objective."""
-        sizes = (abs(size) for size in (self._plans.value, self.root.estimate))
+        sizes = (abs(self._plans.value), min(abs(self.root.estimate), 1.0))
         return next((max(size, 1e-6) for size in sizes if size < math.inf), 1.0)
 
     def step(self) -> None:
@@ -130,7 +131,7 @@ class RegionTree:
         assert node.start is not None
         context.work["nodes"] += 1
         generation = ColumnGeneration(context, node.region, node.start, self._unit, self._precision)
-        patience, most = PATIENCE, _ROUNDS if node.parent else _ROOT_ROUNDS
+        patience, most = (PATIENCE, _ROUNDS) if node.parent else (_ROOT_PATIENCE, _ROOT_ROUNDS)
         for number in range(1, 10 * most):
             goal, unit = self._goal, self._unit
             converged = generation.round(goal, patience) or number % most == 0

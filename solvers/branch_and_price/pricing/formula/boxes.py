@@ -1,8 +1,9 @@
 """A proof that no column costs less than a goal, by bisecting boxes of the sums.
 
-With a term g and its factor f(y), any number ω gives f·g = (f - ω)·g + ω·g. The second part is bounded by g's plane. The
-first is linear in g, so it is least at an end of g's interval. That leaves a linear program at each corner of the
-terms' intervals, and no side of the box for any factor.
+With a term g and its factor f(y), any number ω gives f·g = (f - ω)·g + ω·g. The second part is bounded by g's plane.
+The first is linear in g, so it is least at an end of g's interval. That leaves a linear program at each corner of the
+terms' intervals, and no side of the box for any factor. Only a few terms are given corners. For the others ω lies
+outside the factor's range, so that one end is known to be the least.
 """
 
 import math
@@ -10,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from queuesplit.models.arrays import Floats, Integers
+from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.solvers.branch_and_price.pricing.formula import simplex
 from queuesplit.solvers.branch_and_price.pricing.formula.arrays import (
     CENTRE,
@@ -45,14 +46,15 @@ class Search(NamedTuple):
     guesses: Floats
     """For each of those, the terms' factors where its parent's bound was least."""
     root: Floats
-    cornered: Integers
-    """The terms whose factor can vary with y."""
+    bits: Integers
+    """Per term, the bit of a corner's number that puts it at its top, or -1."""
+    factor_ranges: Floats
     forms: Floats
     planes: Floats
     """Terms × (variables + 1): each term's plane as a function of y."""
     omega: Floats
-    ends: Floats
-    """Terms × 2: the end of each term's interval at the present corner, and the only one that matters, or -1."""
+    tops: Mask
+    """Per term, whether it is at the top of its interval at the present corner."""
     multipliers: Floats
     """Corners × (sums + terms)."""
     values: Floats
@@ -125,7 +127,7 @@ def _reaches(queue: FormulaQueue, lp: Simplex, work: Search, box: Floats, factor
     for t in range(len(queue.terms)):
         step = queue.terms[t]
         room = forms[step, CENTRE] - forms[step, LOW] if factors[t] > 0 else forms[step, HIGH] - forms[step, CENTRE]
-        work.omega[t] = float(np.float32(factors[t])) if forms[step, ERROR] < 0.7 * room else 0.0
+        _set_omega(work, t, factors[t] if forms[step, ERROR] < 0.7 * room else 0.0)
     for attempt in range(_ATTEMPTS):
         if _corners_reach(queue, lp, work, rows, goal):
             return True
@@ -141,10 +143,19 @@ def _reaches(queue: FormulaQueue, lp: Simplex, work: Search, box: Floats, factor
             planar = by_plane > by_interval
             hope += by_plane if planar else by_interval
             better = factors[t] if planar else 0.0
-            work.omega[t] = float(np.float32((better + work.omega[t]) / 2 if attempt else better))
+            _set_omega(work, t, (better + work.omega[t]) / 2 if attempt else better)
         if not hope >= goal:
             break
     return False
+
+
+@inner
+def _set_omega(work: Search, t: int, wanted: float) -> None:
+    least, most = work.factor_ranges[0, t], work.factor_ranges[1, t]
+    work.omega[t] = float(np.float32(wanted))
+    if work.bits[t] < 0 and least < work.omega[t] < most:
+        end = least - 2e-7 * abs(least) if wanted - least < most - wanted else most + 2e-7 * abs(most)
+        work.omega[t] = float(np.float32(end))
 
 
 @inner
@@ -178,22 +189,14 @@ def _load_rows(queue: FormulaQueue, lp: Simplex, work: Search, box: Floats) -> i
 @inner
 def _corners_reach(queue: FormulaQueue, lp: Simplex, work: Search, rows: int, goal: float) -> bool:
     m, d, omega = len(queue.linear), len(queue.sums), work.omega
-    # A factor that stays on one side of ω needs one end only.
-    for t in range(len(omega)):
-        least = most = queue.factors[t, m] - omega[t]
-        for i in range(m):
-            first, second = queue.factors[t, i] * lp.low[i], queue.factors[t, i] * lp.high[i]
-            least, most = least + min(first, second), most + max(first, second)
-        work.ends[t, 1] = 0.0 if least >= 0 else 1.0 if most <= 0 else -1.0
-        work.ends[t, 0] = max(work.ends[t, 1], 0.0)
     for corner in range(len(work.multipliers)):
         twin = corner
-        for bit in range(len(work.cornered)):
-            t = work.cornered[bit]
-            if work.ends[t, 1] < 0:
-                work.ends[t, 0] = (corner >> bit) & 1
-            else:
-                twin &= ~(1 << bit)
+        for t in range(len(omega)):
+            bit, work.tops[t] = 1 << max(work.bits[t], 0), omega[t] > work.factor_ranges[0, t]
+            if work.factor_ranges[0, t] < omega[t] < work.factor_ranges[1, t]:
+                work.tops[t] = corner & bit != 0
+            elif work.bits[t] >= 0:
+                twin &= ~bit
         if twin == corner:
             constant = _load_costs(queue, lp, work)
             if not abs(constant) < math.inf:
@@ -203,7 +206,9 @@ def _corners_reach(queue: FormulaQueue, lp: Simplex, work: Search, rows: int, go
             needed = goal - constant
             if simplex.minimise(lp, rows, needed + 1e-6 * abs(needed)) < needed:
                 return False
-            if not simplex.certain_bound(lp, rows) >= needed:
+            if not (
+                simplex.certain_bound(lp, rows, True) >= needed or simplex.certain_bound(lp, rows, False) >= needed
+            ):
                 return False
             for k in range(work.multipliers.shape[1]):
                 work.multipliers[corner, k] = 0.0
@@ -223,7 +228,7 @@ def _load_costs(queue: FormulaQueue, lp: Simplex, work: Search) -> float:
         lp.cost[i] = queue.linear[i]
     for t in range(len(queue.terms)):
         form, omega, factors, plane = work.forms[queue.terms[t]], work.omega[t], queue.factors[t], work.planes[t]
-        end = form[HIGH if work.ends[t, 0] else LOW]
+        end = form[HIGH if work.tops[t] else LOW]
         constant += product(factors[m] - omega, end) - 1e-14 * product(abs(factors[m]) + abs(omega), abs(end))
         for i in range(m):
             lp.cost[i] += product(factors[i], end)

@@ -17,6 +17,7 @@ _MOST_DEPTH = 1500
 # A slice of a search takes about so many multiplications, which is a few hundredths of a second.
 _SLICE = 2_000_000
 _MOST_COLUMNS = 200
+_MOST_CORNERED = 4
 
 
 class FormulaBoxes(NamedTuple):
@@ -29,7 +30,9 @@ class FormulaBoxes(NamedTuple):
     omega: Floats
     """Bounded boxes × terms."""
     multipliers: Floats
-    """Bounded boxes × corners × (sums + terms). Bit b of a corner puts the b-th term with a factor in y at its top."""
+    """Bounded boxes × corners × (sums + terms)."""
+    cornered: Integers
+    """Bit b of a corner's number puts the b-th of these terms at the top of its interval."""
 
 
 class FormulaPricer:
@@ -47,7 +50,9 @@ class FormulaPricer:
         self.branchable = np.concatenate([~(alone & ~variables.integer), np.ones(d + terms, dtype=bool)])
         used = np.zeros(kind.entries.shape[1], dtype=bool)
         used[kind.entries.indices[kind.entries.data != 0]] = True
-        cornered = np.flatnonzero(used[m:].reshape(terms, m + 1)[:, :m].any(axis=1))
+        self._cornered = cornered = _cornered(used[m:].reshape(terms, m + 1)[:, :m].sum(axis=1))
+        bits = np.full(terms, -1)
+        bits[cornered] = np.arange(len(cornered))
         self._tape = np.array(tape.steps, dtype=np.int64), np.array(tape.numbers, dtype=float)
         self._terms, self._sums = np.array(kind.terms, dtype=np.int64), np.array(kind.sums, dtype=float, order="C")
         self._no_weights = np.zeros(kind.entries.shape[1])
@@ -67,11 +72,12 @@ class FormulaPricer:
             zeros((_MOST_DEPTH, 2, d)),
             zeros((_MOST_DEPTH, terms)),
             zeros((2, d)),
-            cornered,
+            bits,
+            zeros((2, terms)),
             zeros((steps + SPARE_ROWS, SLOPES + d)),
             zeros((terms, m + 1)),
             zeros(terms),
-            zeros((terms, 2)),
+            zeros(terms, dtype=bool),
             zeros((2 ** len(cornered), rows)),
             zeros(steps),
             zeros(size),
@@ -116,6 +122,7 @@ class FormulaPricer:
         queue, search = self._queue(weights, ranges), self._search
         search.stack[0] = search.root[:] = queue.limits[:, : self._d]
         search.guesses[0] = queue.factors[:, -1]
+        search.factor_ranges[:] = _reach(queue.factors, np.hstack([queue.ranges, [[1.0], [1.0]]]))
         depth, total, best, slices = 1, 0, math.inf, []
         columns = np.empty((0, ranges.shape[1]))
         while depth > 0 and total < most and best >= level and not budget.expired:
@@ -135,20 +142,19 @@ class FormulaPricer:
                 slices.append(_packed(written, done))
         if depth != 0:
             return Priced(columns, -math.inf, total)
-        return Priced(
-            columns, goal, total, FormulaBoxes(*map(np.concatenate, zip(*slices, strict=True))) if record else None
-        )
+        if not record:
+            return Priced(columns, goal, total)
+        ends, at, omega, multipliers = map(np.concatenate, zip(*slices, strict=True))
+        return Priced(columns, goal, total, FormulaBoxes(ends, at, omega, multipliers, self._cornered))
 
     def _queue(self, weights: Floats, ranges: Floats, narrowed: bool = True) -> FormulaQueue:
         m, d, limits = self._m, self._d, self._kind.tape.ranges.copy()
         limits[:, self._steps[d:]] = ranges[:, m + d :]
         limits[0, :d] = np.maximum(limits[0, :d], ranges[0, m : m + d])
         limits[1, :d] = np.minimum(limits[1, :d], ranges[1, m : m + d])
-        if narrowed:  # to what the variables can reach, with room for rounding
-            ends = self._sums * ranges[:, None, :m]
-            least, most = ends.min(axis=0), ends.max(axis=0)
-            low = np.maximum(limits[0, :d], least.sum(axis=1) - 1e-13 * np.abs(least).sum(axis=1))
-            high = np.minimum(limits[1, :d], most.sum(axis=1) + 1e-13 * np.abs(most).sum(axis=1))
+        if narrowed:
+            least, most = _reach(self._sums, ranges[:, :m])
+            low, high = np.maximum(limits[0, :d], least), np.minimum(limits[1, :d], most)
             limits[:, :d] = np.where(self._whole, [np.ceil(low), np.floor(high)], [low, high])
         factors = weights[m:].reshape(len(self._terms), m + 1)
         return FormulaQueue(
@@ -164,8 +170,23 @@ class FormulaPricer:
         )
 
 
-def _packed(record: boxes.BoxRecord, done: int) -> FormulaBoxes:
+def _reach(forms: Floats, ranges: Floats) -> tuple[Floats, Floats]:
+    """The least and greatest value of each linear form, with room for rounding."""
+    ends = forms * ranges[:, None]
+    least, most = np.minimum(*ends), np.maximum(*ends)
+    return (least - 1e-13 * np.abs(least)).sum(axis=1), (most + 1e-13 * np.abs(most)).sum(axis=1)
+
+
+def _cornered(widths: Integers) -> Integers:
+    """The terms whose factors read most variables. A factor of one variable is mostly at an end, and needs no corner."""
+    widest = np.argsort(-widths, kind="stable")[:_MOST_CORNERED]
+    return np.sort(widest[widths[widest] > 1])
+
+
+def _packed(record: boxes.BoxRecord, done: int) -> tuple[Integers, Floats, Floats, Floats]:
     ends = record.ends[:done]
-    bounded = np.flatnonzero(ends == boxes.BOUNDED)
-    short = (values[bounded].astype(np.float32) for values in (record.omega, record.multipliers))
-    return FormulaBoxes(ends.astype(np.int8), record.at[:done][ends >= 0], *short)
+    omega, multipliers = record.omega[:done][ends == boxes.BOUNDED], record.multipliers[:done][ends == boxes.BOUNDED]
+    with np.errstate(over="ignore"):
+        short = multipliers.astype(np.float32)
+    multipliers = short if np.array_equal(short, multipliers) else multipliers
+    return ends.astype(np.int8), record.at[:done][ends >= 0], omega.astype(np.float32), multipliers

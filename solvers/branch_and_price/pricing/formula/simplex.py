@@ -118,13 +118,13 @@ def _ratio_test(lp: Simplex, size: int, row: int, excess: float, lacking: float)
 
 
 @summing
-def certain_bound(lp: Simplex, rows: int) -> float:
-    """The bound of the present multipliers, as a certificate stores them, worked out afresh and less any rounding."""
+def certain_bound(lp: Simplex, rows: int, short: bool) -> float:
+    """The bound of the present multipliers, worked out afresh and less any rounding. `short` ones take half the room."""
     m, bound, size = len(lp.cost), 0.0, 0.0
     for i in range(m):
         lp.ratios[i] = lp.cost[i]
     for k in range(rows):
-        multiplier = lp.multipliers[k] = float(np.float32(-lp.reduced[m + k]))
+        multiplier = lp.multipliers[k] = float(np.float32(-lp.reduced[m + k])) if short else -lp.reduced[m + k]
         limit = multiplier * (lp.high[m + k] if multiplier > 0 else lp.low[m + k])
         bound, size = bound - limit, size + abs(limit)
         for i in range(m):

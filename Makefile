@@ -14,7 +14,7 @@ LOWEST_TESTS ?= tests/inputs tests/app/commands tests/app/test_cli.py tests/app/
 	tests/solvers/test_capacities.py tests/solvers/branch_and_price/test_extension.py \
 	tests/studies/comparison/rivals/test_rivals.py tests/studies/comparison/report/test_breakdown.py
 
-.PHONY: help demo test test-slow test-all test-lowest lint bench docs lab notebooks setup
+.PHONY: help demo test test-slow test-all test-lowest lint bench docs lab notebooks pictures setup
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## /{printf "make %-11s %s\n", $$1, $$2}' Makefile
@@ -57,6 +57,9 @@ lab: ## Open the notebooks
 
 notebooks: setup ## Run the notebooks and store their outputs
 	.venv/bin/python tools/notebooks.py
+
+pictures: setup ## Draw the README's picture
+	.venv/bin/python tools/pictures.py
 
 setup: ## Install every development tool
 	@$(SET_UP) dev

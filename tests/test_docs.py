@@ -1,4 +1,4 @@
-"""Every example in the README and the manual runs, page by page, in a folder that holds the example tables.
+"""Every example in the README and the manual runs, page by page, as typed, in an empty folder.
 
 Python blocks share one namespace. In a `console` block, each `$ queuesplit …` line must succeed, and the lines after
 it must be in its output. A block with a title is written to that file. `<!-- not run -->` before a block skips it.
@@ -9,7 +9,6 @@ import functools
 import inspect
 import re
 import shlex
-import shutil
 import types
 import typing
 
@@ -59,8 +58,6 @@ def run_console(body):
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):
     matplotlib.use("agg")
-    for table in (ROOT / "app/data").glob("*.csv"):
-        shutil.copy(table, tmp_path)
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(constraint, "_KINDS", dict(constraint._KINDS))
@@ -74,6 +71,12 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
             exec(compile(body, f"<{page.name}>", "exec"), vars(script))
         elif language == "console":
             run_console(body)
+
+
+def test_no_command_is_shown_in_a_block_that_is_not_run_unless_it_says_so():
+    shell = [(page.name, body) for page in PAGES for language, _, body in blocks(page) if language in ("sh", "bash")]
+    assert shell
+    assert [name for name, body in shell if re.search(r"^queuesplit ", body, re.MULTILINE)] == []
 
 
 def test_the_reference_has_every_public_name_command_and_method():

@@ -2,6 +2,15 @@
 
 Each gets the cell in notebooks/set_up_cell.py as its first code cell, runs in a clean kernel, and is stored with small
 outputs that hold nothing of this machine.
+
+The tests in tests/notebooks/ ask this of whoever edits a lesson:
+
+- Tag a cell `varies` if it prints times, or figures that depend on a solver's path. All others must repeat.
+- Print each decimal figure that the text quotes.
+- Tag an exercise's cell `exercise`. Add its check to app/course/checks/, its solution to notebooks/solutions/, and the
+  likely mistakes to test_lessons.py.
+- Draw random data from the lesson's `SEED`, and add what the text claims of it to test_claims.py.
+- Call a slider's function in the cell before it, since sliders are not stored.
 """
 
 from __future__ import annotations

@@ -1,6 +1,7 @@
 """The real tables that ship with the package. app/data/README.md gives their sources and licences."""
 
 import csv
+import os
 from dataclasses import dataclass
 from importlib.resources import files
 
@@ -20,6 +21,12 @@ EXAMPLES = {
     "azure_code": Example("Requests to an LLM coding service (Azure; Patel et al., ISCA 2024), by prompt length", 90),
     "subway": Example("Subway delays in 2023 (Toronto Transit Commission), by cause", 0.16),
 }
+
+
+def example_named(source: object) -> Example | None:
+    """The example that a path stands for. A file of that name wins."""
+    is_free = isinstance(source, str | os.PathLike) and not os.path.isfile(source)
+    return EXAMPLES.get(str(source)) if is_free else None
 
 
 def example(name: str = "mooncake") -> Types:

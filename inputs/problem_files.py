@@ -3,6 +3,7 @@
 import os
 from typing import Any
 
+from queuesplit.inputs.examples import example, example_named
 from queuesplit.inputs.formats.json_tables import document_table
 from queuesplit.inputs.formats.json_text import read_document
 from queuesplit.inputs.formats.options import ReadOptions
@@ -21,8 +22,11 @@ _PROBLEM_KEYS = {"format", "objective", "queues", "capacities", "total_capacity"
 
 
 def read_problem_or_types(source: Any, **options: Any) -> dict[str, Any] | TypeTable:
-    """A table of types, or the unchecked contents of a problem JSON."""
+    """A table of types, perhaps a shipped example, or the unchecked contents of a problem JSON."""
     reading = ReadOptions.of(options)
+    if about := example_named(source):
+        types = example(str(source)).to_dict()
+        return TypeTable([f"Read the example {source}: {about.story}."], **{key: types.get(key) for key in TYPE_KEYS})
     purpose = Purpose(lambda cell: bool(role_of(cell)), MAX_TYPES, "types", "Group similar types.", every_key=True)
     with within_memory(source):
         opened = open_source(source, reading, purpose)

@@ -11,6 +11,7 @@ from queuesplit.models.reporting.text import plain
 def read_types(source: Any, **options: Any) -> TypeTable:
     """The `Types` in a DataFrame or in a CSV, TSV, xlsx, JSON, JSON Lines or Parquet file, gzipped or not.
 
+    The name of a shipped example, such as "mooncake", serves if no such file exists.
     Their `notes` say which column became what, and which rows were left out. `options` settle what the file leaves
     open: decimal, totals, sheet, encoding and delimiter.
     """

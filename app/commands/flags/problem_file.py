@@ -9,6 +9,7 @@ import typer
 
 from queuesplit.commands.flags.problems import ExtensionName, QueueFlags, Servers, with_servers
 from queuesplit.commands.flags.reading import ReadFlags
+from queuesplit.inputs.examples import example_named
 from queuesplit.models.errors import InputError
 from queuesplit.models.problem import Extension, Problem, stored_arguments
 from queuesplit.models.reporting.text import figure, plain, quoted
@@ -16,7 +17,10 @@ from queuesplit.models.reporting.text import figure, plain, quoted
 
 @dataclass(frozen=True, kw_only=True)
 class ProblemFile:
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table of types, or a problem in JSON.")]
+    file: Annotated[
+        Path,
+        typer.Argument(metavar="FILE", help="A table of types, a problem in JSON, or an example such as mooncake."),
+    ]
     shape: QueueFlags
     servers: Servers = None
     extension: ExtensionName = None
@@ -34,6 +38,11 @@ class ProblemFile:
         found = read_problem_or_types(self.file, **self.reading.options())
         notes = () if isinstance(found, dict) else found.notes
         shape, extension = self.shape, self.read_extension()
+        if (about := example_named(self.file)) and shape.capacities is None:
+            defaults = {"queues": 2} | defaults
+            if shape.total_capacity is None and shape.load is None:
+                shape = replace(shape, total_capacity=about.total_capacity)
+                notes = (*notes, f"Its total capacity is {about.total_capacity:g}; --total-capacity sets another.")
         try:
             if isinstance(found, dict):
                 types, given = stored_arguments(found, extension)

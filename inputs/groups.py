@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from queuesplit.inputs.log import Log
+from queuesplit.inputs.parsing.names import loosely
 from queuesplit.models.arrays import Floats, Integers
-from queuesplit.models.columns.headings import folded
 from queuesplit.models.errors import InputError
 from queuesplit.models.job_types import Types
 from queuesplit.models.limits import MAX_TYPES
@@ -194,4 +194,4 @@ def _known(log: Log) -> NDArray[Any]:
 
 def _loosely(label: str) -> str:
     """A category without its letter case or a final full stop, and with 3.0 as 3."""
-    return folded(label.removesuffix(".0") if label[:1].isdigit() else label).removesuffix(".")
+    return loosely(label.removesuffix(".0") if label[:1].isdigit() else label)

@@ -7,15 +7,11 @@ from dataclasses import replace
 from difflib import get_close_matches
 from typing import NamedTuple
 
-import numpy as np
-
-from queuesplit.inputs.computed_columns import with_arithmetic, with_combination, with_condition
 from queuesplit.inputs.formats.options import ReadOptions, flag
 from queuesplit.inputs.formats.table import RawTable, looks_like_data
-from queuesplit.inputs.parsing.arrivals import GAP_HEADING, epoch_unit
+from queuesplit.inputs.parsing.arrivals import GAP_HEADING
 from queuesplit.inputs.parsing.expressions import Expression, names_in
-from queuesplit.inputs.parsing.numbers import NumberColumn
-from queuesplit.models.columns.headings import SECONDS, folded, key, split_unit
+from queuesplit.models.columns.headings import folded, key, split_unit
 from queuesplit.models.errors import InputError
 from queuesplit.models.reporting.text import listing, quoted
 
@@ -31,25 +27,24 @@ _PROCESSORS = re.compile(
     r"(n|num|numberof|alloc|allocated|req|requested)?(cpus|processors|procs|cores|nodes|gpus)"
     r"|(n|num)(cpu|proc|gpu)|(cpu|gpu|node|core)(count|num)"
 )
-_DIFFERENCE = re.compile(r"(?=(?<![\w.])(`[^`]+`|[\w.]+)\s*-\s*(`[^`]+`|[\w.]+))")
-_MOMENT = re.compile(r"(?i)start|beg[iau]n|end|finish|stop|complet|done|depart|arriv|submit|answer|clos|time")
 _OPERATOR = re.compile(r"[-+*/`]")
 
 
 class LogColumns(NamedTuple):
     time: list[int]
-    work: int
-    by: int | None
-    combined: tuple[str, ...]
-    """The headings that `by` combines."""
-    width: int | None
+    work: Expression
+    by: list[Expression]
+    """Several are columns, whose combinations are the types."""
+    where: Expression | None
+    width: Expression | None
     work_is_total: bool
     processors: list[int]
     """The columns that seem to count a job's servers, if there is no `width`."""
 
     @property
     def used(self) -> list[int]:
-        return sorted({*self.time, self.work, self.work if self.by is None else self.by})
+        expressions = filter(None, [self.work, *self.by, self.where, self.width])
+        return sorted({*self.time, *self.processors, *(i for each in expressions for i in each.positions.values())})
 
 
 def recogniser(time: Sequence[str], work: str | None, others: Sequence[str]) -> Callable[[str], bool]:
@@ -72,90 +67,65 @@ def choose_columns(
     by: Sequence[str],
     where: Expression | None,
     gaps: bool,
-    time_unit: str | None,
     options: ReadOptions,
-) -> tuple[RawTable, LogColumns]:
-    """The table with any computed columns, and the positions in it."""
+) -> LogColumns:
     if len(time) == 1 and not _candidates(table, time[0]):
         time = time[0].split(",")
     if len(time) > 2 - gaps:
         remedy = "Give the one with the gaps." if gaps else "Give one, or a date and a time of day."
         raise InputError(f"{flag('time')} names {len(time)} columns. {remedy}")
     times = [_named(table, "time", name) for name in time] or _guessed(table, "time", gaps)
-    processors = [i for i, heading in enumerate(table.header) if _PROCESSORS.fullmatch(key(heading))]
-    table = table if gaps or len(times) > 1 else _with_clock_units(table, times[0], work or "", time_unit)
-    if where:
-        table = with_condition(table, where, _positions(table, where), options)
-    table, size = (table, _guessed(table, "work")[0]) if work is None else _computed(table, "work", work, options)
-    if len({*times, size}) <= len(times):
+    size = _column(table, "work", _guessed(table, "work")[0]) if work is None else _expression(table, "work", work)
+    if len({*times, size.position}) <= len(times):
         raise InputError(
             f"{table.place}: {flag('time')} and {flag('work')} name one column twice. Name different ones."
         )
     if len(by) == 1 and not _is_heading(table, by[0]):
         parts = [part for part in by[0].split(",") if part.strip()]
         by = parts if all(_candidates(table, part) for part in parts) or not _candidates(table, by[0]) else by
-    kind, combined = None, list(dict.fromkeys(_named(table, "by", name) for name in by if len(by) > 1))
-    if len(combined) > 1:
-        table, kind = with_combination(table, combined), len(table.header)
-    elif by:
-        table, kind = _computed(table, "by", by[0], options)
-    width, count = None, options.width or table.usual.get("width")
-    if count not in (None, "1"):
-        table, width = _computed(table, "width", str(count), options)
-    factors = {*_sources(table, size)}
-    is_total = width is not None and bool(factors & {*_sources(table, width), *table.totals})
-    combination = tuple(table.header[i] for i in combined)
-    return table, LogColumns(times, size, kind, combination, width, is_total, [] if count else processors)
+    if len(by) == 1:
+        kinds = [_expression(table, "by", by[0])]
+    else:
+        kinds = [_column(table, "by", i) for i in dict.fromkeys(_named(table, "by", name) for name in by)]
+    if len(kinds) == 1 and ast.dump(kinds[0].tree) == ast.dump(size.tree):
+        kinds = [size]
+    return LogColumns(times, size, kinds, where and _bound(table, where), *_width(table, size, options.width))
 
 
-def _sources(table: RawTable, position: int) -> list[int]:
-    """The file's columns from which a column comes."""
-    if position not in table.computed:
-        return [position]
-    return [i for name in names_in(table.header[position]) for i in _candidates(table, name)]
+def _width(table: RawTable, work: Expression, given: str | None) -> tuple[Expression | None, bool, list[int]]:
+    """The width, whether the work is already summed over it, and the columns that hint at a width not given."""
+    processors = [i for i, heading in enumerate(table.header) if _PROCESSORS.fullmatch(key(heading))]
+    factors = set(work.positions.values())
+    if given is None and "width" in table.usual:
+        # Work such as "Elapsed * NNodes" says what the servers are.
+        given = next((table.header[i] for i in processors if i in factors), table.usual["width"])
+        table.settled["width"] = given
+    if given is None or given == "1":
+        return None, False, [] if given else processors
+    width = _expression(table, "width", given)
+    return width, bool(factors & {*width.positions.values(), *table.totals}), []
 
 
-def _with_clock_units(table: RawTable, time: int, work: str, unit: str | None) -> RawTable:
-    """In "end - start", numbers are on the same clock as the arrival times, and so have their unit."""
-    units = {}
-    for pair in _DIFFERENCE.findall(work):
-        ends = [i for name in pair for i in _candidates(table, name.strip("`"))]
-        if time in ends or (len(ends) == 2 and all(_MOMENT.search(table.header[i]) for i in ends)):
-            for i in ends:
-                units[i] = table.unit_of(i) or _clock_unit(table, i, time, unit)
-    return replace(table, units={**table.units, **units})
-
-
-def _clock_unit(table: RawTable, position: int, time: int, unit: str | None) -> float | None:
-    column = NumberColumn(table, position, ReadOptions())
-    values = next((column.add(batch.columns[position], batch.rows).values for batch in table.batches([position])), [])
-    typical = np.sort(np.append(values, np.nan))[[len(values) // 4]]
-    if since_1970 := epoch_unit(typical):
-        return SECONDS[since_1970]
-    is_serial = re.search("(?i)date|datum|fecha", table.header[time]) and not unit
-    return SECONDS[unit] if unit else table.unit_of(time) or SECONDS["day" if is_serial else "second"]
-
-
-def _computed(table: RawTable, option: str, text: str, options: ReadOptions) -> tuple[RawTable, int]:
+def _expression(table: RawTable, option: str, text: str) -> Expression:
     """The column of that exact name; else arithmetic, if its names are columns; else the column of a like name."""
     if _OPERATOR.search(text) and not _is_heading(table, text):
         try:
-            formula = Expression.parse(option, text)
-            positions = _positions(table, formula)
+            formula = _bound(table, Expression.parse(option, text))
+            return formula if formula.position is None else _column(table, option, formula.position)
         except InputError:
             if not _candidates(table, text) or _OPERATOR.search(text.strip()[0] + text.strip()[-1]):
                 raise
-        else:
-            if isinstance(formula.tree, ast.Name):
-                return table, positions[formula.tree.id]
-            return with_arithmetic(table, formula, positions, options), len(table.header)
-    return table, _named(table, option, text)
+    return _column(table, option, _named(table, option, text))
 
 
-def _positions(table: RawTable, expression: Expression) -> dict[str, int]:
+def _column(table: RawTable, option: str, position: int) -> Expression:
+    return Expression.of_column(option, table.header[position], position)
+
+
+def _bound(table: RawTable, expression: Expression) -> Expression:
     if not expression.names:
         raise expression.error("names no column. Put a name with spaces in `backticks`, not in quotes.")
-    return {name: _named(table, expression.option, name) for name in expression.names}
+    return replace(expression, positions={name: _named(table, expression.option, name) for name in expression.names})
 
 
 def _is_heading(table: RawTable, name: str) -> bool:
@@ -208,5 +178,5 @@ def _guessed(table: RawTable, option: str, gaps: bool = False) -> list[int]:
 
 def _all(table: RawTable) -> str:
     hint = f" If the file has no header, name them with {flag('columns')}." * looks_like_data(table.header)
-    own = [quoted(heading) for i, heading in enumerate(table.header) if heading and i not in table.computed]
+    own = [quoted(heading) for heading in table.header if heading]
     return f"The columns are {listing(own, most=30)}.{hint}"

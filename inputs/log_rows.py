@@ -1,257 +1,239 @@
-"""One pass over a log's rows: which to keep, and why the others are left out."""
+"""A log's rows: which are jobs, and why the others are left out. No load is lost unless a flag says so."""
 
-from collections import defaultdict
-from dataclasses import replace
-from typing import Any
+import re
 
 import numpy as np
-import pyarrow as pa
-from numpy.typing import NDArray
 
-from queuesplit.inputs.formats.cells import Faults, is_number, matches, raw_text
 from queuesplit.inputs.formats.options import ReadOptions, flag
-from queuesplit.inputs.formats.table import RawTable, RowBatch
+from queuesplit.inputs.formats.table import Column, RawTable
 from queuesplit.inputs.log import Log
 from queuesplit.inputs.log_columns import LogColumns
+from queuesplit.inputs.log_kinds import kinds
 from queuesplit.inputs.parsing.arrivals import Arrivals
-from queuesplit.inputs.parsing.names import CategoryColumn
-from queuesplit.inputs.parsing.notations import Notations
-from queuesplit.inputs.parsing.numbers import NumberColumn
-from queuesplit.inputs.parsing.stray_rows import TOTALS, Tally, cell_text, is_labelled_total, strays
+from queuesplit.inputs.parsing.evaluation import UNKNOWN, Columns, Evaluation, Operand
+from queuesplit.inputs.parsing.numbers import Numbers
+from queuesplit.inputs.parsing.stray_rows import TOTALS, Tally, far_out, shared_form, strays
+from queuesplit.inputs.parsing.timestamps import Stamps
 from queuesplit.models.arrays import Floats, Mask
 from queuesplit.models.columns.headings import SECONDS, TIME_UNITS, folded
+from queuesplit.models.columns.units import seconds_in
 from queuesplit.models.errors import InputError
-from queuesplit.models.reporting.text import quoted
+from queuesplit.models.reporting.text import counted, quoted
 
-# More unreadable rows than both of these suggest a misunderstanding rather than a few slips.
-_FEW_ROWS, _FEW_SHARE = 3, 0.02
-# Numbers with at most so many values, and units or other cells among them, are codes.
-_FEW_CODES = 20
-_CODE = r"^\s*(0\d+|\d{16,})\s*$"
-
-
-class NotNumbers(Exception):
-    """The grouping column holds categories after all. The arguments are notes for the user."""
+# Rows whose work is unknown are slips, such as a line cut short, unless there are more than both of these.
+_FEW_ROWS, _FEW_SHARE = 3, 0.01
+_SKIP = flag("bad_rows", "skip")
+_REMEDY = f"Check the columns, correct the file, or leave such rows out with {_SKIP}."
 
 
 class LogReader:
-    def __init__(
-        self,
-        table: RawTable,
-        columns: LogColumns,
-        unit: str | None,
-        gaps: bool,
-        options: ReadOptions,
-        categorical: bool | None,
-    ) -> None:
-        self.table, self.columns, self.options, self.categorical = table, columns, options, categorical
-        self.arrivals = Arrivals(table, columns.time, unit, options, gaps)
-        self.work = NumberColumn(table, columns.work, options)
-        self.by: NumberColumn | CategoryColumn | None = None
-        if columns.by is not None and (categorical or columns.by != columns.work):
-            self.by = (CategoryColumn if categorical else NumberColumn)(table, columns.by, options)
-        self.width = None if columns.width is None else NumberColumn(table, columns.width, options)
-        self.tally = Tally(table)
-        self._keep: list[Mask] = []
-        self._unreadable: list[str] = []
-        self._last: tuple[RowBatch, int] | None = None
-        self._odd_by = {"missing": 0, "unreadable": 0}
-        self._first_text = ""
-        self._notations: defaultdict[int, Notations] = defaultdict(Notations)
-        self._parallel = 0
+    def __init__(self, table: RawTable, chosen: LogColumns, unit: str | None, gaps: bool, options: ReadOptions) -> None:
+        self.table, self.chosen, self.options = table, chosen, options
+        self.rows = table.read(chosen.used)
+        if not len(self.rows.numbers):
+            raise self._no_jobs([])
+        self.columns = Columns(table, self.rows, options, chosen.used)
+        self.tally, self.keep = Tally(table, self.rows), np.ones(len(self.rows.numbers), bool)
+        self._faults: list[str] = []
+        """The reasons in the tally for which a row may have been a job."""
+        self._read_units()
+        self.arrivals = Arrivals([self.columns[i] for i in chosen.time], unit, gaps, self.columns)
+        if self.arrivals.unit and not gaps:
+            self.columns.clock[chosen.time[0]] = SECONDS[self.arrivals.unit]
+        self.work = Evaluation(chosen.work, self.columns)
+        self.width = chosen.width and Evaluation(chosen.width, self.columns)
 
-    def read(self, per: str) -> Log:
-        for batch in self.table.batches(
-            sorted({*self.columns.used, *self.columns.processors, self.columns.width or 0})
-        ):
-            self._add(batch)
-            self._check_unreadable(finished=False)
-        keep = np.concatenate(self._keep or [np.zeros(0, bool)])
-        numbers = [self.work, *self.arrivals.numbers, *([self.by] if isinstance(self.by, NumberColumn) else [])]
-        by: NDArray[Any] | None
-        by = self._numeric_by(self.by, numbers, keep) if isinstance(self.by, NumberColumn) else None
-        self._check_unreadable(finished=True)
-        work = self.work.finish(numbers)
-        self._settle_total(work, keep)
+    def read(self, per: str, categorical: bool | None) -> Log:
+        chosen, keep, work = self.chosen, self.keep, self.work.quantity()
+        self._leave_non_jobs(work.values)
+        self._leave_faulty(work.values)
         if not keep.any():
-            cause = f"{self.table.place} has no row with a time and work above 0."
-            raise InputError(" ".join([cause, *self.tally.notes(), "Check the columns."]))
-        work, by, categories = work[keep], None if by is None else by[keep], None
-        if isinstance(self.by, CategoryColumn):
-            by, categories = self.by.finish(keep)
-        arrival = self.arrivals.finish(keep, per, numbers)
-        unit = self._work_unit()
-        if by is None and self.columns.by is not None:
-            # Edges for a column of numbers are in the file's unit.
-            by = work if self.work.durations or unit in (None, SECONDS[per]) else work.copy()
-        if unit:
-            work *= unit
-            work /= SECONDS[per]
-            self.table.notes.append(f"Read {self.work.heading} as a time, and gave the work in {per}s.")
-        width = None if self.width is None else np.fmax(self.width.finish(numbers)[keep], 1).astype(np.int64)
-        if (arrival[1:] < arrival[:-1]).any():
-            order = np.argsort(arrival, kind="stable")
-            for values in (arrival, work, None if by is work else by, width):
-                if values is not None:
-                    values[:] = values[order]
-        pa.default_memory_pool().release_unused()
-        log = self._log(arrival, work, by, categories, per)
-        if width is not None and (width > 1).any():
-            log = replace(log, width=width, parallel_jobs=int((width > 1).sum()))
-        if self.columns.width is not None:
-            self.table.settled["width"] = self.table.header[self.columns.width]
-        return replace(log, work_unit=per if unit else None)
-
-    def _work_unit(self) -> float | None:
-        if self.work.durations:
-            return 1.0
-        if (given := self.options.work_unit) not in (None, "auto"):
-            return None if given == "none" else SECONDS[TIME_UNITS[folded(given)]]
-        if unit := self.table.unit_of(self.columns.work):
-            self.table.settled["work_unit"] = "auto"
-        return unit
-
-    def _log(
-        self, arrival: Floats, work: Floats, by: NDArray[Any] | None, categories: tuple[str, ...] | None, per: str
-    ) -> Log:
-        header, columns = self.table.header, self.columns
+            raise self._no_jobs(self.tally.notes())
+        arrival, start = self.arrivals.times(keep, per)
+        if self._leave_far_out(arrival):
+            arrival, start = self.arrivals.times(keep, per)
+        order = np.argsort(arrival, kind="stable") if (arrival[1:] < arrival[:-1]).any() else slice(None)
+        unit, sizes = self._work_unit(work, per), work.values[keep][order]
+        converted = sizes * unit / SECONDS[per] if unit and unit != SECONDS[per] else sizes
+        by, names = None, None
+        if [each.text for each in chosen.by] == [chosen.work.text] and not categorical:
+            # Edges are in the unit of the file's numbers.
+            by = converted if work.kind == "duration" else sizes
+        elif chosen.by:
+            by, names = kinds(chosen.by, self.columns, keep, categorical)
+            by = by[order]
+        width = self.width.result.values[keep][order].astype(np.int64) if self.width else np.ones(0, np.int64)
+        parallel = {i: int((self.columns.numbers(i).values(self.columns)[keep] > 1).sum()) for i in chosen.processors}
+        hint = max((i for i in parallel if parallel[i]), key=parallel.__getitem__, default=None)
         return Log(
-            arrival=arrival,
-            work=work,
+            arrival=arrival[order],
+            work=converted,
+            width=width if (width > 1).any() else None,
+            work_is_total=chosen.work_is_total,
+            width_hint=None if hint is None else self.table.header[hint],
             by=by,
-            categories=categories,
+            categories=names,
             per=per,
             time_unit=self.arrivals.unit,
-            time_columns=tuple(header[i] for i in columns.time),
-            work_column=header[columns.work],
-            by_column=None if columns.by is None else header[columns.by],
-            by_columns=columns.combined if len(columns.combined) > 1 else (),
-            work_is_total=columns.work_is_total,
-            width_hint=header[columns.processors[0]] if self._parallel else None,
-            start=self.arrivals.start,
-            parallel_jobs=self._parallel,
+            time_columns=tuple(self.table.header[i] for i in chosen.time),
+            work_column=chosen.work.text,
+            by_column=",".join(each.text for each in chosen.by) or None,
+            by_columns=tuple(each.text for each in chosen.by if len(chosen.by) > 1),
+            work_unit=per if unit else None,
+            start=start,
+            parallel_jobs=max([int((width > 1).sum()), *parallel.values()]),
             source=self.table.place,
             left_out=self.tally.counts,
             notes=(*dict.fromkeys(self.table.notes), *self.tally.notes()),
         )
 
-    def _add(self, batch: RowBatch) -> None:
-        columns = self.columns
-        faults = {i: self.arrivals.add(i, batch.columns[i], batch.rows) for i in columns.time}
-        work = self.work.add(batch.columns[columns.work], batch.rows)
-        faults[columns.work] = work.faults
-        suspect = np.logical_or.reduce([batch.broken, *(mask for fault in faults.values() for mask in fault)])
-        suspect = np.logical_or.reduce(
-            [suspect, *(each.rows for each in batch.left_out if each.unreadable is not None)]
-        )
-        keep = np.ones(len(suspect), bool)
-
-        def leave(reason: str, rows: Mask, column: int | None = None, unreadable: bool = False) -> None:
-            self.tally.add(reason, batch, rows & keep, column)
-            if unreadable and reason in self.tally.counts and reason not in self._unreadable:
-                self._unreadable.append(reason)
-            keep[rows] = False
-
-        def leave_unreadable(rows: Mask, column: int) -> None:
-            if (rows & keep).any():
-                self._notations[column].add(batch.columns[column], batch.rows, rows & keep, ~rows & keep)
-            leave(f"with an unreadable {self._name(column)}", rows, column, unreadable=True)
-
-        for reason, rows in strays(self.table, batch, suspect, columns.used).items():
-            leave(reason, rows)
-        leave(f"with {self.table.broken_cause}", batch.broken, unreadable=True)
-        for reason, rows, column in batch.left_out:
-            leave(reason, rows) if column is None else leave_unreadable(rows, column)
-        for i, fault in faults.items():
-            leave_unreadable(fault.unreadable, i)
-        leave(f"with a negative {self._name(columns.work)}", work.values < 0, columns.work, unreadable=True)
-        leave("without work", work.missing | (work.values == 0))
-        for i in columns.time:
-            leave(f"without {self._name(i)}", faults[i].missing)
-        if isinstance(self.by, CategoryColumn) and columns.by is not None:
-            self.by.add(batch.columns[columns.by])
-        elif isinstance(self.by, NumberColumn) and columns.by is not None:
-            fault = self._add_numeric_by(self.by, batch, columns.by, keep)
-            leave_unreadable(fault.unreadable, columns.by)
-            leave(f"without {self._name(columns.by)}", fault.missing)
-        self._keep.append(keep)
-        if self.width is not None and columns.width is not None:
-            self.width.add(batch.columns[columns.width], batch.rows)
-        counts = (
-            NumberColumn(self.table, i, self.options).add(batch.columns[i], batch.rows) for i in columns.processors
-        )
-        self._parallel += int((np.logical_or.reduce([count.values > 1 for count in counts]) & keep).sum())
-        if keep.any():
-            self._last = batch, len(keep) - 1 - int(keep[::-1].argmax())
-
-    def _name(self, position: int) -> str:
-        return quoted(self.table.header[position])
-
-    def _add_numeric_by(self, by: NumberColumn, batch: RowBatch, position: int, keep: Mask) -> Faults:
-        cells = batch.columns[position]
-        parsed = by.add(cells, batch.rows)
-        fault = parsed.faults
-        if self.categorical is None:
-            text = fault.unreadable & keep
-            may_be_codes = not is_number(cells) or (np.abs(parsed.values) >= 1e15).any()
-            if text.sum() > 0.5 * keep.sum() or (may_be_codes and (matches(raw_text(cells), _CODE) & keep).any()):
-                raise NotNumbers
-            if text.any() and not self._first_text:
-                i = int(text.argmax())
-                self._first_text = f"{self.table.row_noun} {batch.rows[i]} holds {quoted(cell_text(cells, i))}"
-            self._odd_by["unreadable"] += int(text.sum())
-            self._odd_by["missing"] += int((fault.missing & keep).sum())
-        return fault
-
-    def _numeric_by(self, by: NumberColumn, numbers: list[NumberColumn], keep: Mask) -> Floats:
-        """The column as numbers, if it is not better read as categories."""
-        notes = [f"Read {by.heading} as categories, because {self._first_text}."] if self._first_text else []
-        if self.categorical is None and (
-            by.durations not in (0, by.count) or self._odd_by["unreadable"] > max(1, _FEW_SHARE * keep.sum())
-        ):
-            raise NotNumbers(*notes)
-        values = by.finish(numbers)
-        doubtful = any(self._odd_by.values()) or (self.categorical is None and by.decorated)
-        if doubtful and len(np.unique(values[keep])) <= _FEW_CODES:
-            raise NotNumbers(*notes)
-        return values
-
-    def _check_unreadable(self, finished: bool) -> None:
-        """Stop if so asked, or if too much is unreadable. A wrong column need not be read to its end."""
-        counts, choice = self.tally.counts, self.options.bad_rows
-        undecided = self.categorical is None and not finished and self._first_text
-        if not self._unreadable or choice == "skip" or undecided:
+    def _read_units(self) -> None:
+        """The first row may hold the columns' units."""
+        texts = {i: self.columns[i].text(0) for i in self.rows.columns}
+        if any(re.search(r"\d", text) or text == self.table.header[i] for i, text in texts.items()):
             return
-        for column, notations in self._notations.items() if finished else ():
-            if found := notations.first():
+        for i, text in texts.items():
+            if text and (unit := seconds_in(f"x ({text.strip('[]()')})")) and self.columns.holds(Numbers, i):
+                self.table.units[i] = unit if self.table.unit_of(i) in (None, unit) else np.nan
+                self._leave("with units", np.arange(len(self.keep)) == 0)
+
+    def _work_unit(self, work: Operand, per: str) -> float | None:
+        """The seconds in the unit of the work, if it is a time."""
+        given, name = self.options.work_unit or "auto", quoted(self.chosen.work.text)
+        unit = work.unit if given == "auto" else SECONDS.get(TIME_UNITS.get(folded(given), ""))
+        unit = 1 if work.kind == "duration" else unit
+        if unit and np.isnan(unit):
+            raise InputError(
+                f"{self.table.place}: the unit of {name} is unclear. Give it with {flag('work_unit', 'minute')} or "
+                f"the like; or with {flag('work_unit', 'none')} if the work is no time."
+            )
+        if unit not in (None, 1) and self.arrivals.unit_is_assumed:
+            raise InputError(
+                f"{self.table.place}: {name} is not in seconds, and nothing shows the unit of "
+                f"{self.arrivals.parts[0].column.name}. Give it with {flag('time_unit', 's')} or the like."
+            )
+        if unit and work.kind == "number":
+            self.table.settled["work_unit"] = given
+        if unit:
+            self.table.notes.append(f"Read {name} as a time, which gives the work in {per}s.")
+        return unit
+
+    def _leave(self, reason: str, rows: Mask, column: Column | None = None) -> None:
+        self.tally.add(reason, rows & self.keep, column)
+        self.keep &= ~rows
+
+    def _leave_non_jobs(self, work: Floats) -> None:
+        """Comments, totals, a format's further lines, and the rows that the user's condition rules out."""
+        timeless = np.logical_or.reduce([part.missing | part.unreadable for part in self.arrivals.parts])
+        for reason, rows in strays(self.table, self.rows, self.rows.broken | timeless | np.isnan(work)).items():
+            # A job's name may be "#1" or "all". Only a row without a time is surely a comment or a total.
+            self._leave(reason, rows & (timeless | self.rows.broken))
+        for reason, rows in self.rows.left_out.items():
+            self._leave(reason, rows)
+        self._leave_total(work, timeless)
+        if where := self.chosen.where:
+            test = Evaluation(where, self.columns)
+            if test.result.kind != "truth":
+                raise where.error("is no condition. Compare a column, as in state == 'COMPLETED' and cpus <= 8.")
+            truth = np.broadcast_to(test.result.values, self.keep.shape)
+            self._leave(f"where {quoted(where.text)} does not hold", (truth == 0) & ~self.rows.broken)
+            for parsed in test.parsed.values():
+                self._leave_unreadable(parsed, truth == UNKNOWN, work)
+            self._leave(f"with a blank in {quoted(where.text)}", (truth == UNKNOWN) & ~self.rows.broken)
+
+    def _leave_total(self, work: Floats, timeless: Mask) -> None:
+        """A last row whose work is the sum of the others. If it has a time, it could also be a job."""
+        rows = np.flatnonzero(self.keep & (work > 0))
+        if len(rows) < 3 or self.options.totals == "keep" or abs(work[rows[:-1]].sum() / work[rows[-1]] - 1) > 1e-3:
+            return
+        last = np.arange(len(work)) == rows[-1]
+        if self.options.totals or timeless[rows[-1]]:
+            self._leave(TOTALS, last)
+        elif len(rows) > 10 or strays(self.table, self.rows, last)[TOTALS].any():
+            raise InputError(
+                f"{self.table.at(self.rows.numbers[rows[-1]])} looks like a totals row: its work is the sum of the "
+                f"others.\nSay what to do with {flag('totals', 'drop')} or {flag('totals', 'keep')}."
+            )
+
+    def _leave_faulty(self, work: Floats) -> None:
+        name, position = quoted(self.chosen.work.text), self.chosen.work.position
+        self._leave_fault(f"with {self.table.broken_cause}", self.rows.broken, work)
+        if self.options.unfinished != "keep" and (unfinished := self.work.unfinished & self.keep).any():
+            if self.options.unfinished is None:
                 raise InputError(
-                    f"{self.table.at(found[0])}: {quoted(found[1])} in {self._name(column)} is unreadable, and other "
-                    "cells have the same form, so it is no typing error. Such rows may hold much of the work.\n"
-                    f"Write them as the other rows are, or leave them out with {flag('bad_rows', 'skip')}."
+                    f"{self._at(unfinished)} is the first of {counted(int(unfinished.sum()), 'job')} with a start "
+                    f"but no end in {name}.\nIf they still run, {flag('unfinished', 'keep')} lets them run until the "
+                    f"log ends. {flag('unfinished', 'drop')} leaves them out."
                 )
-        bad, rows = sum(counts[reason] for reason in self._unreadable), sum(map(len, self._keep))
-        if choice == "stop" or bad > max(_FEW_ROWS, (_FEW_SHARE if finished else 0.5) * rows):
-            reason = max(self._unreadable, key=counts.__getitem__)
+            self._leave("without an end", unfinished)
+        self._leave("without work", work == 0)
+        for part in self.arrivals.parts:
+            self._leave_unreadable(part, part.unreadable, work)
+        for parsed in self.work.parsed.values():
+            self._leave_unreadable(parsed, np.isnan(work), work)
+        self._leave_fault(
+            f"with a negative {name}", work < 0, work, None if position is None else self.columns[position]
+        )
+        self._leave_fault(f"without {name}", np.isnan(work), work)
+        for part in self.arrivals.parts:
+            self._leave_fault(f"without {part.column.name}", part.missing, work)
+        if self.width:
+            count, name = self.width.quantity().values, quoted(self.width.expression.text)
+            self._leave(f"whose {name} is 0", (count == 0) & bool(self.options.width))
+            is_count = (count >= 1) & (count < 2**31) & (count == count.round())
+            self._leave_fault(f"without a whole {name} for {flag('width')}", ~is_count, work)
+        counts, total = self.tally.counts, int(self.keep.sum())
+        bad = sum(counts[reason] for reason in self._faults)
+        allowed = {"stop": 0, "skip": bad, None: max(_FEW_ROWS, _FEW_SHARE * (total + bad))}[self.options.bad_rows]
+        if bad > allowed:
+            reason = max(self._faults, key=counts.__getitem__)
             row, shown = self.tally.firsts[reason]
-            others = f" {bad:,} of {'' if finished else 'the first '}{rows:,} rows cannot be read." if bad > 1 else ""
             raise InputError(
-                f"{self.table.at(row)}: a row {reason}{f', {quoted(shown)}' if shown else ''}.{others}\n"
-                f"Check the columns, correct the file, or leave such rows out with {flag('bad_rows', 'skip')}."
+                f"{self.table.at(row)}: a row {reason}{f', {quoted(shown)}' if shown else ''}. "
+                f"The work of {bad:,} of {total + bad:,} rows is unknown.\n{_REMEDY}"
             )
 
-    def _settle_total(self, work: Floats, keep: Mask) -> None:
-        """A totals row seldom has a readable time. If the last row has one, it could also be a job."""
-        if self._last is None or self.options.totals == "keep":
-            return
-        batch, index = self._last
-        last = len(keep) - 1 - int(keep[::-1].argmax())
-        is_sum = last > 1 and abs(np.nansum(work[:last]) - work[last]) <= 1e-3 * work[last]
-        if not is_sum or not (self.options.totals or is_labelled_total(batch, index) or keep.sum() > 10):
-            return
-        if self.options.totals is None:
+    def _leave_unreadable(self, parsed: Numbers | Stamps, where: Mask, work: Floats) -> None:
+        column, rows = parsed.column, parsed.unreadable & where & self.keep
+        odd = shared_form(column, rows, parsed.read) if rows.any() and self.options.bad_rows != "skip" else None
+        if odd is not None:
             raise InputError(
-                f"{self.table.at(int(batch.rows[index]))} looks like a totals row: its work is the sum of the others.\n"
-                f"Say what to do with {flag('totals', 'drop')} or {flag('totals', 'keep')}."
+                f"{column.at(odd)} is unreadable, and other cells have the same form, so it is no typing error. Such "
+                f"rows may hold much of the work.\nWrite them as the other rows are, or leave them out with {_SKIP}."
             )
-        keep[last] = False
-        self.tally.count(TOTALS, int(batch.rows[index]))
+        self._leave_fault(f"with an unreadable {column.name}", rows, work, column)
+
+    def _leave_fault(self, reason: str, rows: Mask, work: Floats, column: Column | None = None) -> None:
+        """Leave out rows that cannot be used, unless one of them is known to bring work."""
+        if (jobs := rows & self.keep & (work > 0)).any() and self.options.bad_rows != "skip":
+            shown = f", {quoted(column.text(int(jobs.argmax())))}" if column else ""
+            raise InputError(
+                f"{self._at(jobs)}: a row {reason}{shown}. Leaving out {counted(int(jobs.sum()), 'such row')} would "
+                f"lose {work[jobs].sum() / work[self.keep & (work > 0)].sum():.2%} of the work.\n{_REMEDY}"
+            )
+        self._leave(reason, rows, column)
+        if reason in self.tally.counts and reason not in self._faults:
+            self._faults.append(reason)
+
+    def _leave_far_out(self, arrival: Floats) -> bool:
+        """Whether jobs were left out for arriving long before or after all others."""
+        if self.arrivals.gaps or self.options.odd_times == "keep" or not (far := far_out(arrival)).any():
+            return False
+        rows, column = self.keep.copy(), self.arrivals.parts[0].column
+        rows[self.keep] = far
+        if self.options.odd_times is None:
+            raise InputError(
+                f"{column.at(int(rows.argmax()))} lies far from the other times. {counted(int(far.sum()), 'such row')} "
+                f"would make every rate {np.ptp(arrival) / np.ptp(arrival[~far]):,.2f} times lower.\n"
+                f"Correct the file, or say what to do with {flag('odd_times', 'drop')} or {flag('odd_times', 'keep')}."
+            )
+        self._leave("far from the other times", rows, column)
+        return True
+
+    def _at(self, rows: Mask) -> str:
+        return self.table.at(self.rows.numbers[rows.argmax()])
+
+    def _no_jobs(self, notes: list[str]) -> InputError:
+        return InputError(
+            " ".join([f"{self.table.place} has no row with a time and work above 0.", *notes, "Check the columns."])
+        )

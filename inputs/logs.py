@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
+
+import pyarrow as pa
 
 from queuesplit.inputs.formats.options import ReadOptions, flag
 from queuesplit.inputs.formats.sources import open_log, within_memory
 from queuesplit.inputs.formats.table import Purpose
 from queuesplit.inputs.log import Log
 from queuesplit.inputs.log_columns import choose_columns, has_times, recogniser
-from queuesplit.inputs.log_rows import LogReader, NotNumbers
+from queuesplit.inputs.log_rows import LogReader
 from queuesplit.inputs.parsing.expressions import Expression
 from queuesplit.models import checks
 from queuesplit.models.columns.headings import TIME_UNITS, folded
@@ -53,7 +54,7 @@ def read_log(
         gaps: The time column holds the gaps between arrivals.
         options: `width`, the column with the number of servers that a job holds at once; `work_unit`, the unit of
             time of a numeric work column; and what the file leaves open: decimal, date_order, time_zone, totals,
-            bad_rows, unfinished, exact_names, sheet, encoding and delimiter.
+            bad_rows, unfinished, odd_times, exact_names, sheet, encoding and delimiter.
     """
     reading = ReadOptions.of(options)
     per = checks.choice(f"The value of {flag('per')}", TIME_UNITS.get(folded(per), per), PER)
@@ -67,16 +68,9 @@ def read_log(
     purpose = Purpose(known, MAX_LOG_ROWS, "log rows", "Use a part of the log.", columns=header or None)
     with within_memory(source):
         table = open_log(source, reading, purpose)
-        table, chosen = choose_columns(table, times, work, kinds, condition, bool(gaps), unit, reading)
-        reader = partial(LogReader, table, chosen, unit, bool(gaps), reading)
-        if chosen.by in table.computed:
-            categorical = len(chosen.combined) > 1 or bool(categorical)
-        try:
-            log = reader(categorical).read(per)
-        except NotNumbers as finding:
-            table.notes.extend(finding.args)
-            log = None
-        log = reader(True).read(per) if log is None else log
+        chosen = choose_columns(table, times, work, kinds, condition, bool(gaps), reading)
+        log = LogReader(table, chosen, unit, bool(gaps), reading).read(per, categorical)
+    pa.default_memory_pool().release_unused()
     given = {"where": condition and condition.text, "columns": header, "gaps": bool(gaps), **asdict(reading)}
     return replace(log, options=table.settled | {name: value for name, value in given.items() if value})
 

@@ -9,12 +9,11 @@ import unicodedata
 from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import DTypeLike, NDArray
 
 from queuesplit.models.arrays import Mask
 
@@ -23,30 +22,6 @@ Cells = Any
 
 MISSING = r"(?i)^(|[-–—?.]|--+|n/?a|n\.a\.|nan|nat|null|none|nil|\\N|<NA>|#N/A|missing|unknown)$"
 _SPACE = " \t\r\n\0\xa0\u2007\u2009\u200b\u202f\u3000\ufeff\x1a"
-
-
-class Faults(NamedTuple):
-    missing: Mask
-    """Blank, or a word such as n/a."""
-    unreadable: Mask
-
-
-class Growing:
-    """An array that grows in place. Joining a long log's batches at the end would double its memory."""
-
-    def __init__(self, dtype: DTypeLike) -> None:
-        self._dtype, self._bytes = np.dtype(dtype), bytearray()
-
-    def __len__(self) -> int:
-        return len(self._bytes) // self._dtype.itemsize
-
-    def extend(self, values: NDArray[Any]) -> None:
-        self._bytes += np.ascontiguousarray(values, self._dtype).data
-
-    def take(self) -> NDArray[Any]:
-        """Hand over the array, and start afresh."""
-        values, self._bytes = np.frombuffer(self._bytes, self._dtype), bytearray()
-        return values
 
 
 def cells_of(values: Sequence[object]) -> Cells:
@@ -61,6 +36,21 @@ def cells_of(values: Sequence[object]) -> Cells:
         pass
     text = pa.array([text_of(value) for value in values], pa.string())
     return pa.StructArray.from_arrays([text, pa.array(map(_number_of, values), pa.float64())], ["text", "number"])
+
+
+def joined(parts: Sequence[Cells]) -> Cells:
+    """Batches of a column as one, whether or not they agree on a type."""
+    if sum(part.nbytes for part in parts) >= 2**31:
+        raise MemoryError  # An array of text has 32-bit offsets.
+    if len({part.type for part in parts}) > 1:
+        return cells_of([cell for part in parts for cell in _values(part)])
+    return pa.concat_arrays(parts) if parts else pa.array([], pa.string())
+
+
+def item(lists: Cells, position: int) -> Cells:
+    """From the cells of each line, that at the position; a blank where the line is shorter."""
+    offsets = np.asarray(lists.offsets)
+    return lists.values.take(pa.array(offsets[:-1] + position, mask=np.diff(offsets) <= position)).fill_null("")
 
 
 def text_of(value: object) -> str:
@@ -106,6 +96,12 @@ def narrow(text: Cells) -> Cells:
 
 def matches(text: Cells, pattern: str) -> Mask:
     return np.asarray(pc.match_substring_regex(text, pattern).fill_null(False))
+
+
+def _values(cells: Cells) -> list[object]:
+    if not pa.types.is_struct(cells.type):
+        return list(cells.to_pylist())
+    return [cell["text"] if cell["number"] is None else cell["number"] for cell in cells.to_pylist()]
 
 
 def _number_of(value: object) -> float | None:

@@ -16,7 +16,7 @@ from queuesplit.inputs.formats.table import (
     HEADER_ROWS,
     Purpose,
     RawTable,
-    RowBatch,
+    Rows,
     batches_of,
     header_of,
     no_rows,
@@ -24,7 +24,6 @@ from queuesplit.inputs.formats.table import (
 )
 from queuesplit.inputs.formats.text_files import MAX_LINE_BYTES, TextFile
 from queuesplit.models.errors import InputError
-from queuesplit.models.reporting.text import counted
 
 _DELIMITERS = ",;\t|"
 _SEP_LINE = re.compile(r'"?sep=([,;\t|])"?[,;\t]*[\r\n]', re.IGNORECASE)
@@ -85,10 +84,9 @@ class _Body:
         self._record, self._records = re.compile(record.encode()), re.compile(f"{record}*+".encode())
         tidy = rf'(?:"(?:[^"]|"")*"|[^"{mark}\r\n]*)'
         self._tidy_records = rf"^(?:{tidy}(?:{mark}{tidy})*(?:\r\n?|\n))*$"
-        self._short = 0
 
-    def batches(self, wanted: Sequence[int]) -> Iterator[RowBatch]:
-        row, rest, self._short = 1, b"", 0
+    def batches(self, wanted: Sequence[int]) -> Iterator[Rows]:
+        row, rest = 1, b""
         for block in self.text.lines():
             block = rest + block
             while row <= self.skip and (title := self._record.match(block)):
@@ -97,7 +95,7 @@ class _Body:
             end = whole.end() if whole else len(block)
             block, rest = block[:end], block[end:]
             for batch in self._parse(block, row) if block else ():
-                row += len(batch.rows)
+                row += len(batch.numbers)
                 yield batch
             if len(rest) > MAX_LINE_BYTES:
                 break
@@ -105,24 +103,21 @@ class _Body:
             raise InputError(
                 f'{self.text.place}, row {row}: a cell opens a quote (") and does not close it. Close or remove it.'
             )
-        note = f"Read the missing last cells of {counted(self._short, 'short row')} as blank."
-        if self._short and note not in self.text.notes:
-            self.text.notes.append(note)
 
     def _is_tidy(self, block: bytes) -> bool:
         """Whether every quote is where the standard puts it. Arrow's expressions see that faster than Python's."""
         return self.delimiter != " " and bool(matches(pa.array([block]), self._tidy_records)[0])
 
-    def _parse(self, block: bytes, row: int) -> Iterator[RowBatch]:
+    def _parse(self, block: bytes, row: int) -> Iterator[Rows]:
         if self.delimiter != " " and not (b'"' in block and self._has_padded_quote(block)):
             # Some programs end each row, but not the header, with a delimiter; others do the reverse.
             for width in (self.width, self.width + 1):
                 columns = self._arrow(block, width)
                 if columns and (width == self.width or not any(columns.pop().unique().to_pylist())):
-                    yield RowBatch.of(row, dict(enumerate(columns)))
+                    yield Rows.of(row, dict(enumerate(columns)))
                     return
         try:
-            yield from batches_of(self._counting_short(block.decode()), row, self.width, range(self.width))
+            yield from batches_of(_split(block.decode(), self.delimiter), row, self.width, range(self.width))
         except csv.Error:
             raise InputError(
                 f"{self.text.place} has uneven rows and a cell of over 128 kB, at or after row {row}. "
@@ -144,8 +139,3 @@ class _Body:
         except pa.ArrowInvalid:
             return []
         return [column.combine_chunks() for column in table.columns]
-
-    def _counting_short(self, text: str) -> Iterator[list[str]]:
-        for cells in _split(text, self.delimiter):
-            self._short += 1 < len(cells) < self.width and any(cells) and not cells[0].startswith(("#", "//"))
-            yield cells

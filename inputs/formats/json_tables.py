@@ -1,7 +1,7 @@
 """Tables in JSON: one record a line, a list of records, or an object of columns."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import Any
@@ -11,61 +11,53 @@ import pyarrow as pa
 import pyarrow.json
 
 from queuesplit.inputs.formats.cells import cells_of
-from queuesplit.inputs.formats.json_text import check_line_depths, check_outline, json_line, list_items
-from queuesplit.inputs.formats.table import BATCH_ROWS, Purpose, RawTable, RowBatch, batches_of, header_of, headings
+from queuesplit.inputs.formats.json_text import REMARK, json_line
+from queuesplit.inputs.formats.table import SAMPLE_ROWS, Purpose, RawTable, Rows, batches_of, header_of, headings
 from queuesplit.inputs.formats.text_files import TextFile
+from queuesplit.inputs.stored import check_depth
 from queuesplit.models.errors import InputError
+from queuesplit.models.limits import MAX_JSON_DEPTH
 from queuesplit.models.reporting.text import listing, quoted
 
-_SAMPLE = 2000
 _SHAPES = 'Give a list of records such as [{"rate": 1, "mean": 2}], or columns such as {"rate": [1], "mean": [2]}.'
-_LEADING_REMARKS = re.compile(r"(?:\s*+(?://|#|```)[^\r\n]*+)*+\s*+")
 
 
 def json_shape(text: TextFile) -> str | None:
-    """Whether the file is JSON "lines", a JSON "list", another JSON "document", or no JSON."""
+    """Whether the file is JSON "lines", a JSON "document", or no JSON."""
     start, suffix = text.start(), text.stream.suffix
-    start = _LEADING_REMARKS.sub("", start, count=1)
-    if re.match(r"\[\s*\{", start):
-        return "list"
+    start = REMARK.sub("", start).lstrip()
     if re.match(r'\{\s*"', start):
         first, _, rest = start.replace("\r", "\n").partition("\n")
         is_one_of_many = first.rstrip(" \t,").endswith("}") and re.match(r'\s*(\{\s*"|//|#)', rest)
         return "lines" if is_one_of_many or suffix in (".jsonl", ".ndjson") else "document"
-    return "document" if start and (suffix in (".json", ".jsonl", ".ndjson") or re.match(r"\[\s*\[", start)) else None
+    return (
+        "document" if start and (suffix in (".json", ".jsonl", ".ndjson") or re.match(r"\[\s*[\[{]", start)) else None
+    )
 
 
 def open_lines(text: TextFile, purpose: Purpose) -> RawTable:
     text.check_length(purpose, 0)
 
-    def blocks() -> Iterator[tuple[int, bytes]]:
-        first = 1
-        for block in text.lines():
-            block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in block else block
-            check_line_depths(block, text.place)
-            yield first, block
-            first += block.count(b"\n")
+    def record(line: bytes) -> Any:
+        if line.count(b"[") + line.count(b"{") > MAX_JSON_DEPTH:
+            check_depth(line, text.place)
+        return json_line(line)
 
-    def records() -> Iterator[Any]:
-        return (json_line(line) for _, block in blocks() for line in block.splitlines())
-
-    kinds = _keys(islice(records(), None if purpose.every_key else _SAMPLE), text.place)
+    lines = (line for block in text.lines() for line in block.splitlines())
+    kinds = _keys(map(record, islice(lines, None if purpose.every_key else SAMPLE_ROWS)), text.place)
     keys = list(kinds)
 
-    def batches(wanted: Sequence[int]) -> Iterator[RowBatch]:
-        for first, block in blocks():
-            table = _arrow_lines(block, {keys[i]: kinds[keys[i]] for i in wanted})
-            if table is not None:
-                yield RowBatch.of(first, {i: table[keys[i]].combine_chunks() for i in wanted})
+    def batches(wanted: Sequence[int]) -> Iterator[Rows]:
+        first = 1
+        for block in text.lines():
+            if (table := _arrow_lines(block, {keys[i]: kinds[keys[i]] for i in wanted})) is None:
+                batch = _record_rows([record(line) for line in block.splitlines()], keys, wanted, first)
             else:
-                yield from _record_batches(map(json_line, block.splitlines()), keys, wanted, first)
+                batch = Rows.of(first, {i: table[keys[i]].combine_chunks() for i in wanted})
+            first += len(batch.numbers)
+            yield batch
 
     return RawTable(text.place, headings(keys, text.place), batches, text.notes, "line", "no valid JSON record")
-
-
-def open_list(text: TextFile, purpose: Purpose) -> RawTable:
-    check_outline(text, purpose)
-    return _records_table(lambda: list_items(text), text, purpose)
 
 
 def document_table(data: Any, text: TextFile, purpose: Purpose) -> RawTable:
@@ -75,7 +67,7 @@ def document_table(data: Any, text: TextFile, purpose: Purpose) -> RawTable:
         header, above = header_of(data[:1], purpose, place)
         return _rows_table(header, data[above:], text, purpose)
     if isinstance(data, list):
-        return _records_table(lambda: data, text, purpose)
+        return _records_table(data, text, purpose)
     if not isinstance(data, dict) or not data:
         raise InputError(f"{place} holds no table. {_SHAPES}")
     rows = data.get("data", data.get("rows"))
@@ -99,7 +91,7 @@ def document_table(data: Any, text: TextFile, purpose: Purpose) -> RawTable:
         return document_table(_labelled_records(data, purpose), text, purpose)
     columns = {name: value for name, value in data.items() if isinstance(value, list)}
     if not columns:
-        return _records_table(lambda: [data], text, purpose)
+        return _records_table([data], text, purpose)
     if len(set(map(len, columns.values()))) > 1:
         lengths = listing([f"{quoted(name)} has {len(column)}" for name, column in columns.items()])
         raise InputError(f"{place}: the lengths differ: {lengths}. Give every column one entry per row.")
@@ -126,13 +118,12 @@ def _rows_table(
     return RawTable(text.place, names, lambda wanted: batches_of(rows, 1, len(names), wanted), text.notes, "record")
 
 
-def _records_table(records: Callable[[], Iterable[Any]], text: TextFile, purpose: Purpose) -> RawTable:
-    keys = list(_keys(islice(records(), purpose.limit + 1 if purpose.every_key else _SAMPLE), text.place))
+def _records_table(records: Sequence[Any], text: TextFile, purpose: Purpose) -> RawTable:
+    purpose.check_rows(len(records), text.place)
+    keys = list(_keys(records, text.place))
 
-    def batches(wanted: Sequence[int]) -> Iterator[RowBatch]:
-        for batch in _record_batches(records(), keys, wanted, 1):
-            purpose.check_rows(int(batch.rows[-1]), text.place)
-            yield batch
+    def batches(wanted: Sequence[int]) -> Iterator[Rows]:
+        yield _record_rows(records, keys, wanted, 1)
 
     return RawTable(text.place, headings(keys, text.place), batches, text.notes, "record", "no JSON object")
 
@@ -160,18 +151,10 @@ def _flat(record: dict[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def _record_batches(
-    records: Iterable[Any], keys: Sequence[str], wanted: Sequence[int], first: int
-) -> Iterator[RowBatch]:
-    names, records = [keys[i] for i in wanted], iter(records)
-
-    def cells(record: Any) -> list[Any] | None:
-        return list(map(_flat(record).get, names)) if isinstance(record, dict) else None
-
-    while rows := [cells(record) for record in islice(records, BATCH_ROWS)]:
-        columns = {i: cells_of([row and row[j] for row in rows]) for j, i in enumerate(wanted)}
-        yield RowBatch(np.arange(first, first + len(rows)), columns, np.array([row is None for row in rows]))
-        first += len(rows)
+def _record_rows(records: Sequence[Any], keys: Sequence[str], wanted: Sequence[int], first: int) -> Rows:
+    flat = [_flat(record) if isinstance(record, dict) else {} for record in records]
+    columns = {i: cells_of([record.get(keys[i]) for record in flat]) for i in wanted}
+    return Rows(np.arange(first, first + len(flat)), columns, np.array([not isinstance(r, dict) for r in records]))
 
 
 def _arrow_lines(block: bytes, kinds: Mapping[str, set[type]]) -> Any:

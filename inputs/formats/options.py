@@ -18,6 +18,7 @@ _CHOICES = {
     "totals": ("drop", "keep"),
     "bad_rows": ("skip", "stop"),
     "unfinished": ("keep", "drop"),
+    "odd_times": ("keep", "drop"),
 }
 _ALIASES = {
     "decimal": {".": "point", ",": "comma"},
@@ -41,6 +42,8 @@ class ReadOptions:
     """What to do with a log's unreadable rows: "skip" or "stop". By default a few are skipped."""
     unfinished: str | None = None
     """Jobs with a start and no end: "keep" them running until the log ends, or "drop" them."""
+    odd_times: str | None = None
+    """Arrival times that look wrong: "keep" them as they stand, or "drop" the few that lie far from the rest."""
     width: str | None = None
     """The column with the number of servers that a job holds at once, or "1"."""
     work_unit: str | None = None

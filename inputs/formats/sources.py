@@ -30,7 +30,7 @@ _UNREAD = {
 
 def open_log(source: Any, options: ReadOptions, purpose: Purpose) -> RawTable:
     """A table in any format, or a log in a format of its own."""
-    opened = open_source(source, options, purpose, (open_line_log, slurm.open_aligned))
+    opened = open_source(source, options, purpose, (open_line_log, slurm.open_sacct))
     table = opened if isinstance(opened, RawTable) else json_tables.document_table(*opened, purpose)
     if purpose.columns and not set(purpose.columns) <= set(table.header):
         if len(purpose.columns) != len(table.header):
@@ -67,11 +67,9 @@ def open_source(
     match json_tables.json_shape(text):
         case "lines":
             return json_tables.open_lines(text, purpose)
-        case "list":
-            return json_tables.open_list(text, purpose)
         case "document":
-            return document(text, purpose), text
-    for open_format in () if options.delimiter else formats:
+            return document(text), text
+    for open_format in () if options.delimiter not in (None, "|") else formats:
         if table := open_format(text, purpose):
             return table
     return open_delimited(text, options, purpose)

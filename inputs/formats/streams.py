@@ -2,10 +2,13 @@
 
 import gzip
 import io
+import json
 import os
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import dropwhile, islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,7 +17,7 @@ from queuesplit.models.reporting.text import plain
 
 BLOCK_BYTES = 1 << 22
 MAX_WHOLE_BYTES = 500_000_000
-"""For what must be held in memory at once: a pipe, a JSON object, a gzipped workbook."""
+"""For what must be held in memory at once: a pipe, a JSON document, a gzipped workbook."""
 # Real logs shrink by a factor of 5 to 30.
 MAX_UNPACKED_BYTES, MAX_PACKING = 1_000_000_000, 100
 
@@ -53,6 +56,13 @@ class Stream:
 
     def start(self) -> bytes:
         return next(self.blocks(4096), b"")
+
+    def sample(self) -> bytes:
+        """What shows the encoding: the start of a file in UTF-16 or UTF-32, and else the first words beyond ASCII."""
+        if json.detect_encoding(start := self.start()) not in ("utf-8", "utf-8-sig"):
+            return start
+        words = re.split(rb"[\0-/;]", b"".join(islice(dropwhile(bytes.isascii, self.blocks(1 << 16)), 2)))
+        return b"".join(word + b" " for word in words if not word.isascii())
 
     @contextmanager
     def seekable(self) -> Iterator[IO[bytes]]:

@@ -1,23 +1,26 @@
-"""What every format is read into: a header, and rows that come in batches so that a long log fits in memory."""
+"""What every format is read into: a header, and rows in batches, so that only the wanted columns are held."""
 
 import datetime as dt
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow.compute as pc
 
-from queuesplit.inputs.formats.cells import Cells, cells_of, strip, text_of
-from queuesplit.inputs.formats.options import flag
+from queuesplit.inputs.formats.cells import MISSING, Cells, cells_of, joined, matches, strip, text_of, trimmed
+from queuesplit.inputs.formats.options import ReadOptions, flag
 from queuesplit.models.arrays import Integers, Mask
 from queuesplit.models.columns.units import seconds_in
 from queuesplit.models.errors import InputError
-from queuesplit.models.reporting.text import counted
+from queuesplit.models.reporting.text import counted, quoted
 
 HEADER_ROWS = 200
 """The header is sought among so many rows."""
+SAMPLE_ROWS = 2000
+"""So many cells show what a column holds."""
 MAX_COLUMNS = 16_384
 BATCH_ROWS = 1 << 16
 
@@ -49,36 +52,38 @@ class Purpose:
         return known, len(cells) > 1 and not any(map(_FIGURE.fullmatch, cells)), len(cells)
 
 
-class LeftOut(NamedTuple):
-    """Rows that are no jobs, or not the ones wanted."""
-
-    reason: str
-    rows: Mask
-    unreadable: int | None = None
-    """The column whose cells could not be read, if that is the reason."""
-
-
 @dataclass(frozen=True)
-class RowBatch:
-    rows: Integers
+class Rows:
+    numbers: Integers
     """Each row's number, as the user would count it."""
     columns: dict[int, Cells]
     """By position: the columns asked for, and the others where they cost little."""
     broken: Mask
     """The rows that do not fit the table, whose cells cannot be trusted."""
-    left_out: Sequence[LeftOut] = ()
+    left_out: Mapping[str, Mask] = field(default_factory=dict)
+    """The rows that the format says are no jobs, by reason."""
 
     @classmethod
-    def of(cls, first: int, columns: dict[int, Cells]) -> "RowBatch":
+    def of(cls, first: int, columns: dict[int, Cells]) -> "Rows":
         count = len(next(iter(columns.values())))
         return cls(np.arange(first, first + count), columns, np.zeros(count, bool))
+
+
+class Rules(NamedTuple):
+    """What a format's specification says of its rows, and the columns needed to apply it."""
+
+    positions: Sequence[int]
+    apply: Callable[[Rows], Rows]
+
+
+_NO_RULES = Rules((), lambda rows: rows)
 
 
 @dataclass(frozen=True)
 class RawTable:
     place: str
     header: list[str]
-    batches: Callable[[Sequence[int]], Iterator[RowBatch]]
+    batches: Callable[[Sequence[int]], Iterator[Rows]]
     """The rows, from the start at each call, with at least the columns at these positions."""
     notes: list[str] = field(default_factory=list)
     """Sentences on how the file was read. Reading the rows may add to them."""
@@ -92,16 +97,34 @@ class RawTable:
     """The columns that the format sums over a job's processors."""
     aliases: Mapping[str, str] = field(default_factory=dict)
     """Other names for headings that the format, not the file, gave."""
-    units: Mapping[int, float | None] = field(default_factory=dict)
+    units: dict[int, float | None] = field(default_factory=dict)
     """The seconds in a column's unit, where that is known apart from the heading."""
-    computed: frozenset[int] = frozenset()
-    """The columns that are not in the file."""
-    durations: frozenset[int] = frozenset()
-    """The columns whose numbers are durations in seconds."""
+    rules: Rules = _NO_RULES
     origin: dt.datetime | None = None
     """The moment from which numeric times count."""
     settled: dict[str, str] = field(default_factory=dict)
     """Options that the cells decided, and that a shorter file might leave open."""
+
+    def read(self, positions: Iterable[int]) -> Rows:
+        """All rows, with the columns at these positions."""
+        parts: dict[int, list[Cells]] = {i: [] for i in sorted({*positions, *self.rules.positions})}
+        numbers, broken = [np.zeros(0, np.int32)], [np.zeros(0, bool)]
+        for batch in self.batches(list(parts)):
+            numbers.append(batch.numbers.astype(np.int32))
+            broken.append(batch.broken)
+            for i, cells in parts.items():
+                cells.append(batch.columns[i])
+        columns = {i: joined(parts.pop(i)) for i in list(parts)}
+        return self.rules.apply(Rows(np.concatenate(numbers), columns, np.concatenate(broken)))
+
+    def lines(self, positions: Sequence[int], where: Mask) -> Cells:
+        """The text of some rows, with \\x1f between the cells. It may hold more columns than those asked for."""
+        lines, end = [], 0
+        for batch in self.batches(positions):
+            chosen = where[end : (end := end + len(batch.numbers))]
+            cells = (trimmed(column.filter(chosen)) for _, column in sorted(batch.columns.items()))
+            lines.append(pc.binary_join_element_wise(*cells, "\x1f"))
+        return joined(lines)
 
     def unit_of(self, position: int) -> float | None:
         """The seconds in the unit of a column's numbers. None if they are not known to be times, NaN if unclear."""
@@ -109,6 +132,39 @@ class RawTable:
 
     def at(self, row: int) -> str:
         return f"{self.place}, {self.row_noun} {row}"
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column's cells, with what a parser needs to read them and to name a faulty one."""
+
+    table: RawTable
+    position: int
+    cells: Cells
+    numbers: Integers
+    options: ReadOptions
+
+    @property
+    def heading(self) -> str:
+        return self.table.header[self.position]
+
+    @property
+    def name(self) -> str:
+        return quoted(self.heading)
+
+    def sample(self) -> "Column":
+        """The first filled cells."""
+        for start in range(0, len(self.cells), SAMPLE_ROWS):
+            part = self.cells[start : start + SAMPLE_ROWS]
+            if (filled := ~matches(trimmed(part), MISSING)).any():
+                return replace(self, cells=part.filter(filled))
+        return replace(self, cells=self.cells[:0])
+
+    def text(self, index: int) -> str:
+        return str(trimmed(self.cells[index : index + 1])[0].as_py())
+
+    def at(self, index: int) -> str:
+        return f"{self.table.at(self.numbers[index])}: {quoted(self.text(index))} in {self.name}"
 
 
 def header_of(rows: Sequence[Sequence[object]], purpose: Purpose, place: str) -> tuple[list[str], int]:
@@ -145,15 +201,13 @@ def title_notes(above: Sequence[Sequence[object]], purpose: Purpose) -> list[str
     return [f"Skipped {counted(count, 'row')} above {below}."] if count else []
 
 
-def batches_of(
-    rows: Iterable[Sequence[object]], first: int, width: int, positions: Iterable[int]
-) -> Iterator[RowBatch]:
+def batches_of(rows: Iterable[Sequence[object]], first: int, width: int, positions: Iterable[int]) -> Iterator[Rows]:
     """Batches from rows of Python values. A row with a filled cell beyond `width` is broken."""
     rows, positions = iter(rows), list(positions)
     while chunk := list(islice(rows, max(1, min(BATCH_ROWS, 8 * BATCH_ROWS // width)))):
         columns = {i: cells_of([row[i] if i < len(row) else None for row in chunk]) for i in positions}
         broken = [len(row) > width and any(strip(text_of(cell)) for cell in row[width:]) for row in chunk]
-        yield RowBatch(np.arange(first, first + len(chunk)), columns, np.array(broken))
+        yield Rows(np.arange(first, first + len(chunk)), columns, np.array(broken))
         first += len(chunk)
 
 

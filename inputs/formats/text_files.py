@@ -1,37 +1,44 @@
 """A text file as blocks of UTF-8, whatever its encoding and line ends."""
 
 import codecs
-import json
-import re
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from queuesplit.inputs.formats.cells import Cells
 from queuesplit.inputs.formats.options import flag
 from queuesplit.inputs.formats.streams import Stream
 from queuesplit.inputs.formats.table import Purpose
+from queuesplit.models.arrays import Integers
 from queuesplit.models.errors import InputError
 
 MAX_LINE_BYTES = 16_000_000
 
-_CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 932, 949, 950)] + ["gb18030"]
-_HIGH = re.compile(rb"[\x80-\xff]+")
+# A table has too few words to tell more code pages apart: "µs" would be taken for Korean in cp949.
+_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp932", "gb18030", "euc_kr"]
+_ENCODINGS += [f"cp{page}" for page in (1250, 1251, 1252, 1254, 1255, 1256)]
 
 
 class TextFile:
     def __init__(self, stream: Stream, encoding: str | None) -> None:
         self.stream, self.place = stream, stream.place
+        # One stray byte in a long log should spoil a letter, and not stop the reading.
+        self._errors = "strict" if encoding else "backslashreplace"
+        self._encoding = encoding or (_detected(sample) if (sample := stream.sample()) else "utf-8")
         self.notes: list[str] = []
-        self._encoding = encoding or _wide_encoding(stream.start())
-        self._guess: str | None = None
+        if not (encoding or self._encoding.startswith("utf")):
+            self.notes.append(f"Read the text as {self._encoding}; {flag('encoding')} sets another code page.")
 
     def blocks(self, size: int | None = None) -> Iterator[bytes]:
-        """Blocks that end between characters."""
-        first = True
-        for block in self._transcoded(self._encoding, size) if self._encoding else self._guessed(size):
-            yield block.removeprefix(codecs.BOM_UTF8) if first else block
-            first = False
+        try:
+            for number, text in enumerate(codecs.iterdecode(self.stream.blocks(size), self._encoding, self._errors)):
+                yield (text if number else text.removeprefix("\ufeff")).encode()
+        except UnicodeError:
+            raise InputError(
+                f"{self.place} is not valid {self._encoding}. Give its encoding with {flag('encoding')}."
+            ) from None
 
     def start(self) -> str:
         return next(self.blocks(1 << 18), b"").decode()
@@ -54,6 +61,16 @@ class TextFile:
         if rest:
             yield rest + b"\n"
 
+    def numbered_lines(self, skip: int = 0) -> Iterator[tuple[Integers, Cells]]:
+        """Blocks of the lines after the first `skip`, with their numbers."""
+        first = 1
+        for block in self.lines():
+            block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            lines = pc.split_pattern(pa.array([block[:-1]], pa.string()), "\n").values
+            numbers = np.arange(first, first := first + len(lines))
+            if numbers[-1] > skip:
+                yield numbers[numbers > skip], lines.filter(numbers > skip)
+
     def check_length(self, purpose: Purpose, above: int) -> None:
         """Count the lines below the first `above` filled ones, so that too many are refused before any is stored."""
         if not self.stream.packed and self.stream.size <= purpose.limit:
@@ -66,78 +83,8 @@ class TextFile:
             ends += int(np.count_nonzero(is_end))
             purpose.check_rows(max(filled - above, ends // 5), self.place)
 
-    def _transcoded(self, encoding: str, size: int | None) -> Iterator[bytes]:
-        try:
-            for text in codecs.iterdecode(self.stream.blocks(size), encoding):
-                yield text.encode()
-        except UnicodeError:
-            raise InputError(
-                f"{self.place} is not valid {encoding}. Give its encoding with {flag('encoding')}."
-            ) from None
 
-    def _guessed(self, size: int | None) -> Iterator[bytes]:
-        """The first byte that is not UTF-8 may come late, so each block is judged."""
-        for block in _between_characters(self.stream.blocks(size)):
-            if _is_utf8(block):
-                yield block
-                continue
-            lines = block.splitlines(keepends=True)
-            foreign = [line for line in lines if not _is_utf8(line)]
-            if self._guess is None:
-                self._guess = _code_page(b"".join(foreign[:500])[:100_000])
-                self.notes.append(
-                    f"The file is not UTF-8, and was read as {self._guess}. "
-                    f"If names look wrong, use {flag('encoding')}."
-                )
-            # Two programs may have appended to one file.
-            mixed = sum(not line.isascii() for line in lines) >= 1.25 * len(foreign)
-            yield b"".join(
-                line if mixed and _is_utf8(line) else line.decode(self._guess, "backslashreplace").encode()
-                for line in (lines if mixed else [block])
-            )
+def _detected(sample: bytes) -> str:
+    import chardet  # Slow to load, and plain ASCII does not need it.
 
-
-def _between_characters(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    """Cut after a byte below "0", which no code page uses within a character."""
-    rest = b""
-    for block in blocks:
-        block = rest + block
-        end = max(block.rfind(mark) for mark in (b"\n", b"\r")) + 1
-        end = end or max(block.rfind(mark) for mark in (b",", b" ", b'"')) + 1 or len(block)
-        rest = block[end:]
-        if len(block) < 1 << 18 and rest:
-            # A short block is the file's last, or a test's.
-            rest = block
-            continue
-        yield block[:end]
-    if rest:
-        yield rest
-
-
-def _is_utf8(raw: bytes) -> bool:
-    try:
-        return raw.isascii() or bool(raw.decode())
-    except UnicodeDecodeError:
-        return False
-
-
-def _wide_encoding(start: bytes) -> str | None:
-    if (marked := json.detect_encoding(start)) in ("utf-16", "utf-32"):
-        return marked
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 > 5 * min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
-
-
-def _code_page(sample: bytes) -> str:
-    """Western text has an accent here and there. Statistics mislead on so few, so they judge only other scripts."""
-    with suppress(UnicodeDecodeError):
-        letters = {char for char in sample.decode("cp1252") if not char.isascii()}
-        if max(map(len, _HIGH.findall(sample))) <= 3 and not letters & set("ƒ‚†‡ˆ‰‹›¹³¼¾¦¨¬¯¸¤"):
-            return "cp1252"
-    from charset_normalizer import from_bytes
-
-    words = b" ".join(re.findall(rb"[^\x00-\x2f;]*[\x80-\xff][^\x00-\x2f;]*", sample[:20_000]))
-    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "cp1252"
+    return chardet.detect(sample, include_encodings=_ENCODINGS, compat_names=False)["encoding"] or "utf-8"

@@ -18,7 +18,7 @@ from queuesplit.inputs.formats.table import (
     HEADER_ROWS,
     Purpose,
     RawTable,
-    RowBatch,
+    Rows,
     batches_of,
     header_of,
     no_rows,
@@ -54,12 +54,12 @@ def open_workbook(stream: Stream, options: ReadOptions, purpose: Purpose) -> Raw
         else []
     )
 
-    def batches(wanted: Sequence[int]) -> Iterator[RowBatch]:
+    def batches(wanted: Sequence[int]) -> Iterator[Rows]:
         with _opened(stream) as book:
             # A remark beside the table shifts no cell, so it does not spoil its row as it would in CSV.
             rows = (row[: len(header)] for row in islice(_rows(book[title]), above, None))
             for batch in batches_of(rows, above + 1, len(header), range(len(header))):
-                purpose.check_rows(int(batch.rows[-1]) - above, place)
+                purpose.check_rows(int(batch.numbers[-1]) - above, place)
                 yield batch
 
     return RawTable(place, header, batches, notes + title_notes(starts[title][:above], purpose), has_formulas=True)

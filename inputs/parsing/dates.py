@@ -2,8 +2,9 @@
 
 import datetime as dt
 import re
-from functools import lru_cache
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 ORDERS = ("dmy", "mdy", "ymd")
 # Nanoseconds in 64 bits span 292 years. Dates such as 0001-01-01 and 9999-12-31 are placeholders anyway.
@@ -30,9 +31,8 @@ _FILLER = re.compile(
 _MERIDIEM = re.compile(r"\s*([ap])\.? ?m\b\.?", re.IGNORECASE)
 _OFFSET = re.compile(r"\s*(?:UTC|GMT)?\s*([-+])(\d\d?)(?::?(\d\d))?(?!\d)(?: ?\[.*\]| \(.*\)| [A-Z]{3,5})?")
 _ZONE = re.compile(r"\s*(Z|[A-Z]{2,5}|[A-Za-z]+/[A-Za-z_/]+)\b")
-# Only differences between times matter, so a log that is all in China's CST comes out right too.
 _HOURS = {"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "BST": 1, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2}
-_HOURS |= {"EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+_HOURS |= {"EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 _HOURS |= {"AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "JST": 9, "KST": 9}
 
 
@@ -46,15 +46,23 @@ class Setting(NamedTuple):
     """It is "UTC" where the offset is known; else the zone's name, or "" if there is none."""
 
 
-@lru_cache(maxsize=1 << 14)
-def setting(before: str, after: str) -> Setting:
+def zone_offsets(time_zone: str | None, texts: Sequence[str]) -> dict[str, float]:
+    """The hours that each abbreviation is ahead of UTC. CST is China's too, so it is Chicago's only beside CDT."""
+    hours: dict[str, float] = {**_HOURS, **({"CST": -6} if any("CDT" in text for text in texts) else {})}
+    for month in (1, 7) if time_zone else ():
+        moment = dt.datetime(2024, month, 15, tzinfo=ZoneInfo(str(time_zone)))
+        hours[str(moment.tzname())] = (moment.utcoffset() or dt.timedelta()).total_seconds() / 3600
+    return hours
+
+
+def setting(before: str, after: str, hours: Mapping[str, float]) -> Setting:
     meridiem, offset, zone = "", 0, ""
     if found := _MERIDIEM.match(after):
         meridiem, after = found[1].lower(), after[found.end() :]
     if found := _OFFSET.match(after):
         offset, zone = int(f"{found[1]}1") * (3600 * int(found[2]) + 60 * int(found[3] or 0)), "UTC"
     elif found := _ZONE.match(after):
-        offset, zone = (3600 * _HOURS[found[1]], "UTC") if found[1] in _HOURS else (0, found[1])
+        offset, zone = (round(3600 * hours[found[1]]), "UTC") if found[1] in hours else (0, found[1])
     text = _FILLER.sub(" ", f"{before} {after[found.end() if found else 0 :]}".strip().lower()).strip(" ,:[]_-@'")
     return Setting(_days(text) if text else None, meridiem, offset, zone)
 

@@ -3,7 +3,8 @@
 import ast
 import re
 import warnings
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Self
 
 from queuesplit.inputs.formats.options import flag
@@ -16,7 +17,8 @@ _TOKEN = re.compile(
     r"""(?P<quoted>'[^']*'|"[^"]*")|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"""
     r"|`(?P<odd>[^`]+)`|(?P<name>[^\W\d][\w.]*)"
 )
-_WORDS = ("and", "or", "not", "in")
+_WORDS = ("and", "or", "in")
+_BEFORE_VALUE = re.compile(r"(?i)(^|[-+*/(<>=,]|\s(and|or))\s*$")
 _ALLOWED = (
     *(ast.Name, ast.Constant, ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare, ast.Tuple, ast.List, ast.Load),
     *(ast.Add, ast.Sub, ast.Mult, ast.Div, ast.USub, ast.UAdd, ast.Not, ast.And, ast.Or),
@@ -39,6 +41,12 @@ class Expression:
     text: str
     tree: ast.expr
     """The `id` of each of its names is a column's, as the user wrote it."""
+    positions: Mapping[str, int] = field(default_factory=dict)
+    """The column that each name stands for, once the table is known."""
+
+    @classmethod
+    def of_column(cls, option: str, heading: str, position: int) -> Self:
+        return cls(option, heading, ast.Name(heading), {heading: position})
 
     @classmethod
     def parse(cls, option: str, text: str) -> Self:
@@ -51,8 +59,10 @@ class Expression:
             """Columns get stand-ins, since one may be called `class`. A backslash in text is no escape."""
             if token["quoted"] or token["number"]:
                 return f" {token[0][1:-1]!r} " if token["quoted"] else f" {min(float(token[0]), 1e308)!r} "
-            if token["name"] and token[0].lower() in _WORDS:
-                return token[0].lower()
+            word = token[0].lower() if token["name"] else ""
+            # Where a value must come, as in "out - in", the word is a column's name.
+            if word == "not" or (word in _WORDS and not _BEFORE_VALUE.search(text[: token.start()])):
+                return word
             names.append(token["odd"] or token["name"])
             return f" _{len(names) - 1} "
 
@@ -81,6 +91,11 @@ class Expression:
     @property
     def names(self) -> list[str]:
         return list(dict.fromkeys(node.id for node in ast.walk(self.tree) if isinstance(node, ast.Name)))
+
+    @property
+    def position(self) -> int | None:
+        """The column, if the expression is no more than one."""
+        return self.positions[self.tree.id] if isinstance(self.tree, ast.Name) else None
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{flag(self.option)} {quoted(self.text)} {cause}")

@@ -1,14 +1,15 @@
 """Rows that are no data, and the count of every row left out."""
 
-from collections.abc import Sequence
+import re
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow.compute as pc
 
-from queuesplit.inputs.formats.cells import Cells, matches, trimmed
-from queuesplit.inputs.formats.table import RawTable, RowBatch
-from queuesplit.models.arrays import Mask
+from queuesplit.inputs.formats.cells import matches, trimmed
+from queuesplit.inputs.formats.table import SAMPLE_ROWS, Column, RawTable, Rows
+from queuesplit.models.arrays import Floats, Mask
 from queuesplit.models.reporting.text import counted, quoted
 
 _TOTAL_WORDS = (
@@ -18,44 +19,71 @@ _TOTAL_WORDS = (
 TOTAL = rf"(?i)(?:{_TOTAL_WORDS}) ?:?"
 """The label of a totals row."""
 TOTALS = "with totals"
+_PLACEHOLDER = r"(?i)^\D*$|^#|^err|^(0000|0001|9999)\D\d|^\d\d?\D\d\d?\D(0000|0001|9999)\b"
 
 
-def strays(table: RawTable, batch: RowBatch, suspect: Mask, used: Sequence[int]) -> dict[str, Mask]:
+def strays(table: RawTable, rows: Rows, suspect: Mask) -> dict[str, Mask]:
     """Of the rows that could not be read, those that are no data, by reason. The reason for blank rows is ""."""
-    where = np.flatnonzero(suspect)
-    if not len(where):
+    if not suspect.any():
         return {}
-    cells = {i: trimmed(column.take(where)) for i, column in sorted(batch.columns.items()) if i not in table.computed}
-    line = _line(list(cells.values()))
-    repeats = [np.asarray(pc.equal(pc.utf8_lower(cells[i]), table.header[i].lower())) for i in used if i in cells]
+    line = table.lines(list(rows.columns), suspect)
+    repeats = [
+        pc.equal(pc.utf8_lower(trimmed(cells.filter(suspect))), table.header[i].lower())
+        for i, cells in rows.columns.items()
+    ]
     kinds = {
-        "": matches(line, r"^(?:\x1f*|[\x1f ]*(?:[-=:]{3,}[\x1f ]*)+|```\w*\x1f*)$") & ~batch.broken[where],
-        "that repeat the header": np.logical_and.reduce(repeats),
+        "": matches(line, r"^(?:\x1f*|[\x1f ]*(?:[-=:]{3,}[\x1f ]*)+|```\w*\x1f*)$") & ~rows.broken[suspect],
+        "that repeat the header": np.logical_and.reduce([np.asarray(same) for same in repeats]),
         "with a comment": matches(line, r"^(?://|#[^A-Z]|#[A-Z][a-z])"),
-        TOTALS: _has_total(line),
+        TOTALS: matches(line, rf"(?:^|\x1f)(?:{TOTAL})(?:\x1f|$)"),
     }
-    found, open_ = {}, np.ones(len(where), bool)
+    found, open_ = {}, np.ones(len(line), bool)
     for reason, hits in kinds.items():
-        found[reason] = np.zeros(len(suspect), bool)
-        found[reason][where[hits & open_]] = True
+        found[reason] = suspect.copy()
+        found[reason][suspect] = hits & open_
         open_ &= ~hits
     return found
 
 
-def is_labelled_total(batch: RowBatch, index: int) -> bool:
-    return bool(_has_total(_line([trimmed(column[index : index + 1]) for column in batch.columns.values()]))[0])
+def shared_form(column: Column, unreadable: Mask, readable: Mask) -> int | None:
+    """The first unreadable cell that is no typing error, since others have its form: 2d 07h and 11d 3.5h have one."""
+
+    def texts(where: Mask) -> dict[int, str]:
+        first = np.flatnonzero(where)[:SAMPLE_ROWS]
+        return dict(zip(first.tolist(), trimmed(column.cells.take(first)).to_pylist(), strict=True))
+
+    def form(cell: str) -> str:
+        return re.sub(r"\d+([.,]\d+)?", "0", cell.lower())
+
+    # 30 February has the form of a date.
+    known = set(map(form, texts(readable).values()))
+    odd = {
+        i: cell
+        for i, cell in texts(unreadable).items()
+        if form(cell) not in known and not re.search(_PLACEHOLDER, cell)
+    }
+    forms: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    for cell in odd.values():
+        forms[form(cell)][cell] += 1
+    return next((i for i, cell in odd.items() if len(alike := forms[form(cell)]) > 1 or alike.total() > 2), None)
 
 
-def cell_text(cells: Cells, index: int) -> str:
-    return str(trimmed(cells[index : index + 1])[0].as_py())
-
-
-def _line(columns: Sequence[Cells]) -> Cells:
-    return pc.binary_join_element_wise(*columns, "\x1f")
-
-
-def _has_total(line: Cells) -> Mask:
-    return matches(line, rf"(?:^|\x1f)(?:{TOTAL})(?:\x1f|$)")
+def far_out(times: Floats) -> Mask:
+    """The times at either end that lie so far from the rest that they would dilute every rate."""
+    ordered, count = np.sort(times, kind="stable"), len(times)
+    gaps, low, high = np.diff(ordered), ordered[0], ordered[-1]
+    # A quarter of the rows may be null dates, years away. A few rows are suspect much nearer.
+    for ends in {count // 4, max(3, count // 100) * (count >= 30)} - {0} if count > 4 else ():
+        span, pause = ordered[-ends - 1] - ordered[ends], gaps[ends:-ends].max()
+        if count < 30:
+            too_long = 1000 * span
+        elif ends == count // 4:
+            too_long = 20 * span
+        else:
+            too_long = np.clip(10 * pause, span / 20, max(span / 2, pause))
+        for i in np.flatnonzero(gaps > too_long) if span else ():
+            low, high = (max(low, ordered[i + 1]), high) if i < ends else (low, min(high, ordered[i]))
+    return (times < low) | (times > high)
 
 
 @dataclass
@@ -63,18 +91,18 @@ class Tally:
     """The rows left out, by reason, with the first of each."""
 
     table: RawTable
+    rows: Rows
     counts: dict[str, int] = field(default_factory=dict)
     firsts: dict[str, tuple[int, str]] = field(default_factory=dict)
 
-    def add(self, reason: str, batch: RowBatch, rows: Mask, column: int | None = None) -> None:
-        if reason and rows.any():
-            i = int(rows.argmax())
-            shown = "" if column is None else cell_text(batch.columns[column], i)
-            self.count(reason, int(batch.rows[i]), shown, int(rows.sum()))
+    def add(self, reason: str, where: Mask, column: Column | None = None) -> None:
+        if reason and where.any():
+            first = int(where.argmax())
+            self.count(reason, first, column.text(first) if column else "", int(where.sum()))
 
-    def count(self, reason: str, row: int, shown: str = "", rows: int = 1) -> None:
+    def count(self, reason: str, index: int, shown: str = "", rows: int = 1) -> None:
         self.counts[reason] = self.counts.get(reason, 0) + rows
-        self.firsts.setdefault(reason, (row, shown))
+        self.firsts.setdefault(reason, (int(self.rows.numbers[index]), shown))
 
     def notes(self) -> list[str]:
         notes = []

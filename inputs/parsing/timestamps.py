@@ -1,17 +1,16 @@
-"""Dates and clock times, to the nanosecond. Whether the day or the month comes first is settled at the end."""
+"""Dates and clock times, to the nanosecond."""
 
 import re
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from queuesplit.inputs.formats.cells import MISSING, Cells, Faults, Growing, matches, narrow, raw_text, trimmed
-from queuesplit.inputs.formats.options import ReadOptions, flag
-from queuesplit.inputs.formats.table import RawTable
-from queuesplit.inputs.parsing.dates import ORDERS, YEARS, setting
+from queuesplit.inputs.formats.cells import MISSING, Cells, matches, narrow, raw_text, trimmed
+from queuesplit.inputs.formats.options import flag
+from queuesplit.inputs.formats.table import SAMPLE_ROWS, Column, RawTable
+from queuesplit.inputs.parsing.dates import ORDERS, YEARS, setting, zone_offsets
 from queuesplit.models.arrays import Integers, Mask
 from queuesplit.models.errors import InputError
 from queuesplit.models.reporting.text import counted, quoted
@@ -32,59 +31,37 @@ _CLOCKS_WITHOUT_COLONS = {
 }
 
 
-class _Undecided(NamedTuple):
-    """A batch whose days are still to be added."""
+class Stamps:
+    """A column's dates and times. Whether the day or the month comes first is left to `values`, which may refuse."""
 
-    start: int
-    codes: Integers
-    days: Integers
-    """Per code and order of day and month. The last line stands for the cells that are no date."""
-
-
-class StampColumn:
-    def __init__(self, table: RawTable, position: int, options: ReadOptions, short_dates: bool = False) -> None:
+    def __init__(self, column: Column, short_dates: bool = False) -> None:
         """With `short_dates`, six digits are a date, and else a time of day."""
-        self.table, self.heading, self.options = table, quoted(table.header[position]), options
-        self._short_dates = short_dates
-        self.dated: bool | None = None
-        """Whether the column holds dates. Most cells of the first batch decide."""
-        self._nanoseconds, self._local = Growing(np.int64), Growing(bool)
-        self._undecided: list[_Undecided] = []
+        self.column = column
+        self.dated = True
+        """Whether most cells hold dates, and not only times of day."""
         self._zones: dict[str, int] = {}
-        self._refuted: dict[str, tuple[int, str]] = {}
-        self._doubt: tuple[int, str] | None = None
+        """The first cell with each zone: "UTC" for any known offset, and "" for none."""
+        self._days: tuple[Integers, Integers] | None = None
+        """Per distinct date, the days since 1970 in each of ORDERS; and each cell's date."""
+        self._nanoseconds, self._local, self.read = self._from_iso() or self._from_text(short_dates)
+        self.missing = ~self.read
+        self.missing[~self.read] = matches(trimmed(column.cells.filter(~self.read)), MISSING)
+        self.unreadable = ~self.read & ~self.missing
 
-    def add(self, cells: Cells, rows: Integers) -> Faults:
-        stamps = cells if pa.types.is_timestamp(cells.type) else _iso(raw_text(cells))
-        if stamps is not None and self.dated is not False:
-            values = stamps.to_numpy(zero_copy_only=False)
-            missing = np.isnat(values)
-            known = values[~missing]
-            if len(known) and all(
-                end.astype("datetime64[Y]").astype(int) + 1970 in YEARS for end in (known.min(), known.max())
-            ):
-                nanoseconds = np.where(missing, 0, values.astype("datetime64[ns]").view(np.int64))
-                self.dated = True
-                self._nanoseconds.extend(nanoseconds)
-                self._local.extend(~missing & (stamps.type.tz is None))
-                self._zones.setdefault("UTC" if stamps.type.tz else "", int(rows[missing.argmin()]))
-                return Faults(missing, np.zeros(len(rows), bool))
-        return self._from_text(cells, rows)
-
-    def finish(self) -> tuple[Integers, Mask]:
+    def values(self) -> tuple[Integers, Mask]:
         """Nanoseconds since 1970, or since midnight, and which of them are still in a local time."""
-        if len(self._zones) > 1 and not self.options.time_zone:
-            (zone, row), (_, other) = sorted(self._zones.items(), key=lambda item: item[0] == "UTC")[:2]
-            fault = f"the unknown time zone {quoted(zone)}" if zone else "no time zone"
+        column = self.column
+        if len(self._zones) > 1 and not column.options.time_zone:
+            (zone, index), (_, other) = sorted(self._zones.items(), key=lambda item: item[0] == "UTC")[:2]
+            fault = f"the unclear time zone {quoted(zone)}" if zone else "no time zone"
             raise InputError(
-                f"{self.table.at(row)}: {self.heading} has {fault}, unlike {self.table.row_noun} {other}. "
+                f"{column.at(index)} has {fault}, unlike {column.table.row_noun} {column.numbers[other]}. "
                 f"Say which zone is meant with {flag('time_zone')}."
             )
-        order, nanoseconds = self._order(), self._nanoseconds.take()
-        while self._undecided:
-            start, codes, days = self._undecided.pop()
-            nanoseconds[start : start + len(codes)] += days[codes, order] * DAY
-        return nanoseconds, self._local.take()
+        if self._days is None:
+            return self._nanoseconds, self._local
+        days, codes = self._days
+        return self._nanoseconds + days[codes, self._order(days, codes)] * self.read * DAY, self._local
 
     @property
     def in_utc(self) -> bool:
@@ -94,80 +71,71 @@ class StampColumn:
     @property
     def zone(self) -> str | None:
         """The zone of the local times: the option, or a name such as Europe/Paris in the cells."""
-        return self.options.time_zone or next((zone for zone in self._zones if "/" in zone), None)
+        return self.column.options.time_zone or next((zone for zone in self._zones if "/" in zone), None)
 
-    def _from_text(self, cells: Cells, rows: Integers) -> Faults:
-        encoded = raw_text(cells).dictionary_encode()
+    def _from_iso(self) -> tuple[Integers, Mask, Mask] | None:
+        cells = self.column.cells
+        if (stamps := cells if pa.types.is_timestamp(cells.type) else _iso(raw_text(cells))) is None:
+            return None
+        values = stamps.to_numpy(zero_copy_only=False)
+        read = (values >= np.datetime64(str(YEARS.start))) & (values < np.datetime64(str(YEARS.stop)))
+        self._zones["UTC" if stamps.type.tz else ""] = 0
+        return values.astype("datetime64[ns]").view(np.int64) * read, read & (stamps.type.tz is None), read
+
+    def _from_text(self, short_dates: bool) -> tuple[Integers, Mask, Mask]:
+        options, encoded = self.column.options, raw_text(self.column.cells).dictionary_encode()
         text, each = narrow(trimmed(encoded.dictionary)), np.asarray(encoded.indices)
-        spelt = pc.replace_substring_regex(text, *_SHORT_DATE) if self._short_dates else text
-        around, hours, rest = _split_clock(spelt)
-        codes = np.asarray(around.indices)
-        settings = [setting(*context.split("\n", 1)) for context in around.dictionary.to_pylist()]
+        around, hours, rest = _split_clock(pc.replace_substring_regex(text, *_SHORT_DATE) if short_dates else text)
+        codes, contexts = np.asarray(around.indices), around.dictionary.to_pylist()
+        offsets = zone_offsets(options.time_zone, contexts)
+        settings = [setting(*context.partition("\n")[::2], hours=offsets) for context in contexts]
         days = np.array([[_NO_DAY if day is None else day for day in s.days or (0, 0, 0)] for s in settings])
-        if self.options.date_order:
-            days[:] = days[:, [ORDERS.index(self.options.date_order)]]
+        if options.date_order:
+            days[:] = days[:, [ORDERS.index(options.date_order)]]
         dated = np.array([s.days is not None for s in settings])[codes]
         meridiem = np.array([s.meridiem for s in settings])[codes]
-        timed = hours >= 0
-        valid = (days != _NO_DAY).any(axis=1)[codes] & (dated | timed) & ((meridiem == "") | (hours <= 12))
+        valid = (days != _NO_DAY).any(axis=1)[codes] & (dated | (hours >= 0)) & ((meridiem == "") | (hours <= 12))
         valid &= ~dated | (hours < 48)
-        if self.dated is None and valid.any():
-            self.dated = bool(dated[each][valid[each]].mean() >= 0.5)
-        valid &= dated == self.dated
-
+        self.dated = bool(2 * (dated & valid)[each].sum() >= valid[each].sum())
+        read, row_codes = (valid & (dated == self.dated))[each], codes[each]
         hours = np.where(meridiem == "", np.maximum(hours, 0), hours % 12 + 12 * (meridiem == "p"))
         nanoseconds = (3600 * hours - np.array([s.offset for s in settings])[codes]) * SECOND + rest
-        zones = np.array([s.zone for s in settings], object)
-        readable, row_codes = valid[each], codes[each]
-        used, first = np.unique(row_codes[readable], return_index=True)
-        for code, i in sorted(zip(used, np.flatnonzero(readable)[first], strict=True), key=lambda pair: pair[1]):
-            self._zones.setdefault(zones[code], int(rows[i]))
-            self._weigh(days[code].tolist(), int(rows[i]), text, int(each[i]))
-        table = np.vstack([np.where(days == _NO_DAY, 0, days), np.zeros(3, np.int64)])
-        self._undecided.append(
-            _Undecided(len(self._nanoseconds), np.where(readable, row_codes, -1).astype(np.int32), table)
-        )
-        self._nanoseconds.extend(nanoseconds[each] * readable)
-        self._local.extend(readable & (zones != "UTC")[row_codes])
-        missing = matches(text, MISSING)[each]
-        return Faults(missing, ~readable & ~missing)
+        for zone in dict.fromkeys(s.zone for s in settings):
+            if (found := read & np.array([s.zone == zone for s in settings])[row_codes]).any():
+                self._zones[zone] = int(found.argmax())
+        self._days = days, row_codes
+        return nanoseconds[each] * read, read & np.array([s.zone != "UTC" for s in settings])[row_codes], read
 
-    def _weigh(self, days: list[int], row: int, text: Cells, index: int) -> None:
-        for order, day in zip(ORDERS, days, strict=True):
-            if day == _NO_DAY and order not in self._refuted:
-                self._refuted[order] = row, text[index].as_py()
-        if self._doubt is None and len(set(days) - {_NO_DAY}) > 1:
-            self._doubt = row, text[index].as_py()
+    def _order(self, days: Integers, codes: Integers) -> int:
+        """The position in ORDERS of the order of day and month that gives every cell a date."""
+        column, used = self.column, days[np.unique(codes[self.read])]
 
-    def _order(self) -> int:
-        left = [i for i, order in enumerate(ORDERS) if order not in self._refuted]
+        def first(dates: Mask) -> int:
+            return int((dates[codes] & self.read).argmax())
+
+        left = [i for i in range(len(ORDERS)) if (used[:, i] != _NO_DAY).all()]
         if not left:
-            (row, text), (other, other_text) = self._refuted["dmy"], self._refuted["mdy"]
+            one, other = (first(days[:, i] == _NO_DAY) for i in (0, 1))
             raise InputError(
-                f"{self.table.at(row)}: {quoted(text)} in {self.heading} has day and month in another order than "
-                f"{quoted(other_text)} in {self.table.row_noun} {other}. Write all dates alike."
+                f"{column.at(one)} has day and month in another order than {quoted(column.text(other))} in "
+                f"{column.table.row_noun} {column.numbers[other]}. Write all dates alike."
             )
-        if len(left) == 1 and self._refuted:
-            self.table.settled["date_order"] = ORDERS[left[0]]
-        if len(left) == 1 or self._doubt is None:
+        if len(left) == 1:
+            column.table.settled["date_order"] = ORDERS[left[0]]
+        if not np.ptp(used[:, left], axis=1).any():
             return left[0]
-        days = np.vstack([part.days[np.setdiff1d(part.codes, -1)] for part in self._undecided])
-        spans = np.ptp(days, axis=0)
+        doubt, spans = first(np.ptp(days[:, left], axis=1) > 0), np.ptp(used, axis=0)
         # Mistaking the day for the year spreads a log over decades.
         left = [i for i in left if spans[i] <= spans[left].min() + 360]
-        row, text = self._doubt
-        if 0 in left and re.search(r"\d\.\d\d?\.\d{4}", text):
+        if 0 in left and re.search(r"\d\.\d\d?\.\d{4}", column.text(doubt)):
             return 0
-        if not np.ptp(days[:, left] - days[:, left[:1]], axis=0).any() and (len(left) == 1 or self._all_from_text()):
+        if not np.ptp(used[:, left] - used[:, left[:1]], axis=0).any():
             return left[0]
         choices = " or ".join(flag("date_order", ORDERS[i]) for i in left)
         raise InputError(
-            f"{self.table.at(row)}: {quoted(text)} in {self.heading} is ambiguous: no date in the file shows whether "
-            f"the day or the month comes first.\nSay which with {choices}."
+            f"{column.at(doubt)} is ambiguous: no date in the file shows whether the day or the month comes first.\n"
+            f"Say which with {choices}."
         )
-
-    def _all_from_text(self) -> bool:
-        return sum(len(part.codes) for part in self._undecided) == len(self._nanoseconds)
 
 
 def to_utc(nanoseconds: Integers, local: Mask, zone: str, table: RawTable) -> None:
@@ -201,7 +169,9 @@ def to_utc(nanoseconds: Integers, local: Mask, zone: str, table: RawTable) -> No
 
 def _iso(text: Cells) -> Cells | None:
     """Arrow reads ISO 8601 many times faster than the general way."""
-    if len(text) and re.match(r"\d{4}-\d\d-\d\d", text[0].as_py()):
+    if matches(text[:SAMPLE_ROWS], r"^\d{4}-\d\d-\d\d").any():
+        has_digit = matches(text, r"\d")
+        text = text if has_digit.all() else pc.if_else(has_digit, text, None)
         for zone in (None, "UTC"):
             with suppress(pa.ArrowInvalid):
                 text[:20].cast(pa.timestamp("ns", zone))  # A failing cast is slow, so try a few first.

@@ -21,7 +21,7 @@ TIME_UNITS = {word: unit for (unit, _), short in _SPELLINGS.items() for word in 
 """The unit that each spelling stands for."""
 
 _BRACKETS = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
-_SUFFIX = re.compile(rf"(.+?)(?:[\s_,]+(?:in[\s_]|per[\s_])?|\s*/\s*)((?:{'|'.join(TIME_UNITS)})\^?2?|%)")
+_SUFFIX = re.compile(rf"(.+?)(?:[-\s_,.]+(?:in[\s_]|per[\s_])?|\s*/\s*)((?:{'|'.join(TIME_UNITS)})\^?2?|%)\.?")
 
 
 def folded(text: object) -> str:

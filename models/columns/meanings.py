@@ -10,7 +10,7 @@ import numpy as np
 
 from queuesplit.models.arrays import Floats, Mask
 from queuesplit.models.columns.headings import SECONDS, folded, key, split_unit
-from queuesplit.models.columns.units import POWER_OF_TIME, common_units, time_unit_of
+from queuesplit.models.columns.units import POWER_OF_TIME, common_units, size_unit_of, time_unit_of
 from queuesplit.models.errors import BadType, InputError
 from queuesplit.models.reporting.text import listing, quoted
 
@@ -65,12 +65,24 @@ _MEANINGS = {
     "cv": "the coefficient of variation",
     "cost": "the cost of waiting",
 }
+# Headings that are a rate's unit and no more: "calls per hour", "requests/s", "rps".
+_JOBS = (
+    "call req request job arrival customer order ticket query querie task visit patient message event transaction "
+    "contact chat email case caller client passenger vehicle packet volume"
+)
+_RATE_AS_UNIT = re.compile(rf"({'|'.join(_JOBS.split())})s? ?[(\[]?(per |/).+|(r|q|t|c|req)p[smh]")
 # Two columns that say the same may differ this much, because people round.
 _AGREEMENT = 0.1
 
 
 def role_of(heading: object) -> str | None:
-    return _ROLES.get(key(heading)) or _ROLES.get(key(split_unit(heading)[0]))
+    known = _ROLES.get(key(heading)) or _ROLES.get(key(split_unit(heading)[0]))
+    return "rate" if known in (None, "names") and _rate_unit(heading) else known
+
+
+def _rate_unit(heading: object) -> str:
+    text = folded(re.sub("(?<=[a-z])(?=[A-Z])|_", " ", str(heading)[:200]))
+    return re.sub(r"[()\[\]]", "", text) if _RATE_AS_UNIT.fullmatch(text) and time_unit_of(text, -1) else ""
 
 
 @dataclass(frozen=True)
@@ -83,8 +95,9 @@ class Columns:
     @classmethod
     def find(cls, header: Sequence[str], holds_numbers: Callable[[int], bool]) -> "Columns":
         position: dict[str, int] = {}
+        has_rate = any(role_of(heading) == "rate" and not _rate_unit(heading) for heading in header)
         for i, heading in enumerate(header):
-            role = role_of(heading)
+            role = None if has_rate and _rate_unit(heading) else role_of(heading)
             if role and role != "names" and position.setdefault(role, i) != i:
                 both = f"{quoted(header[position[role]])} and {quoted(heading)}"
                 raise InputError(f"the columns {both} both give {_MEANINGS[role]}. Remove or rename one.")
@@ -113,9 +126,10 @@ class Columns:
         return quoted(self.header[self.position[role]])
 
     def unit(self, role: str) -> str:
-        name, unit = split_unit(self.header[self.position[role]])
-        # The S in E[S] is no unit.
-        return unit if role_of(name) else ""
+        heading = self.header[self.position[role]]
+        name, unit = split_unit(heading)
+        # Neither the S in E[S] nor the σ in "Std (σ)" is a unit.
+        return _rate_unit(heading) or (unit if role_of(name) and key(unit) not in _ROLES else "")
 
     def account(self) -> list[str]:
         """Sentences on which column became what."""
@@ -154,6 +168,17 @@ class Columns:
             if unit != base:
                 values[role] = values[role] * (SECONDS[unit] / SECONDS[base]) ** POWER_OF_TIME[role]
                 notes.append(f"Converted {self.heading(role)} from {unit}s to {base}s, the unit of service and waits.")
+        spreads = [role for role, unit in given.items() if unit and POWER_OF_TIME[role] > 0 and role not in timed]
+        for role in spreads if given.get("mean") else ():
+            kind, multiple = size_unit_of(given[role], POWER_OF_TIME[role])
+            own, size = size_unit_of(given["mean"], 1)
+            if kind != own:
+                raise InputError(
+                    f"{self.heading(role)} and {self.heading('mean')} have unlike units. Write both in one."
+                )
+            if multiple != size:
+                values[role] = values[role] * (multiple / size) ** POWER_OF_TIME[role]
+                notes.append(f"Converted {self.heading(role)} to the unit of {self.heading('mean')}.")
         if not timed and time_unit_of(given["rate"], -1):
             notes.append(f"Nothing was converted: capacities and waits are in the time unit of {self.heading('rate')}.")
         for role in values.keys() & {"cv", "scv"}:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import NamedTuple
 
 from queuesplit.models.columns.headings import SECONDS, TIME_UNITS, folded, split_unit
@@ -43,6 +44,11 @@ _SCALING = re.compile(
     r"k|x|(thousand|million|hundred|dozen|ten|tenth|hundredth|thousandth)s?|two|three|four|five|six|eight|twelve|"
     r"fifteen|twenty|thirty|sixty|working|work|business|office|milli|micro|nano|kilo|bi|semi|other"
 )
+_DATA_SIZE = re.compile(r"(?P<prefix>kilo|mega|giga|tera|[kmgtp]?)(?P<binary>i?)(?P<base>b|bytes?|bits?)")
+_PLURALS = {word for word in _UNITS if word.endswith(("s", "ten", "den"))} - {"s", "us", "ans", "mes", "mois"}
+_DURATION_IN = re.compile(
+    rf"(duration|latency|elapsed|time|dauer)/?(?P<unit>(?![sd]$)(m|{'|'.join(TIME_UNITS)})|(?<=/)s)$"
+)
 _AMOUNT = re.compile(r"\s*(\d+(?:\.\d+)?)?[\s-]*(\D*)")
 
 
@@ -75,21 +81,26 @@ def time_unit_of(text: str, power: int) -> TimeUnit | None:
     return TimeUnit(found[0], float(amount[1] or 1))
 
 
+def size_unit_of(text: str, power: int) -> tuple[str, float]:
+    """A unit of size such as "kB" or "tokens²", as its base and the multiple of that."""
+    text = re.sub(r"\s*(/|per ).*", "", re.sub(r"\^?2$", "", folded(text)) if power == 2 else folded(text))
+    if found := _DATA_SIZE.fullmatch(text.replace(" ", "")):
+        multiple = (1024 if found["binary"] else 1000) ** " kmgtp".index(found["prefix"][:1] or " ")
+        return "byte", multiple / (8 if found["base"].startswith("bit") else 1)
+    return text.removesuffix("s"), 1
+
+
 def seconds_in(heading: str) -> float | None:
     """The length of the unit in a heading such as "duration (min)", "ms_elapsed" or "Hours". NaN if it is unclear."""
     stem, unit = split_unit(heading)
-    words = re.findall(r"[^\W\d_]+", folded(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading)))
-    if re.search(r"(?i)(/|[\W_]per[\W_])\s*" + re.escape(unit) + "$", heading) and "per" in words:
-        return None
-    if re.fullmatch(r".+/.+", unit) and not time_unit_of(unit.partition("/")[0], 1) and not unit[0].isdigit():
-        return None  # A speed, such as MB/s.
-    # Short words mean much else: "min" may be a minimum.
-    named = [word for word in words if word in TIME_UNITS and (word.endswith("s") and len(word) > 1 and word != "us")]
-    found = time_unit_of(unit, 1) if unit else None
-    if found is None and len(named) == 1:
-        found = TimeUnit(TIME_UNITS[named[0]])
-    if found is None and not unit and stem in TIME_UNITS and len(stem) > 1:
-        found = TimeUnit(TIME_UNITS[stem])
+    words = re.findall(r"[^\W\d_]+|/", folded(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading)))
+    if ending := _DURATION_IN.search("".join(words)):
+        unit = unit or ending["unit"]
+    elif any(word in ("per", "/") and after in _UNITS for word, after in pairwise(words)):
+        return None  # a speed, such as MB/s
+    # Outside a unit's usual place only some words count: "min" may be a minimum.
+    named = [word for word in words if word in _PLURALS or (word == stem and word in TIME_UNITS and len(word) > 1)]
+    found = time_unit_of(unit, 1) or (TimeUnit(_UNITS[named[0]]) if len(named) == 1 else None)
     return None if found is None else SECONDS[found.name] * found.times if found.name else math.nan
 
 

@@ -32,16 +32,15 @@ def read(text=JOBS, time="start", work="run time", **options):
 )
 def test_work_may_be_arithmetic(work, expected, block, monkeypatch):
     monkeypatch.setattr(streams, "BLOCK_BYTES", block)
-    log = read(work=work)
+    log = read(work=work, unfinished="drop")
     assert log.work == pytest.approx(expected, rel=1e-12)
     assert sum(log.left_out.values()) == 4 - len(expected)
 
 
-def test_a_computed_duration_is_converted_and_a_computed_number_is_not():
+def test_computed_times_are_converted():
     assert read(work="took * cpus", per="hour").work == pytest.approx([10 / 3600, 384, 2])
-    log = read("t,a_ms,b_ms\n0,5,7\n1,6,9", "t", "b_ms - a_ms")
-    assert (log.work.tolist(), log.work_unit) == ([2, 3], "millisecond")
-    assert "stays in milliseconds" in str(log)
+    log = read("t_s,a_ms,b_ms\n0,5,7\n1,6,9", "t", "b_ms - a_ms")
+    assert (log.work.tolist(), log.work_unit) == ([0.002, 0.003], "second")
 
 
 @pytest.mark.parametrize("clocks", ["23:50:00,0:10:00", "23:50,00:10"])
@@ -63,7 +62,7 @@ def test_an_exact_heading_wins_over_arithmetic_and_a_like_one_does_not():
 
 def test_the_same_arithmetic_as_grouping_means_that_sizes_are_known():
     assert read(work="took * cpus", by="took*cpus").size_known
-    assert read(by="cpus * 2").by.tolist() == [2, 32, 8]
+    assert read(by="cpus * 2").by.tolist() == [2, 32, 8, -1]
 
 
 @pytest.mark.parametrize("by", ["class,cpus", ["class", "cpus"]])
@@ -120,7 +119,7 @@ def test_a_notation_in_any_column_that_counts_stops_the_reading(arguments):
         ({"work": "end + start"}, "only subtract"),
         ({"work": "took * took"}, "a duration by a duration"),
         ({"work": "took + cpus"}, "joins a duration with a number"),
-        ({"work": "cpus / 0"}, "no row with"),
+        ({"work": "cpus / 0"}, "work of 4 of 4 rows is unknown"),
         ({"work": "cpus + " * 200 + "1"}, "limit of 1,000 characters"),
         ({"work": "-" * 900 + "cpus"}, "limit of 32 levels"),
         ({"where": "(" * 400 + "cpus > 1" + ")" * 400}, "limit of 32 levels"),

@@ -73,16 +73,22 @@ def test_a_frames_index_is_a_column_and_the_frame_is_left_alone():
     assert frame.equals(before)
 
 
+def test_one_stray_byte_spoils_only_its_letter(read):
+    log = read((HEADER + "1,1,é\n" + "2,1,a\n" * 30_000).encode() + b"3,1,\xff\n")
+    assert log.categories == ("\\xff", "a", "é")
+
+
 def test_inner_keys_are_joined_with_a_dot(read):
     log = read('{"t": 1, "usage": {"tokens": 5}}\n{"t": 2, "usage": {"tokens": 7}}', "t", "usage.tokens", None)
     assert list(log.work) == [5, 7]
 
 
 def test_every_row_left_out_is_counted_with_its_reason(read):
-    log = read(CLEAN + "21,0,a\n22,n/a,a\n,3,a\n23,-1,a\nsoon,3,a\n24,3,a,b\n\n# end\n" + HEADER)
+    log = read(CLEAN + "21,0,a\n22,n/a,a\n,3,a\n23,-1,a\nsoon,3,a\n24,3,a,b\n\n# end\n" + HEADER, bad_rows="skip")
     assert jobs(log) == JOBS
     assert log.left_out == {
-        "without work": 2,
+        "without work": 1,
+        'without "work"': 1,
         'without "time"': 1,
         'with a negative "work"': 1,
         'with an unreadable "time"': 1,
@@ -91,7 +97,7 @@ def test_every_row_left_out_is_counted_with_its_reason(read):
         "that repeat the header": 1,
     }
     assert 'Left out 1 row with an unreadable "time" (row 10: "soon").' in log.notes
-    assert "Left out 2 rows without work (first row 6)." in str(log)
+    assert "Left out 1 row without work (row 6)." in str(log)
 
 
 def test_a_line_cut_short_is_counted(read):
@@ -139,9 +145,9 @@ def test_codes_stay_text(read, kinds):
 def test_numbers_are_numbers_unless_told_otherwise(read):
     assert read(with_kinds([3, 1.5, 3])).by.tolist() == [3, 1.5, 3]
     assert read(with_kinds([3, 1.5, 3]), categorical=True).categories == ("1.5", "3")
-    assert read(with_kinds(["007", "NA", "3"]), categorical=False).by.tolist() == [7, 3]
+    assert read(with_kinds(["007", "NA", "3"]), categorical=False).by.tolist() == [7, -1, 3]
     log = read(with_kinds([*range(100), "n/a", "#REF!"]))
-    assert (len(log), sum(log.left_out.values()), log.categories) == (100, 2, None)
+    assert (log.by[-3:].tolist(), log.categories) == ([99, -1, -1], None)
 
 
 def test_the_work_column_as_grouping_means_that_sizes_are_known(read):

@@ -117,6 +117,7 @@ def test_frames_open_files_and_pipes_are_read_too(tmp_path):
     "encoding, names",
     [
         ("cp1252", ["Größe", "café €5"]),
+        ("cp1252", ["under 10 µs", "it’s", "très long"]),
         ("cp1251", ["Видео звонок", "Пакетная обработка", "Поиск"]),
         ("cp1250", ["Płatność kartą", "Wysyłka", "Obsługa zgłoszeń"]),
         ("cp932", ["ビデオ通話", "バッチ処理", "検索する"]),

@@ -43,10 +43,13 @@ class LogReadFlags(ReadFlags):
     ] = None
     bad_rows: Annotated[
         str | None,
-        _option("--bad-rows", "skip|stop", "Skip all unreadable rows, or none. By default a few are skipped."),
+        _option("--bad-rows", "skip|stop", "Skip all rows with a blank or unreadable time or work, or none."),
     ] = None
     unfinished: Annotated[
         str | None, _option("--unfinished", "keep|drop", "Jobs without an end run until the log ends, or are left out.")
+    ] = None
+    odd_times: Annotated[
+        str | None, _option("--odd-times", "keep|drop", "Times that look wrong, such as a stray date in 1970.")
     ] = None
     exact_names: Annotated[
         bool, _option("--exact-names", None, "Keep categories apart that differ only in case or a final full stop.")

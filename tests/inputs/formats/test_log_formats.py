@@ -89,7 +89,7 @@ def test_steps_are_known_without_a_job_id_and_ids_with_decimals_are_no_steps():
 def test_swf_fields_have_names_and_minus_one_is_a_blank():
     log = read(LOGS["swf"], work="run_time * processors", by="requested_time", categorical=True)
     assert (log.work.tolist(), log.categories) == ([60, 64 * 172800], ("(blank)", "600"))
-    assert log.left_out == {"with a part of a job that is listed whole": 2, "without work": 1}
+    assert log.left_out == {"with a part of a job that is counted whole": 2, "without work": 1}
 
 
 def test_a_request_has_a_method_and_a_path_and_may_end_in_its_duration():
@@ -123,3 +123,95 @@ def test_a_missing_header_and_a_wrong_count_of_columns_are_named():
     for columns in ("t,w", "t,w,a,b"):
         with pytest.raises(qs.InputError, match="has 3 columns, but --columns"):
             read("0,1,a\n2,3,b\n", "t", "w", columns=columns)
+
+
+def aligned(header, widths, *rows):
+    """sacct cuts text to its column and marks the cut with a plus. It lets durations run over."""
+
+    def cell(text, width):
+        return (text if len(text) <= width or ":" in text else text[: width - 1] + "+").rjust(width) + " "
+
+    rows = [header.split(), ["-" * width for width in widths], *rows]
+    return "".join("".join(map(cell, row, widths)) + "\n" for row in rows)
+
+
+def test_durations_that_run_over_their_column_shift_no_cell():
+    rows = [
+        ["1", "2024-03-01T10:00:00", "00:00:10", "00:02:40", "16", "a b"],
+        ["2", "2024-03-01T10:00:01", "12-00:00:00", "1536-00:00:00", "128", "long"],
+    ]
+    log = read(aligned("JobID Submit Elapsed CPUTime NCPUS Partition", [5, 19, 10, 10, 5, 9], *rows), by="Partition")
+    assert (log.work.tolist(), log.width.tolist(), log.categories) == ([10, 1_036_800], [16, 128], ("a b", "long"))
+
+
+@pytest.mark.parametrize("third", ["JobName", "Partition", "Account"])
+def test_steps_whose_id_is_cut_short_are_no_jobs(third):
+    kinds = {"": ("sim", "gpu"), ".batch": ("batch", ""), ".0": ("python", "")}
+    rows = [
+        [f"9876543_{n}{step}", f"2024-03-01T10:00:{n % 60}", "00:01:00", cells[third == "Partition"]]
+        for n in (130, 131, *[12_032] * (third != "Account"))
+        for step, cells in kinds.items()
+    ]
+    assert len(read(aligned(f"JobID Submit Elapsed {third}", [12, 19, 10, 10], *rows))) == len(rows) / 3
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        aligned("JobID Submit Elapsed", [8, 19, 10], *[["1234567_12", "2024-03-01T10:00:00", "00:01:00"]] * 2),
+        "Submit|Elapsed\n" + "".join(f"2024-03-01T10:00:0{n // 2}|00:01:00\n" for n in range(8)),
+        "JobName|Submit|Elapsed\n" + "".join(f"{name}|2024-03-01T10:00:00|00:01:00\n" for name in ("a", "batch", "b")),
+    ],
+)
+def test_steps_that_cannot_be_told_from_jobs_are_refused(text):
+    with pytest.raises(qs.InputError, match="cannot be told from their steps"):
+        read(text)
+
+
+@pytest.mark.parametrize("end", ["", "|"])
+@pytest.mark.parametrize("has_header", [True, False])
+def test_quotes_and_bars_in_sacct_are_letters(has_header, end):
+    header = "JobID|JobName|Partition|Constraints|Submit|Elapsed"
+    texts = ["a|gpu|", '"b|gpu|', "c|d|e|gpu|", 'f"|gpu|', "g|gpu|intel|amd"]
+    lines = [header] * has_header + [f"{n}|{text}|2024-03-01T10:00:0{n}|00:01:00" for n, text in enumerate(texts)]
+    log = read(f"{end}\n".join([*lines, ""]), by="JobName,Partition", columns=None if has_header else header.split("|"))
+    assert [log.categories[i] for i in log.by] == [f"{name} / gpu" for name in ("a", '"b', "c|d|e", 'f"', "g")]
+
+
+def test_jobs_without_a_time_limit_of_their_own_are_kept():
+    limits = ["00:30:00", "UNLIMITED", "Partition_Limit", "1-00:00:00"]
+    rows = "".join(f"{n}|2024-03-01T10:00:0{n}|00:01:00|{limit}\n" for n, limit in enumerate(limits))
+    assert read("JobID|Submit|Elapsed|Timelimit\n" + rows, by="Timelimit", categorical=False).by.tolist() == [
+        1800,
+        86400,
+        -1,
+        86400,
+    ]
+
+
+def test_a_clusters_jobs_are_as_wide_as_their_processors():
+    log = read(LOGS["swf"])
+    assert log.width.tolist() == [1, 64] and log.divisible().work.tolist() == [60, 64 * 172800]
+    assert read(LOGS["swf"], work="run_time * cpus").on_servers().work.tolist() == [60, 172800]
+    assert read(LOGS["swf"], width=1).width is None
+    resources = "JobID|Submit|Elapsed|AllocTRES\n1|2024-03-01T10:00:00|00:01:00|billing=9,cpu=32,mem=4G\n"
+    assert read(resources).width.tolist() == [32]
+
+
+def test_a_count_of_processors_in_another_log_needs_the_flag_on_whole_servers():
+    text = "time,work,num_gpus\n0,5,1\n1,5,8\n"
+    with pytest.raises(qs.InputError, match='--width "num_gpus"'):
+        read(text).on_servers()
+    assert read(text, width="num_gpus").on_servers().width.tolist() == [1, 8]
+
+
+def test_a_preempted_job_without_a_line_of_its_own_is_the_sum_of_its_parts():
+    log = read("".join(line for line in LOGS["swf"].splitlines(True) if "172800" not in line))
+    assert (log.arrival.tolist(), log.work.tolist()) == ([0, 30], [60, 172800])
+
+
+@pytest.mark.parametrize("form", ["{}", '"{}"', '9.000 urt="{}"'])
+def test_the_times_that_nginx_lists_for_a_request_add_up(form):
+    times = ["0.250", "5.000, 0.500", "1.000, - : 2.000", "-"]
+    lines = (f'::1 - - [01/Mar/2024:10:00:00 +0000] "GET / HTTP/1.1" 200 9 "-" "-" {form.format(t)}\n' for t in times)
+    assert read("".join(lines), work="last_field", per="minute").work * 60 == pytest.approx([0.25, 5.5, 3])

@@ -74,6 +74,77 @@ def test_a_spread_has_its_unit_squared_and_the_s_of_a_formula_is_no_unit():
     assert table("1/min", "min", "1;1;2", "E[S²]").second_moment == [2]
 
 
+def test_a_dash_below_a_heading_leaves_it_its_unit():
+    assert table("per min", "s", "-;s;-\n6;5;1").work == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("mean", "spread", "cell", "second_moment"),
+    [("MB", "std (kB)", 500, 4.25), ("KiB", "variance (B²)", 2**20, 5), ("μ", "std (σ)", 1, 5), ("s", "sd (σ)", 1, 5)],
+)
+def test_a_spread_is_converted_to_the_size_of_the_mean(mean, spread, cell, second_moment):
+    assert table("1/s", mean, f"1;2;{cell}", spread).second_moment == pytest.approx([second_moment])
+
+
+@pytest.mark.parametrize(("mean", "spread"), [("tokens", "kB"), ("min", "MB"), ("MB", "s")])
+def test_a_spread_in_another_kind_of_unit_is_refused(mean, spread):
+    with pytest.raises(qs.InputError, match="unlike units"):
+        table("1/s", mean, "1;1;1", f"std ({spread})")
+
+
+@pytest.mark.parametrize(
+    ("heading", "per_second"),
+    [("calls per hour", 1 / 3600), ("Chats/30 min", 1 / 1800), ("requests_per_second", 1), ("rps", 1), ("QPM", 1 / 60)],
+)
+def test_a_rates_unit_may_be_its_whole_heading(heading, per_second):
+    assert qs.read_types(io.StringIO(f"type,{heading},mean (s),cv\na,1,1,1")).rate == pytest.approx([per_second])
+
+
+@pytest.mark.parametrize(
+    ("seconds", "headings"),
+    [
+        (60, ["duration (min)", "Handle time [mins]", "talk in minutes", "duration..min.", "dauer_minuten", "Minutes"]),
+        (1e-3, ["duration_ms", "latencyMs", "ELAPSEDMS", "ms_spent", "run-ms", "time/ms"]),
+        (3600, ["core-hours", "work_h"]),
+        (1, ["bytes", "min_tokens", "tokens per hour", "MB/s", "duration_y", "times", "users"]),
+    ],
+)
+def test_a_logs_work_is_converted_if_its_heading_names_a_time(seconds, headings):
+    for heading in headings:
+        assert log(f"t,{heading}", ["0,2"], "t", heading, time_unit="s").work == pytest.approx([2 * seconds]), heading
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "work", "options"),
+    [
+        ("t,work", ["s,min", "0,2"], "work", {}),
+        ("t,work", ["0,2"], "work", {"work_unit": "minute", "time_unit": "s"}),
+        ("t_s,run_ms", ["0,120000"], "run_ms / 1000", {}),
+        ("t_s,talk (min),wrap (s)", ["0,1,60"], "`talk (min)` + `wrap (s)`", {}),
+        ("t,done", ["5,7"], "done - t", {"time_unit": "minute"}),
+        ("t_h,start,end", ["0,1,1.05"], "(end - start) / 1.5", {}),
+        ("t,a,b", ["2024-01-01,1700000000000,1700000120000"], "b - a", {}),
+        ("in,out", ["2024-01-01 10:00,2024-01-01 10:02"], "out - in", {"time": "in"}),
+    ],
+)
+def test_two_minutes_of_work_are_two_minutes_however_they_are_given(header, rows, work, options):
+    assert log(header, rows, work=work, **options).work == pytest.approx([120])
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "flag"),
+    [
+        ("t_s,work (m)", ["0,2"], "--work-unit"),
+        ("t_s,duration_m", ["0,2"], "--work-unit"),
+        ("t_s,work (h)", ["s,min", "0,2"], "--work-unit"),
+        ("t,work (min)", ["0,2"], "--time-unit"),
+    ],
+)
+def test_a_unit_that_the_log_leaves_open_is_asked_for(header, rows, flag):
+    with pytest.raises(qs.InputError, match=flag):
+        log(header, rows, *header.split(","))
+
+
 @pytest.mark.parametrize("cell", ["2-07:33:20", "2d 07:33:20", "2+07:33:20", "2.07:33:20", "1900-01-02 07:33:20"])
 def test_a_duration_may_have_days(cell):
     assert log("t,work", ["0,0:00:01", f"1,{cell}"]).work.tolist() == [1, 200_000]
@@ -93,7 +164,7 @@ def test_a_workbooks_durations_of_days_are_durations(epoch):
 
 def test_cells_that_share_a_form_stop_the_reading_and_strays_do_not():
     rows = [f"{n},5" for n in range(1000)]
-    strays = ["1,Unknown", "2,", "3,#DIV/0!", "4,12x", "5,1..2", *["6,error"] * 5, *["0000-00-00,5"] * 3]
+    strays = ["1,Unknown", "2,", "3,#DIV/0!", "4,12x", "5,1..2", *["6,error"] * 5]
     assert sum(log("t,work", rows + strays).left_out.values()) == len(strays)
     for cells in (["1h 30m", "12h 5m"], ["3:05"] * 3):
         with pytest.raises(qs.InputError, match=f'row 1002: "{cells[0]}" in "work" is unreadable'):

@@ -109,7 +109,9 @@ def test_dates_in_both_orders_are_refused():
 
 
 def test_impossible_and_placeholder_dates_are_counted():
-    log = log_of(["2024-02-28", "2024-02-30", "9999-12-31", "2024-02-29 25:61", "2024-03-01"], per="day")
+    log = log_of(
+        ["2024-02-28", "2024-02-30", "9999-12-31", "2024-02-29 25:61", "2024-03-01"], per="day", bad_rows="skip"
+    )
     assert (log.arrival.tolist(), log.left_out) == ([0, 2], {'with an unreadable "time"': 3})
 
 
@@ -125,6 +127,17 @@ def test_impossible_and_placeholder_dates_are_counted():
 )
 def test_an_hour_across_the_change_to_summer_time_is_an_hour(cells, options):
     assert times(cells, **options) == [0, 3600]
+
+
+@pytest.mark.parametrize(("zone", "hour"), [("Asia/Shanghai", 4), ("America/Chicago", 18), ("America/Havana", 17)])
+def test_cst_follows_the_time_zone(zone, hour):
+    assert log_of(["2024-01-10 12:00 CST"], time_zone=zone).start == dt.datetime(2024, 1, 10, hour, tzinfo=dt.UTC)
+
+
+def test_cst_is_chicagos_beside_cdt_and_unclear_beside_other_zones():
+    assert times(["2024-03-10 01:30 CST", "2024-03-10 03:30 CDT"]) == [0, 3600]
+    with pytest.raises(qs.InputError, match='unclear time zone "CST"'):
+        times(["2024-01-10 12:00 CST", "2024-01-10 12:00 UTC"])
 
 
 def test_the_hour_that_comes_twice_follows_the_order_of_the_rows():
@@ -218,5 +231,5 @@ def test_times_of_day_beside_an_unused_date_column_are_refused():
 
 def test_a_time_column_may_start_blank(monkeypatch):
     monkeypatch.setattr(streams, "BLOCK_BYTES", 16)
-    log = log_of([""] * 20 + ["2024-01-01", "2024-01-02"], per="day")
+    log = log_of([""] * 20 + ["2024-01-01", "2024-01-02"], per="day", bad_rows="skip")
     assert (log.arrival.tolist(), log.left_out) == ([0, 1], {'without "time"': 20})

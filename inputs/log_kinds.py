@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from queuesplit.inputs.formats.cells import Cells, cells_of, is_number, matches, raw_text, trimmed
-from queuesplit.inputs.parsing.evaluation import Columns, Evaluation
+from queuesplit.inputs.parsing.evaluation import Evaluation, ParsedColumns
 from queuesplit.inputs.parsing.expressions import Expression
 from queuesplit.inputs.parsing.names import BLANK, categories
 from queuesplit.inputs.parsing.numbers import Numbers
@@ -25,7 +25,7 @@ _NO_LIMIT = r"(?i)^(unlimited|inf(inite|inity)?|∞)$"
 
 
 def kinds(
-    by: Sequence[Expression], columns: Columns, keep: Mask, categorical: bool | None
+    by: Sequence[Expression], columns: ParsedColumns, keep: Mask, categorical: bool | None
 ) -> tuple[NDArray[Any], tuple[str, ...] | None]:
     """For the kept rows: numbers and None, or positions in the categories and those."""
     column = columns[next(iter(by[0].positions.values()))]
@@ -51,7 +51,7 @@ def _as_part(text: Cells) -> Cells:
     return pc.if_else(pc.equal(text, ""), BLANK, text)
 
 
-def _holds_codes(columns: Columns, position: int, keep: Mask) -> bool:
+def _holds_codes(columns: ParsedColumns, position: int, keep: Mask) -> bool:
     if not columns.holds(Numbers, position):
         return True
     numbers, cells = columns.numbers(position), columns[position].cells
@@ -65,7 +65,7 @@ def _holds_codes(columns: Columns, position: int, keep: Mask) -> bool:
     return bool((numbers.decorated or (read != keep).any()) and len(cells.filter(read).unique()) <= _FEW_CODES)
 
 
-def _with_stand_ins(by: Expression, columns: Columns, values: Floats, unknown: Mask, keep: Mask) -> Floats:
+def _with_stand_ins(by: Expression, columns: ParsedColumns, values: Floats, unknown: Mask, keep: Mask) -> Floats:
     """A job without a number counts as below all others, so that it can get a band of its own."""
     no_limit = np.zeros(len(values), bool)
     for i in by.positions.values():

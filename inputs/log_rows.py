@@ -10,7 +10,7 @@ from queuesplit.inputs.log import Log
 from queuesplit.inputs.log_columns import LogColumns
 from queuesplit.inputs.log_kinds import kinds
 from queuesplit.inputs.parsing.arrivals import Arrivals
-from queuesplit.inputs.parsing.evaluation import UNKNOWN, Columns, Evaluation, Operand
+from queuesplit.inputs.parsing.evaluation import UNKNOWN, Evaluation, Operand, ParsedColumns
 from queuesplit.inputs.parsing.numbers import Numbers
 from queuesplit.inputs.parsing.stray_rows import TOTALS, Tally, far_out, shared_form, strays
 from queuesplit.inputs.parsing.timestamps import Stamps
@@ -32,7 +32,7 @@ class LogReader:
         self.rows = table.read(chosen.used)
         if not len(self.rows.numbers):
             raise self._no_jobs([])
-        self.columns = Columns(table, self.rows, options, chosen.used)
+        self.columns = ParsedColumns(table, self.rows, options, chosen.used)
         self.tally, self.keep = Tally(table, self.rows), np.ones(len(self.rows.numbers), bool)
         self._faults: list[str] = []
         """The reasons in the tally for which a row may have been a job."""

@@ -15,8 +15,8 @@ from queuesplit.inputs.formats.options import ReadOptions
 from queuesplit.inputs.formats.table import (
     HEADER_ROWS,
     Purpose,
+    RawRows,
     RawTable,
-    Rows,
     batches_of,
     header_of,
     no_rows,
@@ -85,7 +85,7 @@ class _Body:
         tidy = rf'(?:"(?:[^"]|"")*"|[^"{mark}\r\n]*)'
         self._tidy_records = rf"^(?:{tidy}(?:{mark}{tidy})*(?:\r\n?|\n))*$"
 
-    def batches(self, wanted: Sequence[int]) -> Iterator[Rows]:
+    def batches(self, wanted: Sequence[int]) -> Iterator[RawRows]:
         row, rest = 1, b""
         for block in self.text.lines():
             block = rest + block
@@ -108,13 +108,13 @@ class _Body:
         """Whether every quote is where the standard puts it. Arrow's expressions see that faster than Python's."""
         return self.delimiter != " " and bool(matches(pa.array([block]), self._tidy_records)[0])
 
-    def _parse(self, block: bytes, row: int) -> Iterator[Rows]:
+    def _parse(self, block: bytes, row: int) -> Iterator[RawRows]:
         if self.delimiter != " " and not (b'"' in block and self._has_padded_quote(block)):
             # Some programs end each row, but not the header, with a delimiter; others do the reverse.
             for width in (self.width, self.width + 1):
                 columns = self._arrow(block, width)
                 if columns and (width == self.width or not any(columns.pop().unique().to_pylist())):
-                    yield Rows.of(row, dict(enumerate(columns)))
+                    yield RawRows.of(row, dict(enumerate(columns)))
                     return
         try:
             yield from batches_of(_split(block.decode(), self.delimiter), row, self.width, range(self.width))

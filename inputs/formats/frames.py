@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from queuesplit.inputs.formats.cells import Cells, cells_of, is_number
 from queuesplit.inputs.formats.streams import Stream
-from queuesplit.inputs.formats.table import BATCH_ROWS, Purpose, RawTable, Rows, headings
+from queuesplit.inputs.formats.table import BATCH_ROWS, Purpose, RawRows, RawTable, headings
 from queuesplit.models.columns.meanings import heading_of
 from queuesplit.models.errors import InputError
 
@@ -25,9 +25,9 @@ def open_frame(frame: Any, purpose: Purpose) -> RawTable:
     columns = levels + [frame.iloc[:, i] for i in range(frame.shape[1])]
     labels = ["index" if level.name is None else level.name for level in levels] + list(frame.columns)
 
-    def batches(wanted: Sequence[int]) -> Iterator[Rows]:
+    def batches(wanted: Sequence[int]) -> Iterator[RawRows]:
         for start in range(0, len(frame), _ROWS):
-            yield Rows.of(start, {i: _from_pandas(columns[i].array[start : start + _ROWS]) for i in wanted})
+            yield RawRows.of(start, {i: _from_pandas(columns[i].array[start : start + _ROWS]) for i in wanted})
 
     return RawTable(place, headings([heading_of(label) for label in labels], place), batches, row_noun="position")
 
@@ -37,11 +37,11 @@ def open_parquet(stream: Stream, purpose: Purpose) -> RawTable:
         purpose.check_rows(file.metadata.num_rows, stream.place)
         names = file.schema_arrow.names
 
-    def batches(wanted: Sequence[int]) -> Iterator[Rows]:
+    def batches(wanted: Sequence[int]) -> Iterator[RawRows]:
         with _parquet(stream) as file:
             row = 1
             for part in file.iter_batches(_ROWS, columns=list({names[i] for i in wanted}), use_threads=False):
-                yield Rows.of(row, {i: _simple(part.column(names[i])) for i in wanted})
+                yield RawRows.of(row, {i: _simple(part.column(names[i])) for i in wanted})
                 row += len(part)
 
     header = ["index" if name == "__index_level_0__" else name for name in names]

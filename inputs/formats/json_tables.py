@@ -12,7 +12,7 @@ import pyarrow.json
 
 from queuesplit.inputs.formats.cells import cells_of
 from queuesplit.inputs.formats.json_text import REMARK, json_line
-from queuesplit.inputs.formats.table import SAMPLE_ROWS, Purpose, RawTable, Rows, batches_of, header_of, headings
+from queuesplit.inputs.formats.table import SAMPLE_ROWS, Purpose, RawRows, RawTable, batches_of, header_of, headings
 from queuesplit.inputs.formats.text_files import TextFile
 from queuesplit.inputs.stored import check_depth
 from queuesplit.models.errors import InputError
@@ -47,13 +47,13 @@ def open_lines(text: TextFile, purpose: Purpose) -> RawTable:
     kinds = _keys(map(record, islice(lines, None if purpose.every_key else SAMPLE_ROWS)), text.place)
     keys = list(kinds)
 
-    def batches(wanted: Sequence[int]) -> Iterator[Rows]:
+    def batches(wanted: Sequence[int]) -> Iterator[RawRows]:
         first = 1
         for block in text.lines():
             if (table := _arrow_lines(block, {keys[i]: kinds[keys[i]] for i in wanted})) is None:
                 batch = _record_rows([record(line) for line in block.splitlines()], keys, wanted, first)
             else:
-                batch = Rows.of(first, {i: table[keys[i]].combine_chunks() for i in wanted})
+                batch = RawRows.of(first, {i: table[keys[i]].combine_chunks() for i in wanted})
             first += len(batch.numbers)
             yield batch
 
@@ -122,7 +122,7 @@ def _records_table(records: Sequence[Any], text: TextFile, purpose: Purpose) -> 
     purpose.check_rows(len(records), text.place)
     keys = list(_keys(records, text.place))
 
-    def batches(wanted: Sequence[int]) -> Iterator[Rows]:
+    def batches(wanted: Sequence[int]) -> Iterator[RawRows]:
         yield _record_rows(records, keys, wanted, 1)
 
     return RawTable(text.place, headings(keys, text.place), batches, text.notes, "record", "no JSON object")
@@ -151,10 +151,10 @@ def _flat(record: dict[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def _record_rows(records: Sequence[Any], keys: Sequence[str], wanted: Sequence[int], first: int) -> Rows:
+def _record_rows(records: Sequence[Any], keys: Sequence[str], wanted: Sequence[int], first: int) -> RawRows:
     flat = [_flat(record) if isinstance(record, dict) else {} for record in records]
     columns = {i: cells_of([record.get(keys[i]) for record in flat]) for i in wanted}
-    return Rows(np.arange(first, first + len(flat)), columns, np.array([not isinstance(r, dict) for r in records]))
+    return RawRows(np.arange(first, first + len(flat)), columns, np.array([not isinstance(r, dict) for r in records]))
 
 
 def _arrow_lines(block: bytes, kinds: Mapping[str, set[type]]) -> Any:

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from queuesplit.inputs.formats.cells import Cells, item, matches, trimmed
-from queuesplit.inputs.formats.table import HEADER_ROWS, Purpose, RawTable, Rows, Rules
+from queuesplit.inputs.formats.table import HEADER_ROWS, Purpose, RawRows, RawTable, Rules
 from queuesplit.inputs.formats.text_files import TextFile
 from queuesplit.models.arrays import Integers, Mask
 
@@ -72,12 +72,12 @@ def _filled_lines(text: TextFile, comment: str) -> Iterator[tuple[Integers, Cell
 def _swf(text: TextFile, start: str) -> RawTable:
     width = len(_SWF_HEADER)
 
-    def batches(wanted: Sequence[int]) -> Iterator[Rows]:
+    def batches(wanted: Sequence[int]) -> Iterator[RawRows]:
         for rows, lines in _filled_lines(text, "[;#]"):
             fields = pc.utf8_split_whitespace(lines)
             cells = {i: item(fields, i) for i in wanted}
             blanked = {i: pc.if_else(pc.is_in(cells[i], pa.array(_SWF_BLANKS)), "", cells[i]) for i in wanted}
-            yield Rows(rows, blanked, np.diff(fields.offsets) < width)
+            yield RawRows(rows, blanked, np.diff(fields.offsets) < width)
 
     text.notes.append("Read the file in the Standard Workload Format, where -1 is a blank.")
     return RawTable(
@@ -96,7 +96,7 @@ def _swf(text: TextFile, start: str) -> RawTable:
     )
 
 
-def _by_swf_rules(rows: Rows) -> Rows:
+def _by_swf_rules(rows: RawRows) -> RawRows:
     """A job that was cancelled before it ran brings no work, and one with no processors has those it asked for."""
     if (is_part := matches(rows.columns[_STATUS], "^[234]$") & ~rows.broken).any():
         rows = _parts_joined(rows, is_part)
@@ -108,7 +108,7 @@ def _by_swf_rules(rows: Rows) -> Rows:
     return replace(rows, columns=columns)
 
 
-def _parts_joined(rows: Rows, is_part: Mask) -> Rows:
+def _parts_joined(rows: RawRows, is_part: Mask) -> RawRows:
     """A preempted job has a line for each part. Unless it also has one for the whole, its first part takes the sum."""
     columns, job = dict(rows.columns), np.asarray(rows.columns[_JOB].dictionary_encode().indices)
     only_parts = np.flatnonzero(is_part & ~np.isin(job, job[~is_part]))
@@ -134,7 +134,7 @@ def _swf_origin(start: str) -> dt.datetime | None:
 def _web(text: TextFile, sample: Cells) -> RawTable:
     header = _WEB_FIELDS + _REQUEST_FIELDS
 
-    def batches(wanted: Sequence[int]) -> Iterator[Rows]:
+    def batches(wanted: Sequence[int]) -> Iterator[RawRows]:
         for rows, lines in _filled_lines(text, "#"):
             fields = pc.extract_regex(lines, _WEB_LINE)
             parts = dict.fromkeys(_WEB_FIELDS, fields)
@@ -144,7 +144,7 @@ def _web(text: TextFile, sample: Cells) -> RawTable:
             # A dash stands for no bytes, or for no time spent upstream.
             for i in (i for i in wanted if header[i] in ("bytes", "last_field")):
                 columns[i] = pc.if_else(pc.equal(columns[i], "-"), "0", columns[i])
-            yield Rows(rows, columns, np.asarray(fields.is_null()))
+            yield RawRows(rows, columns, np.asarray(fields.is_null()))
 
     text.notes.append("Read the file as a web server's log, in the common or combined format.")
     usual = {"time": "time", "work": "bytes"}

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from queuesplit.inputs.formats.cells import Cells, item, matches, trimmed
-from queuesplit.inputs.formats.table import HEADER_ROWS, SAMPLE_ROWS, Purpose, RawTable, Rows, Rules, batches_of
+from queuesplit.inputs.formats.table import HEADER_ROWS, SAMPLE_ROWS, Purpose, RawRows, RawTable, Rules, batches_of
 from queuesplit.inputs.formats.text_files import TextFile
 from queuesplit.models.arrays import Mask
 from queuesplit.models.columns.headings import key
@@ -67,7 +67,7 @@ def _aligned(text: TextFile, names: str, spans: Sequence[tuple[int, int]], above
             return [line[start:end].strip() for start, end in spans]
         return [cell.decode(errors="replace").strip() for cell in by_bytes.findall(line.encode())[0]]
 
-    def batches(wanted: Sequence[int]) -> Iterator[Rows]:
+    def batches(wanted: Sequence[int]) -> Iterator[RawRows]:
         lines = (line for _, block in text.numbered_lines(above) for line in block.to_pylist())
         return batches_of(map(cells, lines), above + 1, len(spans), range(len(spans)))
 
@@ -88,13 +88,13 @@ def _with_bars(text: TextFile, header: list[str], above: int) -> RawTable:
             ways = [[*row[:i], "|".join(row[i : i + end]), *row[i + end :]] for i in free if end > 1]
             yield max(ways, key=lambda way: len(seen.intersection(enumerate(map(_form, way)))), default=row)
 
-    def batches(wanted: Sequence[int]) -> Iterator[Rows]:
+    def batches(wanted: Sequence[int]) -> Iterator[RawRows]:
         for rows, lines in text.numbered_lines(above):
             # sacct -p ends each line with a bar, for which --columns has no name.
             fields = pc.split_pattern(pc.utf8_rtrim(lines, "|") if not above else lines, "|")
             if (np.diff(fields.offsets) > len(header)).any():
                 fields = pa.array(list(mended(fields.to_pylist())))
-            yield Rows(rows, {i: item(fields, i) for i in range(len(header))}, np.diff(fields.offsets) > len(header))
+            yield RawRows(rows, {i: item(fields, i) for i in range(len(header))}, np.diff(fields.offsets) > len(header))
 
     return RawTable(text.place, header, batches, text.notes, "line", delimiter=",")
 
@@ -107,7 +107,7 @@ def _with_cpus(table: RawTable, resources: int) -> RawTable:
     """The table with a last column "AllocCPUS", from resources such as "billing=8,cpu=8,mem=16G"."""
     last = len(table.header)
 
-    def batches(wanted: Sequence[int]) -> Iterator[Rows]:
+    def batches(wanted: Sequence[int]) -> Iterator[RawRows]:
         for rows in table.batches([resources if i == last else i for i in wanted]):
             cpus = pc.struct_field(pc.extract_regex(trimmed(rows.columns[resources]), r"\bcpu=(?P<n>\d+)(?:,|$)"), 0)
             yield replace(rows, columns=rows.columns | {last: cpus.fill_null("")})
@@ -125,7 +125,7 @@ def by_slurm_rules(table: RawTable) -> RawTable:
     signs = (*_IDS, *("JobName", "Submit", "Elapsed", *_JOB_ONLY) * is_own)
     position = {name: header.index(name) for name in signs if name in header}
 
-    def apply(rows: Rows) -> Rows:
+    def apply(rows: RawRows) -> RawRows:
         steps = _steps({name: trimmed(rows.columns[i]) for name, i in position.items()}, len(rows.numbers), table)
         columns = {i: _written_out(header[i], cells) if is_own else cells for i, cells in rows.columns.items()}
         # Steps follow their job. If every row has a number such as 17.0, they are jobs.

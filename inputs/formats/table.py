@@ -53,7 +53,7 @@ class Purpose:
 
 
 @dataclass(frozen=True)
-class Rows:
+class RawRows:
     numbers: Integers
     """Each row's number, as the user would count it."""
     columns: dict[int, Cells]
@@ -64,7 +64,7 @@ class Rows:
     """The rows that the format says are no jobs, by reason."""
 
     @classmethod
-    def of(cls, first: int, columns: dict[int, Cells]) -> "Rows":
+    def of(cls, first: int, columns: dict[int, Cells]) -> "RawRows":
         count = len(next(iter(columns.values())))
         return cls(np.arange(first, first + count), columns, np.zeros(count, bool))
 
@@ -73,7 +73,7 @@ class Rules(NamedTuple):
     """What a format's specification says of its rows, and the columns needed to apply it."""
 
     positions: Sequence[int]
-    apply: Callable[[Rows], Rows]
+    apply: Callable[[RawRows], RawRows]
 
 
 _NO_RULES = Rules((), lambda rows: rows)
@@ -83,7 +83,7 @@ _NO_RULES = Rules((), lambda rows: rows)
 class RawTable:
     place: str
     header: list[str]
-    batches: Callable[[Sequence[int]], Iterator[Rows]]
+    batches: Callable[[Sequence[int]], Iterator[RawRows]]
     """The rows, from the start at each call, with at least the columns at these positions."""
     notes: list[str] = field(default_factory=list)
     """Sentences on how the file was read. Reading the rows may add to them."""
@@ -105,7 +105,7 @@ class RawTable:
     settled: dict[str, str] = field(default_factory=dict)
     """Options that the cells decided, and that a shorter file might leave open."""
 
-    def read(self, positions: Iterable[int]) -> Rows:
+    def read(self, positions: Iterable[int]) -> RawRows:
         """All rows, with the columns at these positions."""
         parts: dict[int, list[Cells]] = {i: [] for i in sorted({*positions, *self.rules.positions})}
         numbers, broken = [np.zeros(0, np.int32)], [np.zeros(0, bool)]
@@ -115,7 +115,7 @@ class RawTable:
             for i, cells in parts.items():
                 cells.append(batch.columns[i])
         columns = {i: joined(parts.pop(i)) for i in list(parts)}
-        return self.rules.apply(Rows(np.concatenate(numbers), columns, np.concatenate(broken)))
+        return self.rules.apply(RawRows(np.concatenate(numbers), columns, np.concatenate(broken)))
 
     def lines(self, positions: Sequence[int], where: Mask) -> Cells:
         """The text of some rows, with \\x1f between the cells. It may hold more columns than those asked for."""
@@ -201,13 +201,13 @@ def title_notes(above: Sequence[Sequence[object]], purpose: Purpose) -> list[str
     return [f"Skipped {counted(count, 'row')} above {below}."] if count else []
 
 
-def batches_of(rows: Iterable[Sequence[object]], first: int, width: int, positions: Iterable[int]) -> Iterator[Rows]:
+def batches_of(rows: Iterable[Sequence[object]], first: int, width: int, positions: Iterable[int]) -> Iterator[RawRows]:
     """Batches from rows of Python values. A row with a filled cell beyond `width` is broken."""
     rows, positions = iter(rows), list(positions)
     while chunk := list(islice(rows, max(1, min(BATCH_ROWS, 8 * BATCH_ROWS // width)))):
         columns = {i: cells_of([row[i] if i < len(row) else None for row in chunk]) for i in positions}
         broken = [len(row) > width and any(strip(text_of(cell)) for cell in row[width:]) for row in chunk]
-        yield Rows(np.arange(first, first + len(chunk)), columns, np.array(broken))
+        yield RawRows(np.arange(first, first + len(chunk)), columns, np.array(broken))
         first += len(chunk)
 
 

@@ -17,8 +17,8 @@ from queuesplit.inputs.formats.streams import Stream
 from queuesplit.inputs.formats.table import (
     HEADER_ROWS,
     Purpose,
+    RawRows,
     RawTable,
-    Rows,
     batches_of,
     header_of,
     no_rows,
@@ -54,7 +54,7 @@ def open_workbook(stream: Stream, options: ReadOptions, purpose: Purpose) -> Raw
         else []
     )
 
-    def batches(wanted: Sequence[int]) -> Iterator[Rows]:
+    def batches(wanted: Sequence[int]) -> Iterator[RawRows]:
         with _opened(stream) as book:
             # A remark beside the table shifts no cell, so it does not spoil its row as it would in CSV.
             rows = (row[: len(header)] for row in islice(_rows(book[title]), above, None))

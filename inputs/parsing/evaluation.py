@@ -13,7 +13,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from queuesplit.inputs.formats.options import ReadOptions, flag
-from queuesplit.inputs.formats.table import Column, RawTable, Rows
+from queuesplit.inputs.formats.table import Column, RawRows, RawTable
 from queuesplit.inputs.parsing.arrivals import epoch_unit
 from queuesplit.inputs.parsing.expressions import Expression
 from queuesplit.inputs.parsing.names import BLANK, categories, loosely
@@ -52,10 +52,10 @@ class Operand:
     in_utc: bool = False
 
 
-class Columns:
+class ParsedColumns:
     """A log's columns, each parsed once. Iterating gives the numeric ones that may show the decimal mark."""
 
-    def __init__(self, table: RawTable, rows: Rows, options: ReadOptions, witnesses: list[int]) -> None:
+    def __init__(self, table: RawTable, rows: RawRows, options: ReadOptions, witnesses: list[int]) -> None:
         self.table, self.rows, self.options, self._witnesses = table, rows, options, witnesses
         self.clock: dict[int, float] = {}
         """The column of arrival times, if it is numeric, and the seconds in its unit."""
@@ -91,7 +91,7 @@ class Columns:
 
 
 class Evaluation:
-    def __init__(self, expression: Expression, columns: Columns) -> None:
+    def __init__(self, expression: Expression, columns: ParsedColumns) -> None:
         self.expression, self.columns = expression, columns
         self.parsed: dict[int, Numbers | Stamps] = {}
         """The columns that were read as quantities, by position."""

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from queuesplit.inputs.formats.cells import matches, trimmed
-from queuesplit.inputs.formats.table import SAMPLE_ROWS, Column, RawTable, Rows
+from queuesplit.inputs.formats.table import SAMPLE_ROWS, Column, RawRows, RawTable
 from queuesplit.models.arrays import Floats, Mask
 from queuesplit.models.reporting.text import counted, quoted
 
@@ -22,7 +22,7 @@ TOTALS = "with totals"
 _PLACEHOLDER = r"(?i)^\D*$|^#|^err|^(0000|0001|9999)\D\d|^\d\d?\D\d\d?\D(0000|0001|9999)\b"
 
 
-def strays(table: RawTable, rows: Rows, suspect: Mask) -> dict[str, Mask]:
+def strays(table: RawTable, rows: RawRows, suspect: Mask) -> dict[str, Mask]:
     """Of the rows that could not be read, those that are no data, by reason. The reason for blank rows is ""."""
     if not suspect.any():
         return {}
@@ -91,7 +91,7 @@ class Tally:
     """The rows left out, by reason, with the first of each."""
 
     table: RawTable
-    rows: Rows
+    rows: RawRows
     counts: dict[str, int] = field(default_factory=dict)
     firsts: dict[str, tuple[int, str]] = field(default_factory=dict)
 

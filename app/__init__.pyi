@@ -28,9 +28,9 @@ from .models.plan import evaluate as evaluate
 from .models.problem import Problem as Problem
 from .models.queues.whole_servers import erlang_c as erlang_c
 from .models.solution import Solution as Solution
-from .planning.capacity_target import least_capacity as least_capacity
 from .planning.constraint_costs import explain as explain
 from .planning.queue_counts import queue_gains as queue_gains
+from .planning.sizing.capacity_target import least_capacity as least_capacity
 from .planning.sweeps import sweep as sweep
 from .solvers.methods import solve as solve
 from .structure.theorem import Theorem as Theorem

@@ -32,7 +32,7 @@ def advice_page(advice: Advice) -> str:
         evidence=advice.evidence,
         headline=html_text(verdict_text.headline(advice)),
         grounds="\n".join(f"<p>{html_text(line)}</p>" for line in verdict_text.grounds(advice)),
-        caveats=html_text(verdict_text.caveats(advice)),
+        caveats=html_text(advice.recommended.assumption),
         sections="\n".join(_section(heading, parts, plots.get(heading, "")) for heading, parts in sections.items()),
         version=escape(queuesplit.__version__),
     )

@@ -3,11 +3,11 @@
 import math
 
 from queuesplit.inputs.log import Log
-from queuesplit.logs.replay.intervals import Interval
 from queuesplit.models.arrays import Floats, Integers
 from queuesplit.models.columns.headings import SECONDS
-from queuesplit.models.reporting.report import percent
-from queuesplit.models.reporting.text import counted, figure, quoted
+from queuesplit.models.reporting.report import measure, percent
+from queuesplit.models.reporting.text import amount, counted, figure, quoted
+from queuesplit.solvers.simulation.intervals import Interval
 
 # Each unit serves from so many of it.
 _UNITS = (
@@ -22,7 +22,7 @@ _UNITS = (
 
 
 def objective(name: str) -> str:
-    return "mean time from arrival to finish" if name == "sojourn" else "mean wait"
+    return f"mean {measure(name)}"
 
 
 def duration(time: float, per: str) -> str:
@@ -31,6 +31,11 @@ def duration(time: float, per: str) -> str:
         return "endless" if math.isinf(time) else "0" if time == 0 else "-"
     name, length = natural_unit(time, per)
     return f"{figure(float(f'{time / length:.2g}') if time < 100 * length else time / length, 2)} {name}"
+
+
+def exact_duration(time: float, per: str) -> str:
+    """A time that the user gave, which must not be rounded."""
+    return f"{amount(time)} {per}{'s' * (time != 1)}"
 
 
 def natural_unit(time: float, per: str) -> tuple[str, float]:
@@ -54,27 +59,20 @@ def period(log: Log, start: float, end: float) -> str:
     return f"from {when(log, start)} to {when(log, end)}{'' if log.start else ' into the log'}"
 
 
-def speed_warning(log: Log, servers: Integers | None) -> list[str]:
-    if servers is None or log.work_unit in (None, log.per):
-        return []
-    return [f"Mind the unit: the work is in {log.work_unit}s, and a server's speed is work per {log.per}."]
-
-
-def assumption(capacities: Floats, servers: Integers | None, per: str) -> str:
+def assumption(log: Log, capacities: Floats, servers: Integers | None) -> str:
     if servers is None:
         return (
             "This assumes a divisible server: a queue puts all of its capacity on one job at a time. "
             "With whole servers, such as machines or people, the result can be very different."
         )
-    speeds = {capacity(speed) for speed in capacities[servers > 0] / servers[servers > 0]}
-    each = f", each doing work {speeds.pop()} per {per}" if len(speeds) == 1 else ""
-    return f"This is for {counted(int(servers.sum()), 'whole server')}{each}. A job takes one server."
-
-
-def unmodelled(log: Log) -> list[str]:
-    share = percent(log.parallel_jobs / len(log))
-    sentence = f"{share} of the jobs need several processors at once. That is not modelled, and can change the result."
-    return [sentence] if log.parallel_jobs else []
+    speeds = {amount(speed) for speed in capacities[servers > 0] / servers[servers > 0]}
+    each = f", each doing work {speeds.pop()} per {log.per}" if len(speeds) == 1 else ""
+    takes = "A job takes one server."
+    if log.width is not None:
+        takes = (
+            f"A job holds up to {log.width.max():,} at once, and none overtakes a job that waits for enough of them."
+        )
+    return f"This is for {counted(int(servers.sum()), 'whole server')}{each}. {takes}"
 
 
 def work_unit(log: Log) -> str:
@@ -84,26 +82,25 @@ def work_unit(log: Log) -> str:
     return f"Work is measured in {unit}, and capacity is work per {log.per}."
 
 
-def capacity(number: float) -> str:
-    text = figure(number, 6)
-    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
-
-
 def change(saving: float) -> str:
     """A saving as "12.0% less" or "3.0% more"."""
     if abs(saving) < 1e-9:
         return "the same"
+    if math.isinf(saving):
+        return "endless"
     if saving < -9:
         return f"{figure(1 - saving, 2)} times as much"
     return f"{percent(abs(saving))} {'less' if saving > 0 else 'more'}"
 
 
-def against_pooling(saving: Interval) -> str:
+def against(saving: Interval, rival: str = "in one pooled queue") -> str:
     if math.isnan(saving.value):
-        return "no less than in one pooled queue, where no job waits"
+        return f"no less than {rival}, where no job waits"
+    if math.isinf(saving.value):
+        return "endless, since a job needs more servers than its queue has"
     words = change(saving.value)
     than = "than" if words.endswith(("less", "more")) else "as"
-    return f"{words} {than} in one pooled queue ({bounds(saving)})"
+    return f"{words} {than} {rival} ({bounds(saving)})"
 
 
 def bounds(saving: Interval) -> str:

@@ -1,8 +1,9 @@
 """What a method returns: a checked plan, a bound, and what may be claimed of them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal, Self
 
 from queuesplit.models.arrays import Floats
@@ -12,6 +13,7 @@ from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.report import duration, solution_parts
 from queuesplit.models.reporting.text import Report, Table
+from queuesplit.models.views import VerdictView
 
 Status = Literal["optimal", "local", "limit", "infeasible", "not_found"]
 Stop = Literal["time", "interrupt"]
@@ -61,8 +63,8 @@ class Solution(Report):
     """A bound that was dropped, because the plan refutes it."""
     resolution: float = 0.0
     """For an edited model whose value is about 0: the difference in value that is mere rounding."""
-    simulated: Any = None
-    """With whole servers, the simulation of the plan beside one pooled queue."""
+    simulator: Callable[[Plan], VerdictView] | None = None
+    """What gives `simulated`. Only `solve` sets it, so that sweeps and studies simulate nothing."""
 
     @classmethod
     def conclude(
@@ -134,6 +136,11 @@ class Solution(Report):
         if self.blocks or (self.edited and self.plan is None):
             return math.nan
         return (self.plan or self.problem).pooled_value
+
+    @cached_property
+    def simulated(self) -> VerdictView | None:
+        """With whole servers, the simulation of the plan beside one pooled queue. It runs when first asked for."""
+        return self.simulator(self.plan) if self.simulator and self.plan else None
 
     @property
     def verdict(self) -> Literal["split", "pool"] | None:

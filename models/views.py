@@ -1,7 +1,7 @@
 """What the parts that a problem or a plan is made of may read of it, without importing it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol, Self
+from typing import Any, Literal, Protocol, Self
 
 from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.job_types import Types
@@ -82,6 +82,14 @@ class PlanView(Protocol):
     def feasible(self) -> bool: ...
 
 
+class VerdictView(Protocol):
+    @property
+    def verdict(self) -> Literal["split", "pool"]: ...
+    @property
+    def headline(self) -> str: ...
+    def to_dict(self) -> dict[str, Any]: ...
+
+
 class SolutionView(Protocol):
     @property
     def problem(self) -> ProblemView: ...
@@ -103,3 +111,9 @@ class SolutionView(Protocol):
     def reason(self) -> str: ...
     @property
     def edited(self) -> bool: ...
+    @property
+    def variables(self) -> Mapping[str, float]: ...
+    @property
+    def proved_by(self) -> str: ...
+    @property
+    def simulated(self) -> VerdictView | None: ...

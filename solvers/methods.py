@@ -21,6 +21,7 @@ from queuesplit.models.reporting.text import quoted
 from queuesplit.models.solution import Solution
 from queuesplit.solvers.runtime.budget import ctrl_c_raises, interrupted, interruptible
 from queuesplit.solvers.runtime.settings import Progress, Settings, start_plan
+from queuesplit.solvers.simulation.verdict import with_verdict
 from queuesplit.solvers.task import Task, read
 from queuesplit.structure.theorem import Theorem
 
@@ -125,7 +126,8 @@ def solve(
     task = read(problem_or_model, opaque_as_rows=method in _PIPELINE)
     if start is not None and task.edits and task.edits.blocks:
         raise NotApplicable("start is one plan, and the model has blocks. Set the variables' values instead.")
-    return _run(method, problem_or_model, task, replace(settings, start=start_plan(start, task.problem)))
+    solution = _run(method, problem_or_model, task, replace(settings, start=start_plan(start, task.problem)))
+    return with_verdict(solution, settings.seed)
 
 
 def entries() -> dict[str, Entry]:

@@ -22,13 +22,13 @@ from queuesplit.cli import COMMANDS
 from queuesplit.logs.advice.folds import Fold
 from queuesplit.logs.advice.priorities import Priority
 from queuesplit.logs.advice.trial import Holdout
-from queuesplit.logs.replay.intervals import Interval
 from queuesplit.logs.replay.policy import Policy
 from queuesplit.logs.replay.wait_figures import Waits
 from queuesplit.models.certificate import Certificate
 from queuesplit.models.constraints import base as constraint
 from queuesplit.planning.constraint_costs import RuleCost
 from queuesplit.solvers import methods
+from queuesplit.solvers.simulation.intervals import Interval
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'(<!-- not run -->\s*)?^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.DOTALL | re.MULTILINE)

@@ -66,7 +66,7 @@ def choices(advice: Advice, ax: Axes | None = None) -> Axes:
     if math.isnan(trial.pooled):
         means, where = [advice.recommended.pooled.mean, math.nan, advice.priority.replayed], "whole log"
     bars = zip(("one queue", "split", "priorities"), means, (style.GREY, style.BLUE, style.GREEN), strict=True)
-    names, widths, colors = zip(*(bar for bar in bars if not math.isnan(bar[1])), strict=True)
+    names, widths, colors = zip(*(bar for bar in bars if math.isfinite(bar[1])), strict=True)
     drawn = ax.barh(names, widths, height=0.6, color=colors)
     ax.bar_label(drawn, [wording.duration(mean, per) for mean in widths], padding=4)
     ax.set_xlim(0, 1.35 * max(widths) or 1)
@@ -110,7 +110,7 @@ def arrivals(result: Any, ax: Axes | None = None) -> Axes:
     if not hasattr(log, "arrival"):
         raise InputError(f"arrivals got a {type(result).__name__}. Give the result of read_log or advise.")
     ax = style.axes(ax)
-    work, edges = np.histogram(log.arrival, min(_PERIODS, max(1, len(log) // 5)), weights=log.work)
+    work, edges = np.histogram(log.arrival, min(_PERIODS, max(1, len(log) // 5)), weights=log.divisible().work)
     rate, (name, unit) = work / np.diff(edges), wording.natural_unit(log.span, log.per)
     origin, step = (0.0, 1 / unit) if log.start is None else (dates.date2num(log.start), SECONDS[log.per] / 86400)
     edges = origin + step * edges

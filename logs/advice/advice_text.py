@@ -2,13 +2,13 @@
 
 import math
 
-from queuesplit.inputs.groups import OTHER, Bands, Categories
+from queuesplit.inputs.groups import OTHER, Categories
 from queuesplit.logs import wording
 from queuesplit.logs.advice import verdict_text
 from queuesplit.logs.advice.findings import Findings
 from queuesplit.logs.replay.replaying import Replay
 from queuesplit.models.reporting.report import percent
-from queuesplit.models.reporting.text import Table, counted, listing, plain, quoted
+from queuesplit.models.reporting.text import Table, amount, counted, plain, quoted
 
 VERDICT = "Verdict"
 CHOICES = "The choices side by side"
@@ -28,7 +28,7 @@ Parts = list[str | Table]
 def sections(found: Findings) -> dict[str, Parts]:
     """The report's parts under their headings."""
     split = found.candidate
-    lead = [verdict_text.headline(found), *verdict_text.grounds(found), verdict_text.caveats(found)]
+    lead = [verdict_text.headline(found), *verdict_text.grounds(found), found.recommended.assumption]
     objections = list(verdict_text.objections(found, split)) if split and found.verdict == "pool" else []
     parts: dict[str, Parts] = {
         VERDICT: ["\n".join(lead)],
@@ -50,7 +50,7 @@ def summary(found: Findings) -> str:
     span = wording.period(log, 0, log.span) if log.start else f"in {wording.duration(log.span, log.per)}"
     return (
         f"The log has {counted(len(log), 'job')} {span}, in {counted(len(found.fit.types), 'type')}. They use "
-        f"{percent(1 - problem.loads.spare)} of the capacity of {wording.capacity(problem.total_capacity)}. "
+        f"{percent(problem.types.work / problem.total_capacity)} of the capacity of {amount(problem.total_capacity)}. "
         f"{wording.work_unit(log)}"
     )
 
@@ -66,6 +66,8 @@ def notes(found: Findings) -> list[str]:
         remarks.append("Nothing tells the jobs apart. Name the column that is known on arrival with --by.")
     if found.evidence == "promising":
         remarks.append("--candidate FILE saves the promising split, for `replay`.")
+    if found.priority.evidence != "none":
+        remarks.append("--priorities FILE saves the order of priority, for `replay`.")
     return list(dict.fromkeys(remark.strip() for remark in (*remarks, *found.fit.notes, *found.recommended.notes)))
 
 
@@ -103,16 +105,17 @@ def _split(found: Findings, split: Replay) -> Parts:
 
 def _priority(found: Findings) -> Parts:
     priority, per = found.priority, found.recommended.per
-    if len(names := priority.order.names) == 1:
+    if len(names := priority.order.served_first()) == 1:
         return []
-    order = f"The order is: {listing([quoted(name) for name in names], 20)}."
-    if isinstance(priority.order.grouping, Bands) and tuple(names) == priority.order.grouping.names:
-        order = f"Jobs go in rising order of {quoted(found.fit.log.by_column)}, in {len(names):,} bands."
-    return [
-        f"With priorities, all the capacity stays in one queue and no job is interrupted. {order} The last, "
-        f"{quoted(names[-1])}, then has a {wording.objective(found.plan.objective)} of "
-        f"{wording.duration(priority.last.mean, per)}."
-    ]
+    mean = f"{wording.objective(found.plan.objective)} of {wording.duration(priority.last.mean, per)}"
+    lines = [f"{priority.order.parts()[0]} The last, {quoted(names[-1])}, then has a {mean}."]
+    if priority.folds_saving and priority.folds:
+        wins = sum(ours < fold.pooled for ours, fold in zip(priority.folds, found.folds, strict=True))
+        lines.append(
+            f"Priorities won {wins} of {counted(len(found.folds), 'trial')} along the log, and over all of them the "
+            f"mean was {wording.against(priority.folds_saving, 'in order of arrival')}."
+        )
+    return ["\n".join(lines)]
 
 
 def _folds(found: Findings) -> Parts:
@@ -124,15 +127,18 @@ def _folds(found: Findings) -> Parts:
             percent(fold.load),
             *(wording.duration(mean, log.per) for mean in (fold.pooled, fold.replayed)),
             _change(fold.replayed, fold.pooled) if fold.candidate else "no split found",
+            wording.duration(priority, log.per),
         ]
-        for fold in found.folds
+        for fold, priority in zip(found.folds, found.priority.folds, strict=False)
     ]
-    lead = "In each trial a split is chosen on earlier jobs alone, and then meets the next ones."
-    return [lead, Table(["from", "jobs", "load", "one queue", "split", "change"], rows)] if rows else []
+    lead = "In each trial a split and priorities are chosen on earlier jobs alone, and then meet the next ones."
+    return [lead, Table(["from", "jobs", "load", "one queue", "split", "change", "priorities"], rows)] if rows else []
 
 
 def _model(found: Findings) -> Parts:
     best, model, (promised, pooled) = found.recommended, found.model, found.promise
+    if found.fit.log.width is not None:
+        return []
     lead = "Queueing theory assumes that jobs arrive at random, at a steady rate."
     rows = {"one queue": (pooled, best.pooled.mean)}
     if model is not None and model.policy.used > 1:

@@ -1,7 +1,7 @@
 """Split or pool? Fit, solve, replay, and recommend only what unseen jobs confirm."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -11,15 +11,15 @@ from queuesplit.logs.advice import advice_text, verdict_text
 from queuesplit.logs.advice.findings import Findings
 from queuesplit.logs.advice.judgement import judge
 from queuesplit.logs.advice.planner import Planner
-from queuesplit.logs.advice.priorities import Priority
+from queuesplit.logs.advice.priorities import try_priorities
 from queuesplit.logs.fit.fitting import fit_for
-from queuesplit.logs.fit.shapes import checked_log, shape_of
+from queuesplit.logs.fit.shapes import checked_log, served_by, shape_of
 from queuesplit.logs.replay.policy import Policy
 from queuesplit.logs.replay.replaying import Replay, replay
-from queuesplit.logs.replay.servers import checked_servers
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.reporting.text import Report, Table
 from queuesplit.models.solution import finite
+from queuesplit.models.supply import checked_servers
 from queuesplit.solvers.runtime.budget import interrupted, interruptible
 from queuesplit.solvers.runtime.settings import Progress
 
@@ -47,7 +47,7 @@ class Advice(Findings, Report):
             "total_capacity": self.solution.problem.total_capacity,
             "servers": self.plan.total_servers,
             "gap_scv": self.fit.gap_scv,
-            "pooled": {"predicted": pooled, "replayed": best.pooled.mean},
+            "pooled": {"predicted": finite(pooled), "replayed": best.pooled.mean},
             "model": {
                 "predicted": finite(promised),
                 "replayed": model and model.mean,
@@ -62,7 +62,7 @@ class Advice(Findings, Report):
             "folds": [fold.to_dict() for fold in self.folds],
             "folds_saving": self.judgement.saving.to_dict(),
             "left_out": dict(self.fit.log.left_out),
-            "notes": list(dict.fromkeys([verdict_text.caveats(self), *advice_text.notes(self)])),
+            "notes": list(dict.fromkeys([best.assumption, *advice_text.notes(self)])),
         }
 
     def parts(self) -> Sequence[str | Table]:
@@ -115,32 +115,33 @@ def advise(
         queues: At most so many; 2 by default. `capacities`, `total_capacity`, `objective` and `split` are
             also as in `Problem`. Capacity is work per unit of the log's time.
         load: Sets the total capacity so that the whole log has this load.
-        servers: The total capacity, by default this number, is so many equal servers, and a job takes one.
+        servers: The total capacity, by default this number, is so many equal servers, of which a job takes one,
+            or as many as its width.
         groups: With `edges` and `min_count`, as in `fit`.
         method: As in `solve`, and so are the further arguments `gap`, `time_limit` and `starts`.
         seed: Seeds cross-validation, the solver and the routing of split types.
         progress: Called now and then.
     """
-    log, servers = checked_log(log), checked_servers(servers)
+    log = served_by(checked_log(log), servers := checked_servers(servers))
     shape = shape_of(log, queues, capacities, total_capacity, load, servers, objective=objective, split=split)
-    planner = Planner.of(log, shape, servers, (groups, edges, min_count), method, seed, progress, solver)
+    planner = Planner.of(log, shape, (groups, edges, min_count), method, seed, progress, solver)
     fitted = fit_for(shape, log, planner.choice, planner.seed, planner.report)
     planner.report(Progress("solving for the whole log"))
     solution = planner.solve(shape.replace(types=fitted.types))
     judgement = judge(log, planner)
     planner.report(Progress("replaying the whole log"))
-    order = planner.order(log, fitted.grouping)
-    priority = Priority.of(order, planner.by_priority(log, order), objective, judgement.holdout.priority)
-    model = replay(log, planner.policy(plan, fitted.grouping, log), seed=seed) if (plan := solution.plan) else None
+    priority = try_priorities(log, planner, judgement)
+    optimum = Policy.of(solution.plan, fitted.grouping, log).condensed(log) if solution.plan else None
+    model = replay(log, optimum, seed=seed) if optimum and optimum.fits(log) else None
     candidate = replay(log, judgement.split, seed=seed) if judgement.split else None
     recommended = candidate if judgement.evidence == "confirmed" else None
     return Advice(
         fit=fitted,
         solution=solution,
         model=model,
-        recommended=recommended or replay(log, Policy.pooled(shape.total_capacity, objective, log).on_servers(servers)),
+        recommended=recommended or replay(log, planner.pooled(log)),
         candidate=candidate,
         priority=priority,
-        judgement=judgement,
+        judgement=replace(judgement, holdout=replace(judgement.holdout, priority=priority.unseen)),
         stopped_by="interrupt" if interrupted() else None,
     )

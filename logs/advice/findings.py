@@ -20,7 +20,7 @@ class Findings:
     solution: Solution
     """The model's optimum for those types."""
     model: Replay | None
-    """That optimum on the whole log; None if the model has no plan."""
+    """That optimum on the whole log; None if the model has no plan, or a job is too wide for its queue."""
     recommended: Replay
     """The recommended plan on the whole log: the very split that was confirmed, or else one pooled queue."""
     candidate: Replay | None
@@ -57,7 +57,5 @@ class Findings:
 
     @property
     def promise(self) -> tuple[float, float]:
-        """The formula's values for the model's optimum and for pooling, on whole servers if there are such."""
-        if self.plan.servers is None:
-            return self.solution.value, self.solution.pooled_value
-        return self.model.predicted if self.model else self.solution.value, self.recommended.pooled_predicted
+        """The formula's values for the model's optimum and for pooling."""
+        return self.solution.value, self.solution.pooled_value

@@ -9,24 +9,24 @@ from typing import Any
 import numpy as np
 
 from queuesplit.inputs.groups import part
-from queuesplit.inputs.log import Log
 from queuesplit.logs.advice.planner import Planner
 from queuesplit.logs.advice.trial import LEAST_JOBS, Holdout, boundary
-from queuesplit.logs.replay.intervals import Interval, block_sums, saving_of
 from queuesplit.logs.replay.policy import Policy
 from queuesplit.models.arrays import Floats
 from queuesplit.models.solution import finite
 from queuesplit.solvers.runtime.budget import interrupted
 from queuesplit.solvers.runtime.settings import Progress
+from queuesplit.solvers.simulation.intervals import Interval, block_sums, saving_of
+from queuesplit.solvers.simulation.runs import SamplePath
 
-_PARTS, _BLOCKS = 6, 6
+_PARTS, BLOCKS = 6, 6
 # More jobs than these hardly change a plan, and take long.
 _WINDOW = 250_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fold:
-    """The means are those of the fold's own jobs, replayed from empty queues."""
+    """The means are those of the fold's own jobs, in a replay of the whole log."""
 
     earlier_jobs: int
     """How many jobs the split was chosen on."""
@@ -55,37 +55,42 @@ class Fold:
         }
 
 
-def roll(log: Log, planner: Planner, holdout: Holdout) -> Iterator[Fold]:
+def roll(pooled: SamplePath, planner: Planner, holdout: Holdout) -> Iterator[Fold]:
     """The folds in order of time, as far as they are finished at Ctrl-C. The middle one has the holdout's split."""
+    log = pooled.log
     cuts = sorted({boundary(log, i * len(log) // _PARTS) for i in range(1, _PARTS)} | {len(log)})
     for done, (start, end) in enumerate(pairwise(cuts) if holdout.outcome != "too_short" else ()):
         planner.report(Progress("rolling trials", done, len(cuts) - 1))
-        earlier, later = slice(max(0, start - _WINDOW), start), slice(start, end)
+        earlier, later = before(start), slice(start, end)
         if interrupted() or start < LEAST_JOBS or not all(np.ptp(log.arrival[jobs]) for jobs in (earlier, later)):
             continue
         is_middle = start == holdout.earlier_jobs
         candidate = holdout.candidate if is_middle else planner.propose(part(log, earlier)).candidate
         if not interrupted():
-            yield _judge(log, later, start if is_middle else start - earlier.start, candidate, planner)
+            yield _judge(pooled, later, start if is_middle else start - earlier.start, candidate, planner)
 
 
-def overall_saving(folds: Sequence[Fold]) -> Interval:
-    """The share of the pooled time that the folds' splits save together."""
-    return saving_of(np.hstack([fold.sums for fold in folds])) if folds else Interval(math.nan, -math.inf, 1.0)
+def before(job: int) -> slice:
+    """The jobs from which a plan is made for a fold that starts with this one."""
+    return slice(max(0, job - _WINDOW), job)
 
 
-def _judge(log: Log, jobs: slice, earlier_jobs: int, candidate: Policy | None, planner: Planner) -> Fold:
-    later, objective = part(log, jobs), planner.shape.objective
-    pooled = planner.pooled(later)
-    run = candidate.run(later, planner.seed) if candidate else pooled
+def overall_saving(sums: Sequence[Floats]) -> Interval:
+    """The share of the pooled time that is saved in all folds together."""
+    return saving_of(np.hstack(sums)) if sums else Interval(math.nan, -math.inf, 1.0)
+
+
+def _judge(whole: SamplePath, jobs: slice, earlier_jobs: int, candidate: Policy | None, planner: Planner) -> Fold:
+    log, pooled, objective = whole.log, whole.part(jobs), planner.shape.objective
+    run = candidate.run(log, planner.seed).part(jobs) if candidate else pooled
     return Fold(
         earlier_jobs=earlier_jobs,
-        later_jobs=len(later),
+        later_jobs=len(pooled.log),
         start=float(log.arrival[jobs][0]),
         end=float(log.arrival[jobs][-1]),
         load=float(pooled.utilization[0]),
         pooled=pooled.mean(objective),
         candidate=candidate,
         replayed=run.mean(objective) if candidate else math.nan,
-        sums=block_sums(pooled, run, objective, _BLOCKS),
+        sums=block_sums(pooled, run, objective, BLOCKS),
     )

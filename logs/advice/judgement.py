@@ -9,10 +9,10 @@ from queuesplit.inputs.log import Log
 from queuesplit.logs.advice.folds import Fold, overall_saving, roll
 from queuesplit.logs.advice.planner import Planner
 from queuesplit.logs.advice.trial import Holdout, hold_trial
-from queuesplit.logs.replay.intervals import Interval
 from queuesplit.logs.replay.policy import Policy
-from queuesplit.logs.replay.runs import SamplePath
 from queuesplit.solvers.runtime.budget import interrupted
+from queuesplit.solvers.simulation.intervals import Interval
+from queuesplit.solvers.simulation.runs import SamplePath
 
 Evidence = Literal["confirmed", "promising", "none"]
 
@@ -49,26 +49,28 @@ class Judgement:
 
 
 def judge(log: Log, planner: Planner) -> Judgement:
-    holdout = hold_trial(log, planner)
-    folds = tuple(roll(log, planner, holdout))
-    found = Judgement(holdout=holdout, folds=folds, saving=overall_saving(folds), finished=not interrupted())
-    split, on_trial = holdout.candidate, holdout.replayed < holdout.pooled
-    if not on_trial:
-        split = next((fold.candidate for fold in reversed(folds) if fold.won and found.saving.value > 0), None)
-    if split is None:
-        return found
-    run, objective = split.run(log, planner.seed), planner.shape.objective
-    # Each trial began with empty queues. A backlog that spans several can still turn the result.
-    wins_overall = run.mean(objective) < planner.pooled(log).mean(objective)
-    if not on_trial:
-        return replace(found, evidence="promising", split=split) if wins_overall else found
-    if holdout.outcome == "passed" and not wins_overall:
-        holdout = replace(holdout, outcome="lost_overall")
-    headroom = _least_headroom(run, _HEADROOM.get(holdout.outcome, _HEADROOM["passed"]))
-    by_half = holdout.outcome == "passed" and not found.saving.value <= 0
-    by_folds = holdout.outcome == "unsure" and wins_overall and found.saving.low > 0
-    evidence: Evidence = "confirmed" if found.finished and headroom.enough and (by_half or by_folds) else "promising"
-    return replace(found, holdout=holdout, evidence=evidence, split=split, headroom=headroom)
+    pooled, objective = planner.pooled(log).run(log, planner.seed), planner.shape.objective
+    holdout = hold_trial(pooled, planner)
+    folds = tuple(roll(pooled, planner, holdout))
+    saving = overall_saving([fold.sums for fold in folds])
+    found = Judgement(holdout=holdout, folds=folds, saving=saving, finished=not interrupted())
+    if holdout.candidate and holdout.saving and holdout.replayed < holdout.pooled:
+        needed = _HEADROOM.get(holdout.outcome, _HEADROOM["passed"])
+        headroom = _least_headroom(holdout.candidate.run(log, planner.seed), needed)
+        stable = holdout.outcome in ("passed", "unsure") and headroom.enough
+        evidence: Evidence = (
+            "confirmed" if found.finished and stable and confirms(holdout.saving, saving) else "promising"
+        )
+        return replace(found, evidence=evidence, split=holdout.candidate, headroom=headroom)
+    split = next((fold.candidate for fold in reversed(folds) if fold.won and saving.value > 0), None)
+    if split and split.run(log, planner.seed).mean(objective) < pooled.mean(objective):
+        return replace(found, evidence="promising", split=split)
+    return found
+
+
+def confirms(later_half: Interval, folds: Interval) -> bool:
+    """Whether one of the two savings is more than chance, and the other does not contradict it."""
+    return (later_half.low > 0 and not folds.value <= 0) or (folds.low > 0 and later_half.value > 0)
 
 
 def _least_headroom(run: SamplePath, needed: float) -> Headroom:

@@ -9,24 +9,24 @@ import numpy as np
 from queuesplit.inputs.groups import part
 from queuesplit.inputs.log import Log
 from queuesplit.logs.advice.planner import Planner, Proposal
-from queuesplit.logs.replay.intervals import Interval, saving
 from queuesplit.logs.replay.policy import Policy
 from queuesplit.models.solution import finite
 from queuesplit.solvers.runtime.budget import interrupted
 from queuesplit.solvers.runtime.settings import Progress
+from queuesplit.solvers.simulation.intervals import Interval, saving
+from queuesplit.solvers.simulation.runs import SamplePath
 
 LEAST_JOBS = 100
 """In each half."""
 
 Outcome = Literal[
-    "passed", "too_short", "no_candidate", "overloaded", "queue_overloaded", "lost", "unsure", "lost_overall",
-    "interrupted",
-]  # fmt: skip
+    "passed", "too_short", "no_candidate", "overloaded", "queue_overloaded", "lost", "unsure", "interrupted"
+]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Holdout:
-    """The means are those of the later half, replayed from empty queues; NaN where there was no such plan."""
+    """The means are those of the later half, in a replay of the whole log; NaN where there was no such plan."""
 
     outcome: Outcome
     earlier_jobs: int
@@ -68,35 +68,42 @@ def boundary(log: Log, job: int) -> int:
     return int(np.searchsorted(log.arrival, log.arrival[job]))
 
 
-def hold_trial(log: Log, planner: Planner) -> Holdout:
+def halves(log: Log) -> tuple[slice, slice] | None:
+    """The earlier and the later jobs; None if either are too few, or all arrive at once."""
+    middle, arrival = boundary(log, len(log) // 2), log.arrival
+    if middle < LEAST_JOBS or arrival[middle - 1] == arrival[0] or arrival[middle] == arrival[-1]:
+        return None
+    return slice(middle), slice(middle, None)
+
+
+def hold_trial(pooled: SamplePath, planner: Planner) -> Holdout:
+    """`pooled` is the whole log in one queue."""
+    log = pooled.log
     middle = boundary(log, len(log) // 2)
     start = float(log.arrival[middle])
     trial = Holdout(outcome="too_short", earlier_jobs=middle, later_jobs=len(log) - middle, start=start)
-    if middle < LEAST_JOBS or log.arrival[middle - 1] == log.arrival[0] or start == log.arrival[-1]:
+    if halves(log) is None:
         return trial
-    earlier = part(log, slice(middle))
-    proposal = None if interrupted() else planner.propose(earlier)
+    proposal = None if interrupted() else planner.propose(part(log, slice(middle)))
     if proposal is None or interrupted():
         return replace(trial, outcome="interrupted")
     planner.report(Progress("judging on the later half"))
-    later, order = part(log, slice(middle, None)), planner.order(earlier, proposal.grouping)
-    trial = replace(trial, priority=planner.by_priority(later, order).mean(planner.shape.objective))
-    return _judge(trial, later, proposal, planner)
+    return _judge(trial, pooled, proposal, planner)
 
 
-def _judge(trial: Holdout, later: Log, proposal: Proposal, planner: Planner) -> Holdout:
-    (_, model, candidate), objective = proposal, planner.shape.objective
-    pooled = planner.pooled(later)
+def _judge(trial: Holdout, whole: SamplePath, proposal: Proposal, planner: Planner) -> Holdout:
+    (model, candidate), objective, later = proposal, planner.shape.objective, slice(trial.earlier_jobs, None)
+    pooled = whole.part(later)
     trial = replace(
         trial,
         outcome="no_candidate",
         load=float(pooled.utilization[0]),
         pooled=pooled.mean(objective),
-        model=model.run(later, planner.seed).mean(objective) if model else math.nan,
+        model=model.run(whole.log, planner.seed).part(later).mean(objective) if model else math.nan,
     )
     if candidate is None:
         return trial
-    run = candidate.run(later, planner.seed)
+    run = candidate.run(whole.log, planner.seed).part(later)
     saved, blocks = saving(pooled, run, objective)
     return replace(
         trial,

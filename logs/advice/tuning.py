@@ -14,13 +14,13 @@ import numpy as np
 from queuesplit.inputs.cuts import even_steps
 from queuesplit.inputs.groups import Codes, Totals
 from queuesplit.inputs.log import Log
-from queuesplit.logs.fit.shapes import posed, queue_sums
-from queuesplit.logs.replay.runs import speeds, total_wait
-from queuesplit.logs.replay.servers import allot, apportion
+from queuesplit.logs.fit.shapes import posed
+from queuesplit.logs.replay.servers import apportion
 from queuesplit.models.arrays import Floats, Integers
 from queuesplit.models.plan import Plan, evaluate
 from queuesplit.models.problem import Problem
 from queuesplit.solvers.runtime.budget import interrupted
+from queuesplit.solvers.simulation.runs import speeds, total_wait
 
 _CELLS, _COARSE = 128, 8
 # A replay of finite length rewards starving a queue of few jobs, so the tilt's logarithm is held within this.
@@ -33,19 +33,14 @@ class _Point(NamedTuple):
     tilts: tuple[float, ...]
 
 
-def tune(
-    log: Log, codes: Codes, totals: Totals, problem: Problem, start: Plan | None, servers: int | None
-) -> Plan | None:
-    """The best plan found for the problem's types, each kept whole, from the model's plan; None if none is stable.
-
-    With `servers`, each capacity is that of a whole number of them.
-    """
+def tune(log: Log, codes: Codes, totals: Totals, problem: Problem, start: Plan | None) -> Plan | None:
+    """The best plan found for the problem's types, each kept whole, from the model's plan; None if none is stable."""
     order, queues, start_cuts = _row(problem, start)
     bounds = np.union1d(even_steps(totals.jobs[order], totals.work[order], _CELLS), start_cuts)
     bounds = bounds[(bounds > 0) & (bounds < len(order))]
     cell = np.empty(len(order), dtype=np.int32)
     cell[order] = np.searchsorted(bounds, np.arange(len(order)), side="right")
-    search = _Search(log, cell[codes], problem, queues, servers)
+    search = _Search(log, cell[codes], problem, queues)
     first = np.searchsorted(np.r_[0, bounds], start_cuts)
     best = search.plan(search.minimum(_Point(tuple(first.tolist()), (0.0,) * problem.queues)))
     return Plan(problem, best.routing[cell], best.capacities) if best and math.isfinite(best.value) else None
@@ -65,12 +60,15 @@ def _row(problem: Problem, start: Plan | None) -> tuple[Integers, Integers, Inte
 class _Search:
     """Replays of one log, whose jobs are sorted into a short row of cells."""
 
-    def __init__(self, log: Log, cells: Codes, problem: Problem, queues: Integers, servers: int | None) -> None:
-        self.log, self.cells, self.queues, self.servers = log, cells, queues, servers
+    def __init__(self, log: Log, cells: Codes, problem: Problem, queues: Integers) -> None:
+        self.log, self.cells, self.queues = log, cells, queues
         self.size = int(cells.max()) + 1
-        self.totals = Totals.of(log.work, cells, self.size)
-        self.problem = posed(problem, self.totals, problem.types.work)
-        steps = len(log) * (servers or 1).bit_length()  # A job passes through a heap of the servers.
+        self.work = np.bincount(cells, log.work, self.size)
+        self.widest = np.ones(self.size, dtype=np.int64)
+        if log.width is not None:
+            np.maximum.at(self.widest, cells, log.width)
+        self.problem = posed(problem, Totals.of(log.divisible().work, cells, self.size), problem.types.work)
+        steps = len(log) * (problem.servers or 1).bit_length()  # A job passes through a heap of the servers.
         self.budget = min(_REPLAYS_PER_QUEUE * problem.queues, max(_LEAST_REPLAYS, _MOST_STEPS // steps))
         self.waits = np.empty(len(log))
         self.known: dict[_Point, float] = {}
@@ -92,10 +90,8 @@ class _Search:
         plan = evaluate(self.problem, np.eye(len(self.queues))[queue_of])
         if not self.problem.free:
             return plan
-        if self.servers:
-            speed = self.problem.total_capacity / self.servers
-            counts = allot(queue_sums(self.problem.types, plan.routing), self.servers, speed, point.tilts)
-            return None if counts is None else Plan(self.problem, plan.routing, speed * counts.astype(float))
+        if plan.servers is not None:
+            return self._with_tilted_servers(plan, plan.servers, point.tilts)
         slack = plan.capacities - plan.work
         tilted: Floats = slack * np.exp(point.tilts)
         return Plan(self.problem, plan.routing, plan.work + tilted * (slack.sum() / tilted.sum()))
@@ -105,14 +101,24 @@ class _Search:
             self.known[point] = self._replayed(self.plan(point))
         return self.known.get(point, math.inf)
 
+    def _with_tilted_servers(self, plan: Plan, counts: Integers, tilts: tuple[float, ...]) -> Plan | None:
+        """Each queue keeps enough servers for its work and for its widest job. The tilts move the others."""
+        speed, used = self.problem.speed, plan.used
+        least = np.maximum(np.floor(plan.work / speed * (1 + 1e-9)) + used, (plan.routing.T * self.widest).max(axis=1))
+        if (spare := int(counts.sum() - least.sum())) < 0:
+            return None
+        # Each queue counts one more, so that a tilt can also give a server to a queue that had no spare one.
+        weights = (np.maximum(counts - least, 0) + used) * np.exp(tilts)
+        return Plan(self.problem, plan.routing, speed * (least + apportion(weights, spare + int(used.sum())) - used))
+
     def _replayed(self, plan: Plan | None) -> float:
         if plan is None or math.isinf(plan.value):
             return math.inf
         queue_of, capacities = plan.routing.argmax(axis=1).astype(np.int32), plan.capacities
         # Many tilts give the same whole servers.
         if (key := queue_of.tobytes() + capacities.tobytes()) not in self._replays:
-            counts = apportion(capacities, self.servers) if self.servers else None
-            service = (self.totals.work / speeds(capacities, counts)[queue_of]).sum() if self.problem.sojourn else 0
+            counts = plan.servers
+            service = (self.work / speeds(capacities, counts)[queue_of]).sum() if self.problem.sojourn else 0
             self._replays[key] = total_wait(self.log, self.cells, queue_of, capacities, counts, self.waits) + service
         return self._replays[key]
 

@@ -10,15 +10,14 @@ from queuesplit.logs.advice.findings import Findings
 from queuesplit.logs.advice.trial import LEAST_JOBS
 from queuesplit.logs.replay.replaying import Replay
 from queuesplit.models.reporting.report import percent
-from queuesplit.models.reporting.text import counted, quoted
+from queuesplit.models.reporting.text import amount, counted, quoted
 
 _SAFE_LOAD = 0.9
 
 
 def grounds(found: Findings) -> list[str]:
     """The two paragraphs below the headline. Priorities come first if they are the best choice."""
-    ours, pooled, split, _ = _rival_means(found)
-    return [rival(found), reason(found)][:: 1 if _beats(ours, pooled, split) else -1]
+    return [rival(found), reason(found)] if _priorities_win(found) else [reason(found), rival(found)]
 
 
 def headline(found: Findings) -> str:
@@ -33,9 +32,7 @@ def headline(found: Findings) -> str:
         why = "could not be tested" if untested else "did not hold up on jobs that it was not made for"
         return f"Keep one queue: a split looks better on paper, but {why}."
     servers = found.plan.total_servers
-    size = (
-        f"with {counted(servers, 'server')}" if servers else f"of capacity {wording.capacity(found.plan.capacities[0])}"
-    )
+    size = f"with {counted(servers, 'server')}" if servers else f"of capacity {amount(found.plan.capacities[0])}"
     return f"Pool all jobs in one queue {size}."
 
 
@@ -51,7 +48,7 @@ def reason(found: Findings) -> str:
     if trial.saving is None:
         sentences.append("No split was found that beats one queue even on the earlier half of the log.")
     else:
-        result = f"the {wording.objective(found.plan.objective)} is {wording.against_pooling(trial.saving)}"
+        result = f"the {wording.objective(found.plan.objective)} is {wording.against(trial.saving)}"
         sentences.append(f"A split was chosen on the earlier half of the log. On the later half {result}.")
     if any(fold.candidate for fold in found.folds):
         wins = (
@@ -59,9 +56,7 @@ def reason(found: Findings) -> str:
         )
         overall = found.judgement.saving
         known = not math.isnan(overall.value)
-        sentences.append(
-            f"{wins}, and over all of them it was {wording.against_pooling(overall)}." if known else f"{wins}."
-        )
+        sentences.append(f"{wins}, and over all of them it was {wording.against(overall)}." if known else f"{wins}.")
     if trial.load >= 1:
         sentences.append(
             f"The later half brings {percent(trial.load)} of the work that the capacity can serve. "
@@ -71,28 +66,24 @@ def reason(found: Findings) -> str:
 
 
 def rival(found: Findings) -> str:
-    """How priorities compare with the best of the other two, on unseen jobs if there are any."""
-    priority, per = found.priority, found.recommended.per
+    """How priorities compare with the other two choices."""
+    priority, per, mean = found.priority, found.recommended.per, wording.objective(found.plan.objective)
+    rule = "one queue with priorities, which serves the shortest kind of job first"
     if len(priority.order.grouping) == 1:
         return "Priorities would change nothing, since nothing tells the jobs apart."
-    ours, pooled, split, where = _rival_means(found)
-    others = [f"{wording.duration(split, per)} with the split"] * (not math.isnan(split))
-    others.append(f"{wording.duration(pooled, per)} in order of arrival")
-    rule = "one queue with priorities, which serves the shortest kind of job first"
-    lead = f"Better still is {rule}." if found.verdict == "split" else f"A better choice is {rule}."
-    if not _beats(ours, pooled, split):
+    if priority.saving is None:
+        ours, pooled = (wording.duration(each, per) for each in (priority.replayed, found.recommended.pooled.mean))
+        return f"Also untested is {rule}. Over the whole log its {mean} is {ours}, against {pooled}."
+    savings = [wording.against(priority.saving, "in order of arrival")]
+    if priority.saving_on_split:
+        savings.append(wording.against(priority.saving_on_split, "with the split"))
+    if _priorities_win(found):
+        lead = f"Better still is {rule}." if found.verdict == "split" else f"A better choice is {rule}."
+    elif priority.evidence != "none" and (priority.saving_on_split or priority.saving).value > 0:
+        lead = f"There may be a further gain from {rule}, but that is not confirmed."
+    else:
         lead = f"There is no further gain from {rule}."
-        if _beats(priority.replayed, found.recommended.mean):
-            whole = (wording.duration(mean, per) for mean in (priority.replayed, found.recommended.mean))
-            lead = "It is a close call for {}. Over the whole log that is better: {} against {}.".format(rule, *whole)
-    mean = f"{wording.objective(found.plan.objective)} is {wording.duration(ours, per)}"
-    return f"{lead} {where} its {mean}, against {' and '.join(others)}."
-
-
-def caveats(found: Findings) -> str:
-    plan, log = found.plan, found.fit.log
-    sentences = [wording.assumption(plan.capacities, plan.servers, log.per), *wording.speed_warning(log, plan.servers)]
-    return " ".join([*sentences, *wording.unmodelled(log)])
+    return f"{lead} On the later half its {mean} is {wording.duration(priority.unseen, per)}: {', and '.join(savings)}."
 
 
 def objections(found: Findings, split: Replay) -> Iterator[tuple[str, str]]:
@@ -118,11 +109,6 @@ def objections(found: Findings, split: Replay) -> Iterator[tuple[str, str]]:
             "It won a short trial only: the earlier half gave no split that won on the later half.",
             longer,
         )
-    if not split.saving.value > 0:
-        yield (
-            f"Over the whole log, where backlogs carry over, it gives {wording.against_pooling(split.saving)}.",
-            longer,
-        )
     if lost := [fold for fold in found.folds if fold.candidate and not fold.won]:
         worst = max(lost, key=lambda fold: fold.replayed - fold.pooled)
         yield (
@@ -143,15 +129,10 @@ def objections(found: Findings, split: Replay) -> Iterator[tuple[str, str]]:
         yield f"The gain could be luck: a few busy periods decide it.{busy}", longer
 
 
-def _rival_means(found: Findings) -> tuple[float, float, float, str]:
-    """With priorities, pooled and split, and where they were measured."""
-    if math.isnan(found.priority.unseen):
-        return found.priority.replayed, found.recommended.pooled.mean, math.nan, "Over the whole log"
-    return found.priority.unseen, found.unseen.pooled, found.unseen.replayed, "On the later half of the log"
-
-
-def _beats(mean: float, *others: float) -> bool:
-    return bool(mean < np.nanmin(others) * (1 - 1e-9))
+def _priorities_win(found: Findings) -> bool:
+    """Whether they are confirmed to beat the recommended plan."""
+    on_split = found.priority.saving_on_split
+    return found.priority.evidence == "confirmed" and (on_split is None or on_split.low > 0)
 
 
 def _further(found: Findings) -> str:

@@ -104,7 +104,7 @@ def fit(
         seed: Seeds the cross-validation.
         progress: Called now and then.
     """
-    log = checked_log(log)
+    log = checked_log(log).divisible()
     shape = shape_of(log, queues, None, total_capacity, _USUAL_LOAD if load is total_capacity is None else load)
     choice = GroupChoice.of(groups, edges, min_count).settled(log)
     return fit_for(shape, log, choice, checks.whole("seed", seed, least=0), progress or (lambda report: None))
@@ -129,7 +129,7 @@ def _choice_notes(choice: GroupChoice, grouping: Grouping, shape: Problem) -> It
     if isinstance(choice.groups, int) and len(grouping) < choice.groups:
         yield f"The log has only {counted(len(grouping), 'distinct value')} to make {choice.groups:,} groups of."
     if choice.groups == "auto":
-        system = f"{counted(shape.queues, 'queue')} at a load of {percent(1 - shape.loads.spare)}"
+        system = f"{counted(shape.queues, 'queue')} at a load of {percent(shape.types.work / shape.total_capacity)}"
         if len(grouping) > 1:
             yield f"Cross-validation chose {len(grouping)} types, for {system}."
         else:

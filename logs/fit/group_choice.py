@@ -78,6 +78,7 @@ class GroupChoice:
         self, log: Log, shape: Problem, seed: int, report: Callable[[Progress], None]
     ) -> tuple[Grouping, Sequence[GroupingScore]]:
         """The grouping for this log, in which every type has jobs, and any scores that chose it."""
+        log = log.divisible()
         if self.bands is not None:
             return cuts.occupied(log, self.bands), ()
         if self.groups != "auto":
@@ -111,6 +112,8 @@ def _cross_validate(
     """
     if len(log) > _SAMPLE:
         log = part(log, np.sort(rng.choice(len(log), _SAMPLE, replace=False)))
+    # Hundreds of solves are quick only for a divisible server.
+    shape = shape.replace(servers=None)
     if shape.free and shape.queues > _MOST_QUEUES:
         shape = shape.replace(queues=_MOST_QUEUES)
     choices = list(_choices(log, min_count))

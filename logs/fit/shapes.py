@@ -3,14 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from queuesplit.inputs.groups import POOLED, Grouping, Totals
 from queuesplit.inputs.log import Log
 from queuesplit.logs.replay.servers import apportion
 from queuesplit.models import checks
-from queuesplit.models.arrays import Floats
 from queuesplit.models.errors import InputError
 from queuesplit.models.job_types import Types
 from queuesplit.models.problem import Problem
@@ -24,8 +22,24 @@ def checked_log(log: object) -> Log:
     return log
 
 
+def served_by(log: Log, servers: int | None) -> Log:
+    """The log for a divisible server, or for so many whole ones."""
+    if servers is None:
+        return log.divisible()
+    if (widest := widest_job(log)) > servers:
+        raise InputError(
+            f"{log.source}: a job holds {widest:,} servers at once, and there are only {servers:,}. "
+            "Give more --servers, or --width 1 if each job takes one."
+        )
+    return log.on_servers()
+
+
+def widest_job(log: Log) -> int:
+    return 1 if log.width is None else int(log.width.max())
+
+
 def totals_of(log: Log, grouping: Grouping) -> Totals:
-    return Totals.of(log.work, grouping.codes(log), len(grouping))
+    return Totals.of(log.divisible().work, grouping.codes(log), len(grouping))
 
 
 def pooled_types(log: Log) -> Types:
@@ -50,24 +64,24 @@ def shape_of(
             raise InputError(f"load is {load:g}, which overloads the system. Give a fraction such as 0.8.")
         total_capacity = types.work / load
     queues = 2 if queues is None and capacities is None else queues
-    if servers is None:
-        return Problem(types, queues, capacities, total_capacity, **more)
-    if total_capacity is None and capacities is None:
+    if servers and total_capacity is None and capacities is None:
         total_capacity = servers
         if types.work >= servers:
             raise InputError(
                 f"The system is overloaded: the jobs keep {types.work:.6g} servers of speed 1 busy, and there are "
                 f"{servers:,}. Give more servers, or their --total-capacity in work per {log.per}, or a --load."
             )
-    shape = Problem(types, queues, capacities, total_capacity, **more)
+    return on_servers(Problem(types, queues, capacities, total_capacity, **more), servers)
+
+
+def on_servers(shape: Problem, servers: int | None) -> Problem:
+    """The same total capacity as so many equal servers. Fixed capacities are rounded to whole ones."""
+    if servers is None:
+        return shape
     if shape.capacities is None:
-        return shape.replace(queues=shape.queue_names[:servers])
-    return shape.replace(capacities=apportion(shape.capacities, servers) * (shape.total_capacity / servers))
-
-
-def queue_sums(types: Types, routing: Floats) -> Floats:
-    """Rows of each queue's jobs, work and squared work per unit of time."""
-    return np.array([types.rate, types.rate * types.mean, types.rate * types.second_moment]) @ routing
+        return shape.replace(queues=shape.queue_names[:servers], servers=servers)
+    counts = apportion(shape.capacities, servers).tolist()
+    return shape.replace(capacities=None, total_capacity=shape.total_capacity, servers=counts)
 
 
 def posed(shape: Problem, totals: Totals, work: float, names: Sequence[str] | None = None) -> Problem:

@@ -9,17 +9,17 @@ from typing import Any, Self
 import numpy as np
 
 from queuesplit.inputs import cuts
-from queuesplit.inputs.groups import OTHER, POOLED, Bands, Categories, Grouping
+from queuesplit.inputs.groups import OTHER, POOLED, Bands, Categories, Codes, Grouping, Totals
 from queuesplit.inputs.log import Log
 from queuesplit.inputs.stored import write_json
-from queuesplit.logs import wording
-from queuesplit.logs.replay.runs import SamplePath, draw_queues
 from queuesplit.logs.replay.servers import apportion
 from queuesplit.models.arrays import Floats, Integers
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.plan import Plan
 from queuesplit.models.reporting.report import percent, short_name
-from queuesplit.models.reporting.text import Report, Table, counted, listing, plain, quoted
+from queuesplit.models.reporting.text import Report, Table, amount, counted, listing, plain, quoted
+from queuesplit.solvers.simulation.draws import draw_queues
+from queuesplit.solvers.simulation.runs import SamplePath
 
 UNSEEN = "(unseen)"
 _MOST_BANDS, _SHOWN_BANDS = 16, 8
@@ -62,23 +62,38 @@ class Policy(Report):
     """The queue for a category that no type takes."""
     servers: Integers | None = None
     """How many equal servers share each queue's capacity. None is one each, of any speed."""
+    ranks: Codes | None = None
+    """With priorities, each type's place in the order of service, from 0; then that of unlisted categories."""
 
     @classmethod
     def of(cls, plan: Plan, grouping: Grouping, log: Log, compact: bool = True) -> Self:
         """`compact` drops the unused among free queues, and puts the queue with the smallest jobs first."""
-        problem, routing, capacities = plan.problem, plan.routing, plan.capacities
+        problem, kept = plan.problem, np.arange(plan.problem.queues)
         if compact and problem.free:
-            used = np.flatnonzero(plan.used)
-            used = used[np.argsort(plan.work[used] / plan.rate[used], kind="stable")]
-            routing, capacities = routing[:, used], capacities[used]
-        names = problem.queue_names[: len(capacities)]
+            kept = np.flatnonzero(plan.used)
+            kept = kept[np.argsort(plan.work[kept] / plan.rate[kept], kind="stable")]
         return cls(
-            grouping, routing, capacities, names, problem.objective, LogReading.of(log), int(capacities.argmax())
+            grouping=grouping,
+            routing=plan.routing[:, kept],
+            capacities=plan.capacities[kept],
+            queue_names=problem.queue_names[: len(kept)],
+            objective=problem.objective,
+            columns=LogReading.of(log),
+            unseen=int(plan.capacities[kept].argmax()),
+            servers=None if plan.servers is None else plan.servers[kept],
         )
 
     @classmethod
     def pooled(cls, capacity: float, objective: str, log: Log) -> Self:
         return cls(POOLED, np.ones((1, 1)), np.array([capacity]), ("pooled",), objective, LogReading.of(log), 0)
+
+    def with_priorities(self, grouping: Grouping, log: Log) -> Self:
+        """This one queue, serving first the type whose jobs bring the least work in the log."""
+        work = log.divisible().work
+        totals = Totals.of(work, grouping.codes(log), len(grouping) + 1)
+        mean = np.where(totals.jobs > 0, totals.work / np.maximum(totals.jobs, 1), work.mean())
+        ranks = np.argsort(np.argsort(mean, kind="stable")).astype(np.int32)
+        return replace(self, grouping=grouping, routing=np.ones((len(grouping), 1)), ranks=ranks)
 
     @cached_property
     def rows(self) -> Floats:
@@ -104,8 +119,21 @@ class Policy(Report):
         return replace(self, capacities=self.capacities * (total_capacity / self.capacities.sum()))
 
     def run(self, log: Log, seed: int) -> SamplePath:
+        if self.ranks is not None:
+            return SamplePath.by_priority(log, self.rank_of(log), float(self.capacities[0]), self.total_servers)
         queue = draw_queues(self.rows, self.grouping.codes(log), np.random.default_rng(seed))
         return SamplePath.of(log, queue, self.capacities, self.servers)
+
+    def rank_of(self, log: Log) -> Codes:
+        """Each job's place in the order of priority."""
+        return np.zeros(len(log), np.int32) if self.ranks is None else self.ranks[self.grouping.codes(log)]
+
+    def fits(self, log: Log) -> bool:
+        """Whether each job finds enough servers in every queue that it may go to."""
+        if self.servers is None or log.width is None:
+            return True
+        fewest = np.where(self.rows > 0, self.servers, np.inf).min(axis=1)
+        return bool((log.width <= fewest[self.grouping.codes(log)]).all())
 
     def condensed(self, log: Log) -> Self:
         """The same rule with few bands, if it has many: those that it needs, and some more to report waits by."""
@@ -135,6 +163,7 @@ class Policy(Report):
             "routing": self.routing.tolist(),
             "capacities": self.capacities.tolist(),
             **({} if self.servers is None else {"servers": self.servers.tolist()}),
+            **({} if self.ranks is None else {"ranks": self.ranks.tolist()}),
             "queue_names": list(self.queue_names),
             "objective": self.objective,
         }
@@ -151,13 +180,20 @@ class Policy(Report):
             names[queues[0]] if len(queues) == 1 else listing([f"{percent(shares[j])} {names[j]}" for j in queues], 4)
         )
 
+    def served_first(self) -> list[str]:
+        """The names of the types, in order of priority."""
+        order = range(len(self.grouping)) if self.ranks is None else np.argsort(self.ranks[:-1], kind="stable").tolist()
+        return [self.grouping.names[i] for i in order]
+
     def parts(self) -> Sequence[str | Table]:
+        if self.ranks is not None:
+            return [self._priorities()]
         total, by = self.capacities.sum(), self.columns.by
         by = by if by is None or isinstance(by, str) else " / ".join(by)
         members = [self.members(j) for j in range(len(self.capacities))]
         briefly = [listing([short_name(label, 32) for label in labels], most=4) or "nothing" for labels in members]
         rows = [
-            [short_name(name), wording.capacity(capacity), percent(capacity / total), takes]
+            [short_name(name), amount(capacity), percent(capacity / total), takes]
             for name, capacity, takes in zip(self.queue_names, self.capacities.tolist(), briefly, strict=True)
         ]
         header = [
@@ -182,6 +218,13 @@ class Policy(Report):
 
     def __repr__(self) -> str:
         return f"<Policy: {counted(len(self.grouping), 'type')}, {counted(len(self.capacities), 'queue')}>"
+
+    def _priorities(self) -> str:
+        names = self.served_first()
+        lead = "With priorities, all the capacity stays in one queue, and no job is interrupted."
+        if isinstance(self.grouping, Bands) and tuple(names) == self.grouping.names:
+            return f"{lead} Jobs go in rising order of {quoted(self.columns.by)}, in {counted(len(names), 'band')}."
+        return f"{lead} The order is: {listing([quoted(name) for name in names], 20)}."
 
     def members(self, queue: int) -> list[str]:
         """The categories or ranges that a queue takes, with its share of any that are split."""

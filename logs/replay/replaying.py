@@ -12,12 +12,9 @@ from numpy.typing import ArrayLike
 from queuesplit.inputs.groups import Codes, Totals
 from queuesplit.inputs.log import Log
 from queuesplit.logs import wording
-from queuesplit.logs.fit.shapes import checked_log, queue_sums
-from queuesplit.logs.replay.intervals import Interval, saving
+from queuesplit.logs.fit.shapes import checked_log, served_by
 from queuesplit.logs.replay.policy import UNSEEN, Policy
-from queuesplit.logs.replay.runs import SamplePath, draw_queues
 from queuesplit.logs.replay.saved_plans import SavedPlan
-from queuesplit.logs.replay.servers import checked_servers, server_value
 from queuesplit.logs.replay.wait_figures import PLAIN_HEADER, Waits, waits_by
 from queuesplit.models import checks
 from queuesplit.models.arrays import Floats
@@ -28,6 +25,9 @@ from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.report import percent, short_name
 from queuesplit.models.reporting.text import Report, Table, counted, listing, quoted
 from queuesplit.models.solution import finite
+from queuesplit.models.supply import checked_servers
+from queuesplit.solvers.simulation.intervals import Interval, saving
+from queuesplit.solvers.simulation.runs import SamplePath
 
 _ROWS = 20
 
@@ -48,11 +48,13 @@ class Replay(Report):
     """The same jobs in one queue with all the capacity."""
     pooled_types: Mapping[str, Waits]
     predicted: float
-    """The formula's value for the plan, with this log's rates and moments."""
+    """The formula's value for the plan, with this log's rates and moments; NaN with priorities or wide jobs."""
     pooled_predicted: float
     saving: Interval
     """The share of the pooled mean that the plan saves."""
     utilization: Floats
+    assumption: str
+    """What the servers are taken to be, in words."""
     notes: tuple[str, ...]
 
     @property
@@ -84,9 +86,9 @@ class Replay(Report):
             f"Replayed {counted(self.overall.jobs, 'job')}: {wording.objective(self.policy.objective)} "
             f"{wording.duration(self.mean, self.per)}"
         )
-        if self.policy.used > 1:
-            lead += f", {wording.against_pooling(self.saving)}"
-        lead += ".\n" + wording.assumption(self.policy.capacities, self.policy.servers, self.per)
+        if self.policy.used > 1 or self.policy.ranks is not None:
+            lead += f", {wording.against(self.saving)}"
+        lead += ".\n" + self.assumption
         parts = [lead, self.overall_table(), *self.policy.parts(), *self.type_parts()]
         return [*parts, "\n".join(self.notes)] if self.notes else parts
 
@@ -156,11 +158,12 @@ def replay(
     servers: int | None = None,
     total_capacity: float | None = None,
 ) -> Replay:
-    """Put a log's jobs through a plan, first come first served in each queue, starting empty.
+    """Put a log's jobs through a plan, starting empty. A queue serves in order of arrival, or by its priorities.
 
     Args:
         log: From `read_log`; or a path, which is read as the log that the plan was made for.
-        plan: An `Advice` or its `.plan`; a `Solution` or `Plan` for types from `fit`; or the path of a saved one.
+        plan: An `Advice`, its `.plan` or its `.priority`; a `Solution` or `Plan` for types from `fit`; or the
+            path of a saved one.
         edges: For a plan whose types are bands in rising order, but are not named as `fit` names them.
         seed: Seeds the routing of types that the plan splits.
         servers: The total capacity is so many equal servers, of which each queue gets a whole number.
@@ -171,22 +174,21 @@ def replay(
         saved = plan if isinstance(plan, SavedPlan) else SavedPlan.of(plan)
         log = saved.read(log, None if edges is None else False) if isinstance(log, str | os.PathLike) else log
         plan = saved.policy(checked_log(log), edges)
-    log = checked_log(log)
-    policy = _for_log(log, plan).on_servers(None if servers == plan.total_servers else servers)
+    policy = _for_log(checked_log(log), plan).on_servers(None if servers == plan.total_servers else servers)
+    log = served_by(checked_log(log), policy.total_servers)
     if total_capacity is not None:
         policy = policy.scaled(checks.number("total_capacity", total_capacity))
     codes, objective = policy.grouping.codes(log), policy.objective
-    totals = Totals.of(log.work, codes, len(policy.rows))
+    totals = Totals.of(log.divisible().work, codes, len(policy.rows))
     _check_capacities(policy, totals)
-    run = SamplePath.of(
-        log, draw_queues(policy.rows, codes, np.random.default_rng(seed)), policy.capacities, policy.servers
-    )
+    run = policy.run(log, seed)
+    _check_widths(policy, run)
     pooled = SamplePath.pooled(log, float(policy.capacities.sum()), policy.total_servers)
     names = [*policy.grouping.names, *([UNSEEN] if totals.jobs[-1] else [])]
     types, pooled_types = (
         dict(zip(names, waits_by(each.times(objective), codes, len(names)), strict=True)) for each in (run, pooled)
     )
-    predicted, pooled_predicted = prediction(policy, totals, log.span)
+    predicted, pooled_predicted = _prediction(policy, totals, log)
     return Replay(
         policy=policy,
         per=log.per,
@@ -200,21 +202,23 @@ def replay(
         pooled_predicted=pooled_predicted,
         saving=saving(pooled, run, objective)[0],
         utilization=run.utilization,
+        assumption=wording.assumption(log, policy.capacities, policy.servers),
         notes=(*_notes(policy, run, totals, seed), *log.notes),
     )
 
 
-def prediction(policy: Policy, totals: Totals, span: float) -> tuple[float, float]:
+def _prediction(policy: Policy, totals: Totals, log: Log) -> tuple[float, float]:
     """The formula's values for the policy and for pooling. `totals` has an entry for each of `policy.rows`."""
-    types = totals.types(span)
-    if types.work >= policy.capacities.sum() * (1 - 1e-9):
+    types, total = totals.types(log.span), float(policy.capacities.sum())
+    if log.width is not None:
+        return math.nan, math.nan
+    if types.work >= total * (1 - 1e-9):
         return math.inf, math.inf
-    if policy.servers is not None:
-        sums, sojourn = queue_sums(types, policy.rows), policy.objective == "sojourn"
-        pooled: Any = (each.sum(axis=-1, keepdims=True) for each in (sums, policy.capacities, policy.servers))
-        return server_value(sojourn, sums, policy.capacities, policy.servers), server_value(sojourn, *pooled)
-    problem = Problem(types, capacities=policy.capacities, objective=policy.objective)
-    return Plan(problem, policy.rows, policy.capacities).value, problem.pooled_value
+    problem = Problem(types, len(policy.capacities), None, total, policy.objective, servers=policy.total_servers)
+    # A plan that was written by hand may have servers of several speeds, which the formula lacks.
+    covered = policy.servers is None or np.allclose(policy.servers * problem.speed, policy.capacities, atol=0)
+    value = Plan(problem, policy.rows, policy.capacities).value if covered and policy.ranks is None else math.nan
+    return value, problem.pooled_value
 
 
 def _for_log(log: Log, policy: Policy) -> Policy:
@@ -237,12 +241,21 @@ def _check_capacities(policy: Policy, totals: Totals) -> None:
         )
 
 
+def _check_widths(policy: Policy, run: SamplePath) -> None:
+    if policy.servers is not None and run.log.width is not None and (stuck := np.isinf(run.waits)).any():
+        job = np.where(stuck, run.log.width, 0).argmax()
+        raise InputError(
+            f"The plan sends a job that holds {run.log.width[job]:,} servers to "
+            f"{quoted(policy.queue_names[run.queue[job]])}, which has {policy.servers[run.queue[job]]:,}. "
+            "Give that queue more, or route the job elsewhere."
+        )
+
+
 def _notes(policy: Policy, run: SamplePath, totals: Totals, seed: int) -> Iterator[str]:
     if unseen := int(totals.jobs[-1]):
         yield f"Categories that the plan does not list brought {counted(unseen, 'job')}, sent to {policy.route(-1)}."
     if (np.count_nonzero(policy.routing, axis=1) > 1).any():
         yield f"The jobs of a split type were routed at random, with seed {seed}."
-    yield from wording.unmodelled(run.log)
     utilization = run.utilization
     for j in np.flatnonzero(utilization >= 1):
         yield (

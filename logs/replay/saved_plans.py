@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 
 from queuesplit.inputs.formats.json_text import read_document
 from queuesplit.inputs.formats.options import ReadOptions
-from queuesplit.inputs.groups import ALL_JOBS, OTHER, POOLED, Bands, Categories, Grouping, categories
+from queuesplit.inputs.groups import ALL_JOBS, OTHER, POOLED, Bands, Categories, Codes, Grouping, categories
 from queuesplit.inputs.log import Log
+from queuesplit.logs.replay.edits import refuse_edits
 from queuesplit.logs.replay.policy import LogReading, Policy
-from queuesplit.logs.replay.servers import MAX_SERVERS
 from queuesplit.models import checks
 from queuesplit.models.arrays import Floats, Integers
 from queuesplit.models.errors import InputError
-from queuesplit.models.limits import MAX_QUEUES
+from queuesplit.models.limits import MAX_QUEUES, MAX_SERVERS
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import OBJECTIVES
 from queuesplit.models.reporting.text import listing, plain, quoted
@@ -39,14 +39,18 @@ class SavedPlan:
     def of(cls, source: object) -> Self:
         """From a path, a `Solution`, a `Plan`, or the `to_dict()` of a result that holds a plan."""
         place, data = "The plan", source
+        refuse_edits("replay", source)
         if isinstance(source, str | os.PathLike):
             place, data = plain(source), read_document(source)
-        elif isinstance(source, Plan):
-            data = Solution.conclude(source.problem, None, gap=0, method="", solver="").to_dict()
-            data |= {"routing": source.routing, "capacities": source.capacities}
+        elif isinstance(plan := source.plan if isinstance(source, Solution) else source, Plan):
+            problem = plan.problem
+            data = {key: getattr(plan, key) for key in ("routing", "capacities", "servers")}
+            data |= {"names": [*problem.types.names], "queue_names": [*problem.queue_names]}
+            data |= {"objective": problem.objective}
         elif hasattr(source, "to_dict"):
             data = source.to_dict()
         checks.readable_format(place, data)
+        refuse_edits("replay", data, place)
         if isinstance(data, Mapping) and isinstance(data.get("recommended"), Mapping):
             data = data["recommended"]
         if isinstance(data, Mapping) and "routing" not in data:
@@ -54,7 +58,7 @@ class SavedPlan:
         if not isinstance(data, Mapping) or any(data.get(key) is None for key in ("routing", "capacities")):
             raise InputError(f"{place} holds no routing with capacities. {_REMEDY}")
         if "columns" in data:
-            checks.known_keys(place, data, (*_KEYS, "servers", "objective"))
+            checks.known_keys(place, data, (*_KEYS, "servers", "ranks", "objective"))
         return cls(place, data, _columns(place, data.get("columns", {})))
 
     @property
@@ -79,7 +83,8 @@ class SavedPlan:
                 "Give one row of the routing per type, and one edge fewer than types."
             )
         objective = checks.choice("The objective", self.data.get("objective", "wait"), OBJECTIVES)
-        return Policy(grouping, routing, capacities, tuple(names), objective, self.columns, unseen, self._servers())
+        servers, ranks = self._servers(), self._ranks(routing)
+        return Policy(grouping, routing, capacities, tuple(names), objective, self.columns, unseen, servers, ranks)
 
     def read(self, source: Any, categorical: bool | None = None, **given: Any) -> Log:
         """A log, read as the plan's own was, but for the arguments of `read_log` that are given."""
@@ -88,6 +93,9 @@ class SavedPlan:
         stored = self.columns.to_dict()
         if given.get("time") not in (None, ",".join(self.columns.time or ())):
             stored |= {"time_unit": None, "gaps": None}
+        if self.columns.work is not None and given.get("work") in (None, self.columns.work):
+            # The capacities are in the plan's unit of work, which is the column's own unless the plan says more.
+            stored = {"work_unit": "none", "width": "1"} | stored
         arguments = {key: value for each in (stored, given) for key, value in each.items() if value is not None}
         return read_log(source, **arguments, categorical=self.categorical if categorical is None else categorical)
 
@@ -102,6 +110,18 @@ class SavedPlan:
                 "only where the capacity is 0. Correct it."
             )
         return counts.astype(np.int64)
+
+    def _ranks(self, routing: Floats) -> Codes | None:
+        """Unlisted categories are served last, unless they have a rank of their own."""
+        if self.data.get("ranks") is None:
+            return None
+        ranks, (types, queues) = self._numbers("ranks", 1), routing.shape
+        if queues > 1 or len(ranks) - types not in (0, 1) or not self.data.keys() & {"edges", "categories"}:
+            raise InputError(
+                f'{self.place}: "ranks" needs one queue, "categories" or "edges", and a number for each type. '
+                "Correct it."
+            )
+        return np.unique(np.append(ranks, np.inf)[: types + 1], return_inverse=True)[1].astype(np.int32)
 
     def _grouping(self, log: Log, routing: Floats, edges: ArrayLike | None) -> tuple[Grouping, Floats]:
         """The types, and the routing in their order."""

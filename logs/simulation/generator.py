@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from queuesplit.models import checks
-from queuesplit.models.arrays import Floats
 from queuesplit.models.errors import InputError
 from queuesplit.models.job_types import Types
-from queuesplit.models.limits import MAX_LOG_ROWS
+from queuesplit.solvers.simulation.draws import draw_jobs
 
 _TYPICAL = Types([0.7, 0.25, 0.05], [1, 4, 60], scv=[0.5, 1, 1.5], names=["chat", "search", "report"])
 _BURST_JOBS = 100
@@ -39,17 +38,3 @@ def generate_log(jobs: int = 20_000, *, types: Types | None = None, burst: float
     gaps *= np.where(in_burst, 1.0, burst) * 2 / (1 + burst)
     kind = pd.Categorical.from_codes(codes, categories=list(types.names))
     return pd.DataFrame({"time": np.cumsum(gaps), "kind": kind, "work": work})
-
-
-def draw_jobs(types: Types, jobs: int, rng: np.random.Generator) -> tuple[Floats, Any, Floats]:
-    """Poisson gaps, each job's type, and gamma work with that type's two moments."""
-    if (jobs := checks.whole("The number of jobs", jobs, least=2)) > MAX_LOG_ROWS:
-        raise InputError(f"{jobs:,} jobs are above the limit of {MAX_LOG_ROWS:,}. Ask for fewer.")
-    rate = types.rate.sum()
-    gaps = rng.exponential(1 / rate, jobs)
-    codes = rng.choice(len(types), jobs, p=types.rate / rate).astype(np.int32)
-    # A constant service time is the limit of a gamma with no spread.
-    scv = np.maximum(types.second_moment / types.mean**2 - 1, 1e-30)
-    # A very skewed gamma underflows to 0, and a job without work is no job.
-    work = np.maximum(rng.gamma((1 / scv)[codes], (types.mean * scv)[codes]), (types.mean * 1e-12)[codes])
-    return gaps, codes, work

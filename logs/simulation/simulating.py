@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from queuesplit.inputs.log import Log
-from queuesplit.logs.replay.intervals import Interval, block_starts, ratio
-from queuesplit.logs.replay.runs import SamplePath, draw_queues
+from queuesplit.logs.replay.edits import refuse_edits
 from queuesplit.logs.replay.wait_figures import HEADER, Waits, waits_by
-from queuesplit.logs.simulation.generator import draw_jobs
 from queuesplit.models import checks
-from queuesplit.models.arrays import Floats
 from queuesplit.models.errors import InputError
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.plan import Plan
 from queuesplit.models.reporting.report import objective_name, short_name
 from queuesplit.models.reporting.text import Report, Table, counted, figure
 from queuesplit.models.solution import Solution, finite
+from queuesplit.solvers.simulation.draws import draw_jobs, draw_queues
+from queuesplit.solvers.simulation.intervals import Interval, block_starts, jobs_to_settle, ratio
+from queuesplit.solvers.simulation.runs import SamplePath
 
 _ROWS = 20
 _FEW_JOBS = 100
@@ -47,6 +47,7 @@ class Simulation(Report):
         return {
             "format": FORMAT,
             "objective": self.plan.problem.objective,
+            "servers": None if self.plan.servers is None else self.plan.servers.tolist(),
             "predicted": self.predicted,
             **self.interval.to_dict(),
             **self.overall.to_dict(),
@@ -60,8 +61,9 @@ class Simulation(Report):
     def parts(self) -> Sequence[str | Table]:
         side = "inside" if self.predicted in self.interval else "outside"
         verdict = f", {side} the interval" if math.isfinite(self.interval.high) else ""
+        servers = "" if self.plan.servers is None else f" with {counted(int(self.plan.servers.sum()), 'server')}"
         lead = (
-            f"Simulated {counted(self.overall.jobs, 'job')} in {counted(int(self.plan.used.sum()), 'queue')}: "
+            f"Simulated {counted(self.overall.jobs, 'job')} in {counted(int(self.plan.used.sum()), 'queue')}{servers}: "
             f"{objective_name(self.plan.problem)} {figure(self.interval.value)} "
             f"(95% interval: {_span(self.interval)}). The formula gives {figure(self.predicted)}{verdict}."
         )
@@ -92,24 +94,25 @@ class Simulation(Report):
 def simulate(plan: Solution | Plan, jobs: int = 1_000_000, *, seed: int = 0) -> Simulation:
     """Simulate a plan with Poisson arrivals and gamma service times that have each type's two moments.
 
-    Mean waits depend on those moments alone. Percentiles also depend on the gamma's shape.
+    On a divisible server, mean waits depend on those moments alone. All else also depends on the gamma's shape.
 
     Args:
         plan: From `solve` or `evaluate`.
         jobs: How many jobs arrive. The queues start empty.
         seed: The same seed gives the same jobs.
     """
+    refuse_edits("simulate", plan)
     plan = _stable(plan)
     types, rng = plan.problem.types, np.random.default_rng(checks.whole("seed", seed, least=0))
     gaps, codes, work = draw_jobs(types, jobs, rng)
     log = Log(arrival=np.cumsum(gaps) - gaps[0], work=work)
-    run = SamplePath.of(log, draw_queues(plan.routing, codes, rng), plan.capacities)
+    run = SamplePath.of(log, draw_queues(plan.routing, codes, rng), plan.capacities, plan.servers)
     times, starts = run.times(plan.problem.objective), block_starts(run)
     counts, sums = (
         np.array([np.bincount(codes[block], weights[block], len(types)) for block in _blocks(starts)], dtype=float)
         for weights in (np.ones(len(times)), times)
     )
-    needed = _jobs_needed(plan)
+    needed = _RELAXATION_TIMES * jobs_to_settle(plan)
     # Per type, the part of its predicted wait that lies in queues for which this run is too short.
     unsettled = plan.routing @ np.where(needed > len(times), plan.wait, 0.0)
     found = [ratio(sums[:, i], counts[:, i]) for i in range(len(types))] + [
@@ -132,16 +135,6 @@ def simulate(plan: Solution | Plan, jobs: int = 1_000_000, *, seed: int = 0) -> 
         type_intervals=dict(zip(types.names, type_intervals, strict=True)),
         notes=notes,
     )
-
-
-def _jobs_needed(plan: Plan) -> Floats:
-    """Per queue, the length of a run in which its blocks are nearly independent, and its empty start is forgotten.
-
-    A backlog drifts down at the rate 1 − ρ and has the variance λ E[S²] per unit of time. So it lasts for about
-    λ E[S²] / (1 − ρ)² = 2 × wait / (1 − ρ), the queue's relaxation time.
-    """
-    relaxation = np.where(plan.used, 2 * plan.wait / (1 - plan.utilization), 0.0)
-    return _RELAXATION_TIMES * relaxation * plan.problem.types.rate.sum()
 
 
 def _trusted(interval: Interval, unsettled: float) -> Interval:
@@ -168,9 +161,11 @@ def _blocks(starts: Any) -> list[slice]:
 
 def _notes(plan: Plan, jobs: int) -> tuple[str, ...]:
     types, notes = plan.problem.types, ["Arrivals are Poisson and service times gamma; percentiles depend on that."]
+    if plan.servers is not None:
+        notes.append("On whole servers the means do too, and the formula is an approximation.")
     rare = types.rate / types.rate.sum() * jobs < _FEW_JOBS
     # Waits follow the second moments, so a type that hardly arrives can still cause most of them.
-    if plan.problem.loads.rows[0, rare].sum() > 0.2:
+    if plan.problem.scaled_types.rows[0, rare].sum() > 0.2:
         notes.append("Rare types cause much of the waiting, so the interval may be too narrow. Simulate more jobs.")
     return tuple(notes)
 

@@ -1,8 +1,9 @@
-"""The least capacity, or the fewest servers, at which a log's replay meets a target."""
+"""The least capacity, or the fewest servers, at which jobs like a log's meet a target."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,88 +11,31 @@ from numpy.typing import ArrayLike
 
 from queuesplit.inputs.groups import part
 from queuesplit.inputs.log import Log
-from queuesplit.logs import wording
 from queuesplit.logs.advice.judgement import judge
 from queuesplit.logs.advice.planner import Planner
-from queuesplit.logs.advice.priorities import PriorityOrder
-from queuesplit.logs.fit.shapes import checked_log, pooled_types, shape_of
+from queuesplit.logs.advice.trial import halves
+from queuesplit.logs.fit.shapes import checked_log, on_servers, pooled_types, served_by, shape_of, widest_job
 from queuesplit.logs.replay.policy import Policy
-from queuesplit.logs.replay.replaying import Replay, replay
-from queuesplit.logs.replay.runs import SamplePath
-from queuesplit.logs.replay.servers import MAX_SERVERS, apportion, checked_servers
+from queuesplit.logs.replay.replaying import replay
+from queuesplit.logs.sizing.log_capacity import LogCapacity
+from queuesplit.logs.sizing.resamples import Resamples, System
 from queuesplit.models import checks
 from queuesplit.models.errors import InputError
-from queuesplit.models.limits import FORMAT
-from queuesplit.models.reporting.report import percent
-from queuesplit.models.reporting.text import Report, Table, counted
-from queuesplit.models.solution import Stop, finite
+from queuesplit.models.reporting.text import counted
+from queuesplit.planning.sizing.goal import CONFIDENCE, Goal, SizeUnit
 from queuesplit.solvers.runtime.budget import interrupted, interruptible
 from queuesplit.solvers.runtime.settings import Progress
+from queuesplit.solvers.simulation.runs import SamplePath
 
 _PRECISION = 1e-7
+_CAPACITY = SizeUnit(counts_servers=False)
+# A log that by luck lacks its worst bursts asks for too little, and its resamples lack them too. So a size has this
+# multiple of their margin. With 1, a quarter of the sizes miss the target at a confidence of 0.9; with this, a tenth.
+_MARGINS = 1.75
+# So many jobs must lie beyond a percentile for the log to say anything of it.
+_TAIL_JOBS = 10
 # A split is planned anew at each smaller capacity, so many times at most, while that saves this share.
 _ROUNDS, _WORTHWHILE = 4, 0.005
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LogCapacity(Report):
-    """With `servers="auto"`, the capacities are counts of servers."""
-
-    log: Log
-    target: float
-    capacity: float
-    """The least found at which one queue, or a confirmed split, meets the target."""
-    pooled_capacity: float
-    """The least at which one queue meets it."""
-    priority_capacity: float
-    """What one queue with priorities needs; NaN if nothing tells the jobs apart."""
-    replay: Replay
-    """The whole log under the plan at `capacity`."""
-    counts_servers: bool
-    stopped_by: Stop | None
-
-    @property
-    def plan(self) -> Policy:
-        return self.replay.policy
-
-    def to_dict(self) -> dict[str, Any]:
-        sizes = {key: finite(getattr(self, key)) for key in ("capacity", "pooled_capacity", "priority_capacity")}
-        return {
-            "format": FORMAT,
-            "target": self.target,
-            **sizes,
-            "per": self.log.per,
-            "replayed": self.replay.mean,
-            "plan": self.plan.to_dict(),
-            "stopped_by": self.stopped_by,
-            "notes": list(self.replay.notes),
-        }
-
-    def parts(self) -> Sequence[str | Table]:
-        log, plan = self.log, self.plan
-        goal = f"a {wording.objective(plan.objective)} of {wording.duration(self.target, log.per)}"
-        how = f"split into {plan.used} queues" if plan.used > 1 else "in one queue"
-        lines = [f"For {goal}, this log needs {self._amount(self.capacity)}, {how}."]
-        if plan.used > 1:
-            lines[0] += f" One queue needs {self._amount(self.pooled_capacity)}."
-        if not math.isnan(self.priority_capacity):
-            lines[0] += f" One queue with priorities needs {self._amount(self.priority_capacity)}."
-        lines.append(
-            f"The load is then {percent(log.work.sum() / log.span / self.capacity)}, and the "
-            f"{wording.objective(plan.objective)} {wording.duration(self.replay.mean, log.per)}. "
-            "That holds for these very jobs, with no margin for growth or for larger bursts."
-        )
-        lines.append(" ".join([wording.assumption(plan.capacities, plan.servers, log.per), wording.work_unit(log)]))
-        lines += wording.speed_warning(log, plan.servers)
-        lines += ["Stopped early: a split or priorities may need less."] if self.stopped_by else []
-        notes = ["\n".join(self.replay.notes)] if self.replay.notes else []
-        return ["\n".join(lines), *(plan.parts() if plan.used > 1 else []), *notes]
-
-    def __repr__(self) -> str:
-        return f"<LogCapacity: {self.capacity:.10g}, pooled {self.pooled_capacity:.10g}>"
-
-    def _amount(self, size: float) -> str:
-        return counted(int(size), "server") if self.counts_servers else f"a capacity of {wording.capacity(size)}"
 
 
 @interruptible()
@@ -102,6 +46,8 @@ def size_log(
     capacities: ArrayLike | Mapping[str, float] | None = None,
     *,
     servers: int | str | None = None,
+    percentile: float | None = None,
+    confidence: float = CONFIDENCE,
     objective: str = "wait",
     split: bool = True,
     groups: int | str | None = None,
@@ -111,76 +57,113 @@ def size_log(
     progress: Callable[[Progress], None] | None = None,
     **solver: Any,
 ) -> LogCapacity:
-    """The least total capacity at which the log's replay has a mean wait, or sojourn, of at most `target`.
+    """The least total capacity at which further jobs like the log's have a mean wait, or sojourn, within `target`.
 
-    A split counts only if unseen jobs confirm it. `servers="auto"` gives the fewest servers of speed 1, and a number
-    the least total capacity of so many. Fixed `capacities` keep their proportions. The rest is as in `advise`.
+    A split counts only if unseen jobs confirm it. Fixed `capacities` keep their proportions. The arguments that are
+    not listed are as in `advise`.
+
+    Args:
+        servers: "auto" gives the fewest servers of speed 1, and a number the least total capacity of so many.
+        percentile: The target is for this percentile: 80, with a target of 20, is "80% within 20".
+        confidence: The chance that the size is enough, if the jobs go on as in the log.
     """
-    log, target = checked_log(log), checks.number("target", target)
-    whole = isinstance(servers, str) and servers == "auto"
-    count = None if whole else checked_servers(servers)
-    work = pooled_types(log).work
+    goal, unit = Goal.checked(target, objective, percentile, confidence), SizeUnit.checked(servers)
+    log = checked_log(log).on_servers() if unit.counts_servers else served_by(checked_log(log), unit.servers)
+    if goal.percentile and len(log) < (needed := round(_TAIL_JOBS * 100 / (100 - goal.percentile))):
+        raise InputError(
+            f"{log.source} has {counted(len(log), 'job')}, and percentile {goal.percentile:g} takes at least "
+            f"{needed:,} jobs to measure. Give a longer log or a lower percentile, or `fit` a table and size that."
+        )
     if capacities is not None:
-        capacities = _in_proportion(capacities, 2 * work)
+        capacities = _in_proportion(capacities, 2 * pooled_types(log).work)
     shape = shape_of(
         log, queues, capacities, None, None if capacities is not None else 0.5, objective=objective, split=split
     )
-    planner = Planner.of(log, shape, count, (groups, edges, min_count), "auto", seed, progress, solver)
-    sizing = _Sizing(log, target, work, planner, whole)
+    planner = Planner.of(log, shape, (groups, edges, min_count), "auto", seed, progress, solver)
+    sizing = _Sizing(log, goal, unit, planner)
     planner.report(Progress("sizing one queue"))
-    pooled = sizing.least(lambda size, servers: SamplePath.pooled(log, size, servers))
-    plan = Policy.pooled(pooled, objective, log).on_servers(sizing.servers(pooled))
+    if math.isinf(pooled := sizing.with_margin(SamplePath.pooled)):
+        raise unit.refusal(goal, f"{log.per}s")
+    plan = Policy.pooled(pooled, objective, log).on_servers(unit.servers_at(pooled))
+    earlier_capacity, later_replayed = sizing.from_earlier_half()
     priority = math.nan
     if log.by is not None and not interrupted():
         planner.report(Progress("sizing one queue with priorities"))
-        grouping = planner.choice.make(log, shape, planner.seed, planner.report)[0]
-        order: PriorityOrder = planner.order(log, grouping)
-        priority = sizing.least(lambda size, servers: order.run(log, size, servers))
-        plan = (sizing.fewest_servers(int(pooled)) if whole else sizing.least_split(pooled)) or plan
+        priority = sizing.with_priorities()
+        plan = (sizing.fewest_servers(int(pooled)) if unit.counts_servers else sizing.least_split(pooled)) or plan
     return LogCapacity(
         log=log,
-        target=target,
-        capacity=float(plan.total_servers or 0) if whole else float(plan.capacities.sum()),
+        target=goal.target,
+        percentile=goal.percentile,
+        confidence=goal.confidence,
+        capacity=float(plan.total_servers or 0) if unit.counts_servers else float(plan.capacities.sum()),
         pooled_capacity=pooled,
         priority_capacity=priority,
+        least_on_log=sizing.least_on_log(),
         replay=replay(log, plan, seed=seed),
-        counts_servers=whole,
+        replayed=goal.figure(plan.run(log, planner.seed).times(objective)),
+        earlier_capacity=earlier_capacity,
+        later_replayed=later_replayed,
+        counts_servers=unit.counts_servers,
         stopped_by="interrupt" if interrupted() else None,
     )
 
 
 @dataclass(frozen=True)
 class _Sizing:
-    """A size is a total capacity. With `whole`, it is also the number of servers."""
-
     log: Log
-    target: float
-    work: float
+    goal: Goal
+    unit: SizeUnit
     planner: Planner
-    whole: bool
 
-    def servers(self, size: float) -> int | None:
-        return int(size) if self.whole else self.planner.servers
+    @cached_property
+    def work(self) -> float:
+        return pooled_types(self.log).work
 
-    def least(self, run: Callable[[float, int | None], SamplePath], floor: float = 0.0) -> float:
-        """By bisection above `floor`, since the waits of first come, first served fall as the size grows."""
+    @property
+    def smallest(self) -> float:
+        size = self.unit.above(self.work)
+        return max(size, widest_job(self.log)) if self.unit.counts_servers else size
 
+    def least_on_log(self) -> float:
         def meets(size: float) -> bool:
-            return run(size, self.servers(size)).mean(self.planner.shape.objective) <= self.target
+            return self._meets(SamplePath.pooled(self.log, size, self.unit.servers_at(size)))
 
-        low, high = floor, float(math.ceil(self.work)) if self.whole else max(self.work, 2 * floor)
-        while high > (MAX_SERVERS if self.whole else 1e20 * self.work) or not meets(high):
-            if high >= (min(len(self.log), MAX_SERVERS) if self.whole else 1e20 * self.work):
-                what = f"number of servers of speed 1, up to {MAX_SERVERS:,}," if self.whole else "sensible capacity"
-                raise InputError(f"No {what} meets the target {self.target:g}. Check that it is in {self.log.per}s.")
-            low, high = high, min(2 * high, MAX_SERVERS) if self.whole else 2 * high
-        while high - low > (1 if self.whole else _PRECISION * max(high, _PRECISION * self.work)):
-            middle = (low + high) // 2 if self.whole else (low + high) / 2
-            low, high = (low, middle) if meets(middle) else (middle, high)
-        return float(high)
+        return self.unit.least(meets, self.smallest, _PRECISION)
+
+    def with_margin(self, system: Callable[..., SamplePath]) -> float:
+        """The least size that holds, for `system(log, capacity, servers=)`."""
+        if self.unit.counts_servers:
+            return self.unit.least(lambda size: self._holds(partial(system, servers=int(size)), size), self.smallest)
+        system = partial(system, servers=self.unit.servers)
+        if math.isinf(bare := self._bare_capacity(system)):
+            return bare
+        size = bare + _MARGINS * (self.unit.least(self._resamples(system).hold, bare) - bare)
+        return self.unit.least(lambda size: self._later_half_meets(system(self.log, size)), size)
+
+    def from_earlier_half(self) -> tuple[float, float]:
+        """One queue's size by the earlier half, and the later half's figure at that size."""
+        if (parts := halves(self.log)) is None:
+            return math.nan, math.nan
+        size = replace(self, log=part(self.log, parts[0])).with_margin(SamplePath.pooled)
+        if math.isinf(size):
+            return math.nan, math.nan
+        run = SamplePath.pooled(self.log, size, self.unit.servers_at(size))
+        return size, self.goal.figure(run.times(self.goal.objective)[parts[1]])
+
+    def with_priorities(self) -> float:
+        """Each half is served in the order learnt from the other, since an order flatters the jobs it came from."""
+        both = [part(self.log, jobs) for jobs in (slice(len(self.log) // 2), slice(len(self.log) // 2, None))]
+        orders = map(self.planner.priorities, reversed(both))
+        ranks = np.concatenate([order.rank_of(half) for order, half in zip(orders, both, strict=True)])
+
+        def system(log: Any, capacity: float, servers: int | None) -> SamplePath:
+            return SamplePath.by_priority(log, log.by, capacity, servers)
+
+        return replace(self, log=replace(self.log, by=ranks)).with_margin(system)
 
     def least_split(self, size: float) -> Policy | None:
-        """Shrink a confirmed split until it just meets the target, and plan again there."""
+        """Shrink a confirmed split until it just holds, and plan again there."""
         best = None
         for _ in range(_ROUNDS):
             if (smaller := self._shrunk(size)) is None:
@@ -191,40 +174,54 @@ class _Sizing:
         return best
 
     def fewest_servers(self, high: int) -> Policy | None:
-        best, low, step = None, math.floor(self.work), 1
+        best, low, step = None, int(self.smallest) - 1, 1
         # The answer is seldom far below one queue's, so the steps start small.
         while high - low > 1 and not interrupted():
             count = max(high - step, (low + high) // 2)
-            plan = self._confirmed(count)
-            if plan and plan.run(self.log, self.planner.seed).mean(plan.objective) <= self.target:
+            if (plan := self._confirmed(count)) and self._holds(partial(self._scaled, plan), count):
                 best, high, step = plan, count, 2 * step
             else:
                 low = count
         return best
 
+    def _meets(self, run: SamplePath) -> bool:
+        return bool(run.utilization.max() < 1) and self.goal.met(run.times(self.goal.objective))
+
+    def _later_half_meets(self, run: SamplePath) -> bool:
+        """Where the halves differ, further jobs are likelier to resemble the later."""
+        return (parts := halves(self.log)) is None or self.goal.met(run.times(self.goal.objective)[parts[1]])
+
+    def _bare_capacity(self, system: System) -> float:
+        """The least at which the log itself meets the goal."""
+        return _CAPACITY.least(lambda capacity: self._meets(system(self.log, capacity)), _CAPACITY.above(self.work))
+
+    def _resamples(self, system: System) -> Resamples:
+        return Resamples(self.log, system, self.goal, self.planner.seed)
+
+    def _holds(self, system: System, capacity: float) -> bool:
+        """Servers come whole, so their margin is measured in speed."""
+        if not (self._meets(run := system(self.log, capacity)) and self._later_half_meets(run)):
+            return False
+        bare = min(self._bare_capacity(system), capacity)
+        return self._resamples(system).hold(bare + (capacity - bare) / _MARGINS)
+
+    def _scaled(self, plan: Policy, log: Log, capacity: float, servers: int | None = None) -> SamplePath:
+        return plan.scaled(capacity).run(log, self.planner.seed)
+
     def _shrunk(self, size: float) -> Policy | None:
-        if (plan := self._confirmed(size)) is None:
+        if (plan := self._confirmed(size)) is None or (least := self.with_margin(partial(self._scaled, plan))) >= size:
             return None
-        log, seed = self.log, self.planner.seed
-        stable = size * float(plan.run(log, seed).utilization.max())
-        least = self.least(lambda total, _: plan.scaled(total).run(log, seed), stable)
-        later, smaller = part(log, slice(len(log) // 2, None)), plan.scaled(least)
-        pooled = SamplePath.pooled(later, least, plan.total_servers)
-        still_wins = smaller.run(later, seed).mean(plan.objective) < pooled.mean(plan.objective)
-        return smaller if least < size and still_wins else None
+        runs = self._scaled(plan, self.log, least), SamplePath.pooled(self.log, least, plan.total_servers)
+        split, pooled = (self.goal.figure(run.times(plan.objective)[len(self.log) // 2 :]) for run in runs)
+        return plan.scaled(least) if split < pooled else None
 
     def _confirmed(self, size: float) -> Policy | None:
-        shape, servers = self.planner.shape, self.servers(size)
-        if interrupted() or size <= self.work * (1 + 1e-6) or min(shape.queues, servers or 2) == 1:
+        shape, servers = self.planner.shape, self.unit.servers_at(size)
+        least_queues = 2 if shape.capacities is None else np.count_nonzero(shape.capacities)
+        if interrupted() or shape.queues == 1 or (servers and servers < least_queues):
             return None
-        if shape.capacities is None:
-            shape = shape.replace(total_capacity=size, queues=shape.queue_names[:servers])
-        elif servers and np.count_nonzero(shape.capacities) > servers:
-            return None
-        else:
-            shares = apportion(shape.capacities, servers) if servers else shape.capacities
-            shape = shape.replace(capacities=shares * (size / shares.sum()))
-        found = judge(self.log, replace(self.planner, shape=shape, servers=servers))
+        shape = on_servers(shape.replace(total_capacity=size), servers)
+        found = judge(self.log, replace(self.planner, shape=shape))
         return found.split if found.evidence == "confirmed" else None
 
 

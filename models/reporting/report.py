@@ -21,12 +21,13 @@ _VARIABLE_ROWS = 24
 
 def solution_parts(solution: SolutionView, ran: str) -> list[str | Table]:
     """`ran` is the last paragraph, which says what ran."""
-    parts: list[str | Table] = [headline(solution)]
+    simulated = [solution.simulated.headline] if solution.simulated else []
+    parts: list[str | Table] = [*simulated, headline(solution)]
     for name, plan in solution.blocks.items():
         parts += [f"Block {plain(name)}. {_plan_lead(plan)}", *plan_tables(plan)]
     if solution.plan is not None and not solution.blocks:
         parts += [*plan_tables(solution.plan), *([] if solution.edited else _against_priorities(solution.plan))]
-    return [*parts, *_variables(getattr(solution, "variables", {})), ran]
+    return [*parts, *_variables(solution.variables), ran]
 
 
 def plan_parts(plan: PlanView) -> list[str | Table]:
@@ -74,6 +75,10 @@ def objective_name(problem: ProblemView) -> str:
     if (problem.types.cost == 1).all():
         return "mean sojourn time" if problem.sojourn else "mean wait"
     return "mean sojourn cost per job" if problem.sojourn else "mean waiting cost per job"
+
+
+def measure(objective: str) -> str:
+    return "time from arrival to finish" if objective == "sojourn" else "wait"
 
 
 def percent(fraction: float) -> str:
@@ -156,14 +161,14 @@ def _against_priorities(plan: PlanView) -> list[str]:
 def _claim(solution: SolutionView) -> str:
     if solution.status == "optimal":
         loose = f" to within {percent(solution.gap)}" if solution.gap > 1e-5 else ""
-        source = " by SCIP, with no certificate," if getattr(solution, "proved_by", None) == "SCIP" else ""
+        source = " by SCIP, with no certificate," if solution.proved_by == "SCIP" else ""
         return f"Proved optimal{source}{_scope(solution)}{loose}".removesuffix(",") + f".{_caveat(solution)}"
     claim = "Stopped early, with no proof" if solution.status == "limit" else "Not proved optimal"
     if math.isfinite(solution.upper_bound):
         claim += f": no plan is above {figure(solution.upper_bound)}, a gap of {percent(solution.gap)}"
     elif (solution.lower_bound > 0 or solution.edited) and math.isfinite(solution.gap):
         claim += f": no plan is below {figure(solution.lower_bound)}, a gap of {percent(solution.gap)}"
-    if getattr(solution, "proved_by", None) == "SCIP" and math.isfinite(solution.gap):
+    if solution.proved_by == "SCIP" and math.isfinite(solution.gap):
         claim += " (by SCIP, with no certificate)"
     return f"{claim}.\n{solution.reason}" if solution.reason else f"{claim}."
 

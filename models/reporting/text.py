@@ -43,6 +43,12 @@ def figure(value: float, digits: int = 4) -> str:
     return f"{value:.{max(0, digits - 1 - exponent)}f}"
 
 
+def amount(number: float) -> str:
+    """A size or a target: six significant digits, without zeros at the end."""
+    text = figure(number, 6)
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+
+
 @dataclass(frozen=True)
 class Table:
     """Rows of finished cells. `align` holds "<" or ">" per column; by default only the first is on the left."""

@@ -15,6 +15,7 @@ from queuesplit.models import checks
 from queuesplit.models.errors import InputError
 from queuesplit.models.reporting.text import plain
 from queuesplit.models.solution import Solution
+from queuesplit.models.supply import checked_servers
 from queuesplit.plots import style
 from queuesplit.solvers.methods import METHODS, solve
 from queuesplit.solvers.runtime.budget import interruptible
@@ -46,6 +47,9 @@ def command(
     candidate: Annotated[
         Path | None, output_flag(metavar="F", help="Save the split that won on unseen jobs, even if not confirmed.")
     ] = None,
+    priorities: Annotated[
+        Path | None, output_flag(metavar="F", help="Save the plan of one queue with priorities.")
+    ] = None,
     report: Annotated[Path | None, output_flag(metavar="F", help="Write one self-contained HTML page.")] = None,
     certificate: Annotated[
         Path | None, output_flag(metavar="F", help="Save the proof of the model's optimum, for `verify`.")
@@ -56,16 +60,15 @@ def command(
     """Split or pool? Fit a log, solve, replay, and recommend what holds on unseen jobs.
 
     A split is recommended only if it beats pooling on later jobs than it was made from. One queue with priorities
-    is shown beside it. There are at most 2 queues unless you say otherwise.
+    gets the same trial. There are at most 2 queues unless you say otherwise.
 
     Example: `queuesplit advise log.csv --time arrived --work seconds --by kind --load 0.8`
     """
     from queuesplit.logs.advice.advising import advise
     from queuesplit.logs.fit.shapes import checked_log, pooled_types
-    from queuesplit.logs.replay.servers import checked_servers
 
     checks.choice("The method", method, METHODS)
-    plans = ((path, (".json",)) for path in (output, candidate))
+    plans = ((path, (".json",)) for path in (output, candidate, priorities))
     check_outputs(*plans, (report, ()), (certificate, ()), (plot, style.SUFFIXES), inputs=[source.log])
     if checked_servers(servers) and shape.load is shape.total_capacity is shape.capacities is None:
         shape = replace(shape, total_capacity=servers)
@@ -97,6 +100,8 @@ def command(
             advice.candidate.policy.save(candidate)
         elif candidate:
             warn(f"{plain(candidate)} was not written: no split won on unseen jobs.")
+        if priorities:
+            advice.priority.order.save(priorities)
         if report:
             from queuesplit.advice_page import advice_page
 

@@ -10,6 +10,7 @@ from queuesplit.commands.flags.problem_file import ProblemFile
 from queuesplit.commands.flags.problems import Method, QueueFlags, SolverFlags
 from queuesplit.commands.output import Json, show
 from queuesplit.commands.progress import progress
+from queuesplit.logs.replay.edits import refuse_edits
 from queuesplit.models import checks
 from queuesplit.models.errors import InputError
 from queuesplit.models.plan import Plan, evaluate
@@ -36,16 +37,18 @@ def command(
 
     checks.whole("--jobs", jobs, least=2)
     plan, notes = _saved_plan(source.file), tuple[str, ...]()
-    if plan is not None and source.shape != QueueFlags():
+    if plan is not None and (source.shape != QueueFlags() or source.servers or source.extension):
         raise InputError(f"{plain(source.file)} is a finished plan. Leave out the flags that pose a problem.")
     if plan is None:
         problem, notes = source.read()
+        refuse_edits("simulate", problem, plain(source.file))
         with progress() as report:
             solution = solve(problem, method, **solver.options(), progress=report)
         if solution.plan is None:
             show(solution, as_json, notes)
             raise typer.Exit(1)
-        plan, notes = solution.plan, (f"The plan, by the formula: {headline(solution)}", *notes)
+        lead = "The plan." if problem.servers else "The plan, by the formula:"
+        plan, notes = solution.plan, (f"{lead} {headline(solution)}", *notes)
     with progress("simulating"):
         result = simulate(plan, jobs, seed=solver.seed)
     show(result, as_json, notes)
@@ -60,6 +63,7 @@ def _saved_plan(path: Path) -> Plan | None:
         return None  # The reader of tables takes more than plain JSON, and else says what is wrong.
     if not isinstance(data, Mapping) or "routing" not in data:
         return None
+    refuse_edits("simulate", data, plain(path))
     if "problem" not in data or data["routing"] is None:
         raise InputError(f"{plain(path)} holds no plan with its types. Give a table, or a plan that `solve -o` saved.")
     return evaluate(Problem.from_dict(data["problem"]), data["routing"], data.get("capacities"))

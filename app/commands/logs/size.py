@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -17,8 +17,8 @@ from queuesplit.commands.progress import progress
 from queuesplit.models import checks
 from queuesplit.models.errors import InputError
 from queuesplit.models.problem import Problem
-from queuesplit.models.reporting.text import Report, quoted
-from queuesplit.planning.capacity_target import least_capacity
+from queuesplit.models.reporting.text import Report, plain, quoted
+from queuesplit.planning.sizing.capacity_target import least_capacity
 
 # So low that no capacity range exceeds the total.
 _ANY_LOAD = 1e-9
@@ -33,29 +33,51 @@ def command(
     solver: SolverFlags,
     servers: Annotated[
         str | None,
-        log_flag(metavar="auto|N", help="Find the fewest servers of speed 1, or the least capacity of N equal ones."),
+        typer.Option(metavar="auto|N", help="Find the fewest servers of speed 1, or the capacity of N equal ones."),
+    ] = None,
+    percentile: Annotated[
+        float | None, typer.Option(metavar="P", help='The target is for this percentile: 80 is "80% within W".')
+    ] = None,
+    confidence: Annotated[
+        float | None, log_flag(metavar="C", help="The chance that the size holds on further jobs; 0.9 by default.")
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Find the least total capacity that meets a target mean wait: for a table by the formula, for a log by replay.
+    """Find the least capacity, or the fewest servers, for a target wait: a mean, or a percentile.
+
+    A log is replayed, and gets a margin for further jobs. A table is solved, or simulated for a percentile.
 
     Example: `queuesplit size types.csv --queues 2 --target 0.5`
 
-    Example: `queuesplit size log.csv --time arrived --work seconds --servers auto --target 10`
+    Example: `queuesplit size log.csv --time arrived --work seconds --servers auto --target 20 --percentile 80`
     """
-    checks.number("--target", target)
+    checks.number("--target", target, zero=percentile is not None)
     _refuse_total(shape)
+    asked: dict[str, Any] = {"percentile": percentile, "servers": _servers(servers), **solver.options()}
     for_tables = {name: getattr(flags.reading, name) for name in vars(ReadFlags())}
-    has_log_flags = flags.options().keys() - for_tables.keys() or servers or grouping != GroupFlags()
-    if has_log_flags or _is_log(file, flags):
-        show(_size_log(LogFile(log=file, flags=flags), target, shape, grouping, servers, solver), as_json)
+    if flags.options().keys() - for_tables.keys() or grouping != GroupFlags() or _is_log(file, flags):
+        asked |= {} if confidence is None else {"confidence": confidence}
+        show(_size_log(LogFile(log=file, flags=flags), target, shape, grouping, asked), as_json)
         return
-    problem, notes = read_without_total(ProblemFile(file=file, shape=shape, reading=ReadFlags(**for_tables)))
+    if confidence is not None:
+        raise InputError(f"{plain(file)} is a table, whose rates are taken as exact. Drop --confidence, or give a log.")
+    source = ProblemFile(file=file, shape=shape, reading=ReadFlags(**for_tables))
+    problem, notes = read_without_total(source, **({} if shape.capacities else {"queues": 2}))
+    if servers == "auto" and problem.servers:
+        problem, notes = source.read()  # The file's servers keep their speed.
     with progress() as report:
-        result = least_capacity(problem, target, **solver.options(), progress=report)
+        result = least_capacity(problem, target, **asked, progress=report)
     show(result, as_json, notes)
     if math.isinf(result.capacity):
         raise typer.Exit(1)
+
+
+def _servers(text: str | None) -> int | str | None:
+    if text is None or text == "auto":
+        return text
+    if not re.fullmatch(r"[0-9]{1,18}", text):
+        raise InputError(f"--servers is {quoted(text)}. Give auto, or a whole number.")
+    return int(text)
 
 
 def _is_log(file: Path, flags: LogFlags) -> bool:
@@ -64,29 +86,24 @@ def _is_log(file: Path, flags: LogFlags) -> bool:
     return is_log(file, **flags.options())
 
 
-def _size_log(
-    source: LogFile, target: float, shape: QueueFlags, grouping: GroupFlags, servers: str | None, solver: SolverFlags
-) -> Report:
+def _size_log(source: LogFile, target: float, shape: QueueFlags, grouping: GroupFlags, asked: dict[str, Any]) -> Report:
     from queuesplit.logs.fit.shapes import checked_log, pooled_types
     from queuesplit.logs.sizing.log_sizes import size_log
 
     if shape.constraints is not None:
         raise InputError("A log is sized without --constraints. Use `fit -o`, and size its table.")
-    if servers not in (None, "auto") and not re.fullmatch(r"[0-9]{1,18}", str(servers)):
-        raise InputError(f"--servers is {quoted(servers)}. Give auto, or a whole number.")
     with progress("reading the log") as report:
         log = checked_log(source.read(grouping.categorical))
-        asked = replace(shape, load=0.5).problem(pooled_types(log), **({} if shape.capacities else {"queues": 2}))
+        posed = replace(shape, load=0.5).problem(pooled_types(log), **({} if shape.capacities else {"queues": 2}))
         return size_log(
             log,
             target,
-            asked.queue_names,
-            asked.capacities,
-            servers=int(servers) if servers and servers != "auto" else servers,
-            objective=asked.objective,
-            split=asked.split,
+            posed.queue_names,
+            posed.capacities,
+            objective=posed.objective,
+            split=posed.split,
             **grouping.options(),
-            **solver.options(),
+            **asked,
             progress=report,
         )
 
@@ -96,8 +113,8 @@ def _refuse_total(shape: QueueFlags) -> None:
         raise InputError("The total capacity is what varies here. Drop --total-capacity and --load.")
 
 
-def read_without_total(source: ProblemFile) -> tuple[Problem, tuple[str, ...]]:
+def read_without_total(source: ProblemFile, **defaults: Any) -> tuple[Problem, tuple[str, ...]]:
     """The problem and its notes, for a command that chooses the total capacity itself."""
     _refuse_total(source.shape)
-    problem, (*notes, _on_the_load) = replace(source, shape=replace(source.shape, load=_ANY_LOAD)).read()
+    problem, (*notes, _on_the_load) = replace(source, shape=replace(source.shape, load=_ANY_LOAD)).read(**defaults)
     return problem, tuple(notes)

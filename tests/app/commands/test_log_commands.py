@@ -136,6 +136,7 @@ def test_a_pooled_verdict_has_a_page_a_plot_and_a_plan(log, tmp_path):
         ("advise", ("--servers", 0), "whole number"),
         ("advise", ("--load", 0.5, "--where", "kind = 1"), "cannot be read"),
         ("size", ("--target", 1, "--servers", "many"), "Give auto"),
+        ("size", ("--target", 1, "--confidence", 90), "such as 0.9"),
         ("size", ("--target", 1, "--load", 0.5), "Drop --total-capacity"),
         ("replay", ("missing.json",), "cannot be read"),
     ],
@@ -156,7 +157,7 @@ def test_a_saved_plan_remembers_how_its_log_was_read(tmp_path):
         jobs = jobs.assign(time=jobs.time.diff() * 1000, cpus=jobs.index % 3 + 1)
         jobs.to_csv(tmp_path / name, header=False, index=False, sep="^", decimal=",")
     flags = ("--columns", "gap,kind,w,cpus", "--delimiter", "^", "--time", "gap", "--gaps", "--time-unit", "ms")
-    flags += ("--work", "w * cpus", "--by", "kind,cpus", "--where", "cpus < 3")
+    flags += ("--work", "w * cpus", "--by", "kind,cpus", "--where", "cpus < 3", "--width", "1")
     run("advise", tmp_path / "this", *flags, "--load", 0.7, "--servers", 6, "--candidate", tmp_path / "plan.json")
     bare, told = (
         run("replay", tmp_path / "next", tmp_path / "plan.json", *more, "--json").json for more in ((), flags)
@@ -197,7 +198,7 @@ def test_the_page_has_dates_every_member_and_no_flags_or_jargon(tmp_path):
 def test_size_tells_a_log_from_a_table(log, tmp_path):
     found = run("size", log, *COLUMNS, "--target", 5, "--json")
     (tmp_path / "size.json").write_text(found.out)
-    assert run("replay", log, tmp_path / "size.json", "--json").json["mean"] == pytest.approx(5, rel=1e-5)
+    assert run("replay", log, tmp_path / "size.json", "--json").json["mean"] == found.json["replayed"] < 5
     assert run("size", log, "--target", 5, "--json").json["capacity"] == found.json["pooled_capacity"]
     run("fit", log, *COLUMNS, "-o", tmp_path / "types.csv")
     assert "proof are for Poisson arrivals" in run("size", tmp_path / "types.csv", "--queues", 2, "--target", 5).out

@@ -5,7 +5,6 @@ import pytest
 from made_logs import ALIKE, UNLIKE, log_of, made_log
 
 import queuesplit as qs
-from queuesplit.inputs.groups import part
 from queuesplit.logs.advice import trial
 
 
@@ -20,9 +19,19 @@ def test_a_clear_gain_is_recommended_with_who_pays():
 def test_the_recommended_plan_is_the_one_that_was_judged():
     log = made_log(UNLIKE, 10_000, burst=3)
     advice = qs.advise(log, load=0.6)
-    later = qs.replay(part(log, slice(advice.unseen.earlier_jobs, None)), advice.plan)
     assert advice.verdict == "split"
-    assert (later.mean, later.pooled.mean) == (advice.unseen.replayed, pytest.approx(advice.unseen.pooled))
+    assert qs.replay(log, advice.plan).waits[advice.unseen.earlier_jobs :].mean() == advice.unseen.replayed
+
+
+def test_jobs_that_still_run_at_the_cut_keep_their_servers():
+    """Six jobs hold a server each from the start to the end, so the others see four of the ten."""
+    log = made_log(qs.Types.exponential([1.5, 1.5], [1, 1]), 1000)
+    held = log_of(np.r_[[0] * 6, log.arrival], np.r_[[log.span] * 6, log.work], np.r_[[0] * 6, log.by])
+    advice = qs.advise(held, 1, servers=10)
+    waits = qs.advise(log, 1, servers=4).recommended.waits
+    assert advice.unseen.pooled == pytest.approx(waits[-advice.unseen.later_jobs :].mean(), rel=0.01)
+    assert advice.folds[-1].pooled == pytest.approx(waits[-advice.folds[-1].later_jobs :].mean(), rel=0.01)
+    assert advice.unseen.pooled > 0.1
 
 
 @pytest.mark.parametrize(("by", "groups"), [("work", "auto"), ("work", "all"), ("kind", "all")])

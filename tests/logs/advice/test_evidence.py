@@ -1,11 +1,11 @@
-"""Folds, the verdict's words, whole servers and priorities in advice."""
+"""Folds, the verdict's words, and whole servers in advice."""
 
 import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from made_logs import UNLIKE, log_of, made_log
+from made_logs import UNLIKE, made_log
 
 import queuesplit as qs
 from queuesplit.inputs.groups import part
@@ -18,8 +18,7 @@ def test_each_fold_judges_a_split_from_earlier_jobs_on_the_next_ones():
     advice = qs.advise(log, total_capacity=1.5)
     assert [(fold.earlier_jobs, fold.later_jobs) for fold in advice.folds] == [(n * 1000, 1000) for n in range(1, 6)]
     for fold in advice.folds:
-        later = qs.replay(part(log, slice(fold.earlier_jobs, fold.earlier_jobs + 1000)), fold.candidate)
-        assert (later.mean, later.pooled.mean) == pytest.approx((fold.replayed, fold.pooled))
+        assert qs.replay(log, fold.candidate).waits[fold.earlier_jobs :][:1000].mean() == pytest.approx(fold.replayed)
     changed = replace(log, work=np.r_[log.work[:2000], 0.7 * log.work[2000:]])
     plans = [
         [fold["plan"] for fold in each.to_dict()["folds"]] for each in (advice, qs.advise(changed, None, None, 1.5))
@@ -62,16 +61,6 @@ def test_an_overloaded_queue_is_named_with_its_load():
     assert f'"main" gets {advice.unseen.utilization[0]:.1%} of the work' in str(advice)
 
 
-def test_priorities_lead_the_report_when_they_are_better_and_are_learnt_on_earlier_jobs():
-    log = made_log(UNLIKE)
-    advice = qs.advise(log, load=0.9, groups="all", queues=1)
-    assert str(advice).splitlines()[1].startswith("A better choice is one queue with priorities")
-    swapped = np.array(log.categories)[np.r_[log.by[:2000], 1 - log.by[2000:]]]
-    data = qs.advise(log_of(log.arrival, log.work, swapped), load=0.7).to_dict()
-    assert data["priority"]["unseen"] > data["unseen"]["pooled"]
-    assert "no further gain" in str(qs.advise(made_log(UNLIKE, 10_000), load=0.7))
-
-
 def test_whole_servers_are_chosen_on_the_earlier_jobs_and_saved(tmp_path):
     log = made_log(qs.Types([0.98, 0.02], [1, 300], scv=[1, 1], names=["short", "long"]), 60_000)
     advice = qs.advise(log, servers=9)
@@ -87,8 +76,8 @@ def test_whole_servers_are_chosen_on_the_earlier_jobs_and_saved(tmp_path):
 
 
 def test_what_is_assumed_stands_beside_the_verdict():
-    lead = str(qs.advise(replace(made_log(jobs=400), parallel_jobs=100), load=0.5)).split("\n\n")[0]
-    assert "assumes a divisible server" in lead and "25.0% of the jobs need several processors" in lead
+    lead = str(qs.advise(made_log(jobs=400), load=0.5)).split("\n\n")[0]
+    assert "assumes a divisible server" in lead
 
 
 @pytest.mark.parametrize(

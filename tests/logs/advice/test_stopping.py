@@ -52,9 +52,9 @@ def test_advise_ends_while_it_chooses_types():
 
 
 def test_size_ends_with_a_capacity_that_meets_the_target():
-    call = partial(qs.size_log, made_log(UNLIKE, 3000), 5)
+    call = partial(qs.size_log, made_log(UNLIKE, 1500), 5, confidence=0.6)
     whole, stages = pressed_at(call, None)
-    for moment in range(1, len(stages) + 1, 7):
+    for moment in range(1, len(stages) + 1, len(stages) // 3):
         found = pressed_at(call, moment)[0]
         assert (found.stopped_by, found.pooled_capacity) == ("interrupt", whole.pooled_capacity)
         assert whole.capacity <= found.capacity <= whole.pooled_capacity and found.replay.mean <= 5

@@ -7,12 +7,12 @@ from made_logs import log_of, made_log
 
 import queuesplit as qs
 from queuesplit.inputs.cuts import cut
-from queuesplit.logs.advice.priorities import PriorityOrder
-from queuesplit.logs.replay.intervals import block_starts, ratio
-from queuesplit.logs.replay.runs import SamplePath
-from queuesplit.logs.replay.servers import allot, apportion, server_wait
+from queuesplit.logs.replay.policy import Policy
+from queuesplit.logs.replay.servers import apportion
 from queuesplit.models.queues.pollaczek_khinchine import priority_value
 from queuesplit.solvers.runtime import compiling
+from queuesplit.solvers.simulation.intervals import block_starts, ratio
+from queuesplit.solvers.simulation.runs import SamplePath
 
 ERLANG_C = {2: 4.263158, 5: 1.524986, 10: 0.668732}
 """Mean waits at a load of 0.9, with exponential work of mean 1 on servers of speed 1."""
@@ -23,7 +23,7 @@ def pooled(capacity):
 
 
 def by_priority(log, capacity, servers=None):
-    return PriorityOrder.learn(log, cut(log, None), refine=False).run(log, capacity, servers)
+    return Policy.pooled(capacity, "wait", log).on_servers(servers).with_priorities(cut(log, None), log).run(log, 0)
 
 
 def interval(run):
@@ -82,7 +82,6 @@ def test_whole_servers_agree_with_erlang_c(servers):
     log = made_log(qs.Types.exponential([0.9 * servers], [1]), 400_000, by="work")
     found = interval(SamplePath.pooled(log, servers, servers))
     assert ERLANG_C[servers] in found and found.high < 1.3 * found.low
-    assert server_wait(servers, 1, 0.9 * servers, 1.8 * servers) == pytest.approx(ERLANG_C[servers], rel=1e-6)
 
 
 def test_priorities_agree_with_cobham():
@@ -116,13 +115,6 @@ def test_a_plan_is_rounded_to_whole_servers_and_each_used_queue_gets_one():
     assert apportion(np.array([0.01, 0.01, 0.98]), 3).tolist() == [1, 1, 1]
     with pytest.raises(qs.InputError, match="2 queues, and each needs a whole server"):
         apportion(np.ones(2), 1)
-
-
-def test_spare_servers_go_where_they_save_most():
-    sums = np.array([[9.0, 0.1], [2.5, 4.2], [1.5, 300]])
-    costs = [sum(sums[0, j] * server_wait(s, 1, *sums[1:, j]) for j, s in enumerate((n, 14 - n))) for n in range(3, 10)]
-    assert allot(sums, 14, 1)[0] == 3 + np.argmin(costs)
-    assert allot(sums, 7, 1) is None
 
 
 @pytest.mark.parametrize("servers", [[1], [1, 0], [1.5, 1], [-1, 2], "2", [1, 10**9]])

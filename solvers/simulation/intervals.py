@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from queuesplit.logs.replay.runs import SamplePath
 from queuesplit.models.arrays import Floats, Integers
+from queuesplit.models.plan import Plan
 from queuesplit.models.solution import finite
+from queuesplit.solvers.simulation.runs import SamplePath
 
 CONFIDENCE = 0.95
-LEAST_BLOCKS = 5
-_BLOCKS = 20
+LEAST_BLOCKS, BLOCKS = 5, 20
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Interval:
         return {"value": finite(self.value), "low": finite(self.low), "high": finite(self.high)}
 
 
-def block_starts(*runs: SamplePath, blocks: int = _BLOCKS) -> Integers:
+def block_starts(*runs: SamplePath, blocks: int = BLOCKS) -> Integers:
     """The first job of each block, for runs of the same jobs. Blocks are equally long unless a backlog joins them.
 
     A block starts with a job that finds its queue empty in the first run, and only after each queue of each run
@@ -65,6 +65,8 @@ def ratio(top: Floats, bottom: Floats) -> Interval:
     from scipy.special import stdtrit
 
     blocks = len(top)
+    if np.isinf(top).any():
+        return Interval(math.inf, math.inf, math.inf)
     if not bottom.any():
         return Interval(math.nan, 0.0, math.inf)
     value, others = float(top.sum() / bottom.sum()), 1 - np.eye(blocks)
@@ -79,13 +81,28 @@ def ratio(top: Floats, bottom: Floats) -> Interval:
     return Interval(value, value / factor, value * factor)
 
 
+def jobs_to_settle(plan: Plan) -> Floats:
+    """Per queue, how many jobs reach the whole system in its relaxation time. A simulation needs many times that.
+
+    A backlog drifts down at the rate of the spare capacity, and has the variance Σ rate × second moment per unit of
+    time. So it lasts for about that variance over the drift squared. Many servers also take a job's length to fill.
+    """
+    types, used = plan.problem.types, plan.used
+    variance, work = (types.rate * types.second_moment @ plan.routing)[used], plan.work[used]
+    times = np.zeros(len(used))
+    times[used] = variance / (plan.capacities[used] - work) ** 2
+    if plan.problem.servers:
+        times[used] = np.maximum(times[used], variance / (2 * work * plan.problem.speed))
+    return times * types.rate.sum()
+
+
 def saving(before: SamplePath, after: SamplePath, objective: str) -> tuple[Interval, int]:
     """The share of the time in `before` that `after` saves on the same jobs, and the number of blocks."""
     sums = block_sums(before, after, objective)
     return saving_of(sums), sums.shape[1]
 
 
-def block_sums(before: SamplePath, after: SamplePath, objective: str, blocks: int = _BLOCKS) -> Floats:
+def block_sums(before: SamplePath, after: SamplePath, objective: str, blocks: int = BLOCKS) -> Floats:
     """A row for each of the two, with each block's total time."""
     starts = block_starts(before, after, blocks=blocks)
     return np.array([np.add.reduceat(run.times(objective), starts) for run in (before, after)])

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from made_logs import log_of, made_log
 
-from queuesplit.logs.replay.intervals import block_starts, ratio, saving
-from queuesplit.logs.replay.runs import SamplePath
+from queuesplit.solvers.simulation.intervals import block_starts, ratio, saving
+from queuesplit.solvers.simulation.runs import SamplePath
 
 
 def test_blocks_start_with_a_job_that_does_not_wait():

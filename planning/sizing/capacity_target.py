@@ -7,70 +7,30 @@ That holds for the built-in constraints, and for a user's own only on free capac
 
 import math
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
 
-from queuesplit.models import checks
 from queuesplit.models.constraints.kinds import CapacityRange, CapacityStep, is_built_in
-from queuesplit.models.errors import InputError
-from queuesplit.models.limits import FORMAT
+from queuesplit.models.errors import InputError, NotApplicable
+from queuesplit.models.limits import MAX_SERVERS
 from queuesplit.models.problem import Problem
-from queuesplit.models.reporting.report import objective_name, percent, plan_tables
-from queuesplit.models.reporting.text import Report, Table, figure
-from queuesplit.models.solution import Solution, Status, finite
+from queuesplit.models.reporting.text import quoted
+from queuesplit.models.solution import Solution, Status
 from queuesplit.planning.repeated_solves import solved, study_settings
+from queuesplit.planning.sizing.goal import Goal, SizeUnit
+from queuesplit.planning.sizing.simulated_target import SimulatedSizing
+from queuesplit.planning.sizing.table_capacity import LeastCapacity
 from queuesplit.solvers.runtime.budget import interruptible
 from queuesplit.solvers.runtime.settings import Progress, Settings
+from queuesplit.solvers.simulation.verdict import with_verdict
 
 # The spare capacity is multiplied by this, so many times at most, until the target is met.
 _GROWTH, _ROUNDS = 4.0, 10
 # With less spare capacity, as a fraction of the work, waits are lost in rounding.
 _LEAST_SPARE = 1e-9
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LeastCapacity(Report):
-    target: float
-    capacity: float
-    """The least total capacity found to meet the target; inf if none was."""
-    lower_bound: float
-    """It is proved that no smaller capacity does."""
-    status: Status
-    """ "optimal" if those two are within the gap, else "local", "not_found", or "limit" after Ctrl-C."""
-    solution: Solution
-    """The plan at that capacity, or else the answer at the largest capacity tried."""
-    pooled_capacity: float
-    """What one pooled queue needs, without the side constraints."""
-
-    def to_dict(self) -> dict[str, Any]:
-        figures = {key: finite(getattr(self, key)) for key in ("target", "capacity", "lower_bound", "pooled_capacity")}
-        return {"format": FORMAT, **figures, "status": self.status, "solution": self.solution.to_dict()}
-
-    def parts(self) -> Sequence[str | Table]:
-        problem, plan = self.solution.problem, self.solution.plan
-        goal = f"a {objective_name(problem)} of {self.target:g}"
-        pooled = f"one pooled queue{' without the constraints' if problem.constraints else ''}"
-        if plan is None or math.isinf(self.capacity):
-            there = f"The best plan there has {figure(plan.value)}." if plan else self.solution.reason
-            return [
-                f"No total capacity up to {figure(problem.total_capacity)} was found to give {goal}. {there}\n"
-                f"For {pooled}, {figure(self.pooled_capacity, 6)} would do."
-            ]
-        change = round(self.capacity / self.pooled_capacity - 1, 6)
-        against = f"{percent(abs(change))} {'more' if change > 0 else 'less'} than" if change else "the same as"
-        proof = f"Not proved least: no capacity below {figure(self.lower_bound, 6)} does."
-        return [
-            f"A total capacity of {figure(self.capacity, 6)} meets {goal}: {against} {pooled} needs "
-            f"({figure(self.pooled_capacity, 6)}). {'Proved least.' if self.status == 'optimal' else proof}\n"
-            f"The load is then {percent(problem.types.work / self.capacity)}, "
-            f"and the {objective_name(problem)} {figure(plan.value)}.\n"
-            "The figures and any proof are for Poisson arrivals. Bursts can need far more: give `size` the log.",
-            *plan_tables(plan),
-        ]
-
-    def __repr__(self) -> str:
-        return f"<LeastCapacity: {self.status}, capacity {self.capacity:.10g}>"
+# The formula for whole servers is an approximation, so finer proofs would only cost time.
+_SERVERS_GAP = 1e-4
+_CLEAR_MISS = 1.01
 
 
 @interruptible()
@@ -78,6 +38,8 @@ def least_capacity(
     problem: Problem,
     target: float,
     *,
+    servers: int | str | None = None,
+    percentile: float | None = None,
     gap: float = 1e-6,
     time_limit: float | None = 60,
     starts: int = 20,
@@ -87,51 +49,91 @@ def least_capacity(
     """The least total capacity at which the problem's objective, by default the mean wait, is at most `target`.
 
     The problem's own total plays no part, and fixed capacities keep their proportions. `gap` applies to the capacity.
-    The other arguments are those of `solve`, and hold for each of the solves.
+    The arguments that are not listed are those of `solve`, and hold for each of the solves.
+
+    Args:
+        servers: "auto" gives the fewest servers, of the problem's speed or else of speed 1. A number gives the least
+            total capacity of so many.
+        percentile: The target is for this percentile, and is met in a simulation: 80, with a target of 20, is
+            "80% within 20".
     """
     settings = study_settings("least_capacity", problem, gap, time_limit, starts, seed, progress)
-    target, step = checks.number("target", target), problem.restrictions.step
+    goal, unit = Goal.checked(target, problem.objective, percentile), SizeUnit.checked(servers)
+    problem = _scalable(problem, unit)
+    if percentile is not None:
+        return SimulatedSizing(problem, goal, unit, settings).least()
+    if not problem.servers:
+        return _by_formula(problem, goal, unit, settings)
+    found = _by_formula(problem, goal, unit, replace(settings, gap=max(settings.gap, _SERVERS_GAP)))
+    sizing, plan = SimulatedSizing(problem, goal, unit, settings), found.solution.plan
+    # The formula mostly errs high, but it can be too low for service times that hardly vary.
+    if plan and math.isfinite(found.capacity) and sizing.sample.mean(plan).low > _CLEAR_MISS * goal.target:
+        return sizing.least(found.capacity)
+    return replace(found, solution=with_verdict(found.solution, settings.seed), pooled_capacity=sizing.pooled)
+
+
+def _scalable(problem: Problem, unit: SizeUnit) -> Problem:
+    """The problem with the servers that were asked for."""
+    if problem.extension:
+        raise NotApplicable(
+            f"A size cannot honour the extension {quoted(problem.extension_name)}. Sweep the total capacity instead."
+        )
+    if unit.counts_servers:
+        if not problem.free:
+            raise InputError("Fixed capacities cannot keep their proportions in whole servers. Give --queues instead.")
+        speed = problem.speed if problem.servers else 1.0
+        if (count := unit.above(problem.types.work / speed)) > MAX_SERVERS:
+            raise InputError(f"The work needs over {MAX_SERVERS:,} servers of speed {speed:g}. Give faster ones.")
+        # Only the speed counts. The total must just be enough for the side constraints to be posed.
+        count = min(max(count, math.ceil(problem.restrictions.low.sum() / speed)), MAX_SERVERS)
+        return problem.replace(servers=int(count), total_capacity=count * speed)
+    if unit.servers:
+        problem = problem.replace(
+            servers=unit.servers, total_capacity=problem.total_capacity, capacities=problem.capacities
+        )
     for rule in problem.constraints:
-        if not problem.free and isinstance(rule, CapacityRange | CapacityStep):
-            raise InputError(f"Fixed capacities cannot be scaled under {rule}. Drop it, or leave the capacities free.")
-    trials, pooled = _Trials(problem, target, settings), _pooled_capacity(problem, target)
-    stopped = False
+        if (problem.servers or not problem.free) and isinstance(rule, CapacityRange | CapacityStep):
+            what = "The speed of whole servers" if problem.free else "Fixed capacities"
+            raise InputError(f"{what} cannot be scaled under {rule}. Drop it, or leave the capacities free.")
+    return problem
+
+
+def _by_formula(problem: Problem, goal: Goal, unit: SizeUnit, settings: Settings) -> LeastCapacity:
+    trials, stopped = _Trials(problem, goal.target, unit, settings), False
+    pooled = _pooled_on_servers(problem, goal, unit) if problem.servers else _pooled_capacity(problem, goal.target)
     try:
         if (bracket := trials.bracket(pooled)) is not None:
-            (trials.narrow_in_steps if step else trials.narrow)(*bracket)
+            (trials.narrow_in_steps if trials.step else trials.narrow)(*bracket)
     except KeyboardInterrupt:
         if not (stopped := bool(trials.solutions)):
             raise
     capacity = trials.least
-    lower = min(trials.lower_bound, capacity) if _grows_safely(trials.solutions) else problem.types.work
+    lower = min(trials.lower_bound, capacity) if _grows_safely(trials.solutions) else trials.work
     found = math.isfinite(capacity)
+    status: Status = "limit" if stopped else "local" if found else "not_found"
     return LeastCapacity(
-        target=target,
+        target=goal.target,
         capacity=capacity,
         lower_bound=lower,
-        status="optimal"
-        if lower >= capacity * (1 - settings.gap) and found
-        else "limit"
-        if stopped
-        else "local"
-        if found
-        else "not_found",
+        status="optimal" if found and lower >= capacity * (1 - settings.gap) else status,
         solution=trials.solutions[capacity if found else max(trials.solutions)],
         pooled_capacity=pooled,
+        counts_servers=unit.counts_servers,
     )
 
 
 class _Trials:
-    """The solves at the capacities tried so far."""
+    """The solves at the capacities tried so far, which are counts where the unit is a server."""
 
-    def __init__(self, problem: Problem, target: float, settings: Settings) -> None:
-        self.problem, self.target, self.gap = problem, target, settings.gap
+    def __init__(self, problem: Problem, target: float, unit: SizeUnit, settings: Settings) -> None:
+        self.problem, self.target, self.unit, self.gap = problem, target, unit, settings.gap
         # The value falls at least as fast as the capacity grows, so a tenth of the gap leaves room for the proof.
         self.settings = replace(settings, gap=settings.gap / 10)
         self.solutions: dict[float, Solution] = {}
-        limits = problem.restrictions
-        self.work, self.step = problem.types.work, limits.step
-        self.floor = max(self.work / float(limits.utilization.max()), float(limits.low.sum()) if problem.free else 0.0)
+        limits, size = problem.restrictions, problem.speed if unit.counts_servers else 1.0
+        self.work, self.step = problem.types.work / size, 1.0 if unit.counts_servers else limits.step
+        lows = float(limits.low.sum()) / size if problem.free else 0.0
+        self.floor = max(self.work / float(limits.utilization.max()), lows)
         self.smallest = self._whole(max(self.floor * (1 + 1e-12), self.work * (1 + _LEAST_SPARE)))
 
     @property
@@ -150,6 +152,8 @@ class _Trials:
         if self._miss(total) > 0:
             for _ in range(_ROUNDS):
                 low, total = total, self._whole(self.work + (total - self.work) * _GROWTH)
+                if self.unit.counts_servers and total > MAX_SERVERS:
+                    break
                 if self._miss(total) <= 0:
                     return low, total
             return None
@@ -181,7 +185,7 @@ class _Trials:
         """Above 0 if the best plan at this capacity misses the target."""
         if total not in self.solutions:
             self.settings.report(Progress("capacities", len(self.solutions)))
-            self.solutions[total] = solved(self.problem.replace(total_capacity=total), self.settings)
+            self.solutions[total] = solved(self.unit.resized(self.problem, total), self.settings)
         value = self.solutions[total].value
         return min(math.log1p((value - self.target) / self.target), 10.0) if value > 1e-9 * self.target else -20.0
 
@@ -190,7 +194,7 @@ def _grows_safely(solutions: dict[float, Solution]) -> bool:
     """Whether the argument at the top of this file holds."""
     problems = [solutions[total].problem for total in (min(solutions), max(solutions))]
     own = [rule for rule in problems[0].constraints if not is_built_in(rule)]
-    if not own or not problems[0].free:
+    if not own or not problems[0].free or problems[0].servers:
         return not own
     from queuesplit.models.formulation.build import build_model
 
@@ -198,6 +202,14 @@ def _grows_safely(solutions: dict[float, Solution]) -> bool:
     first, last = (" ".join(str(row.expr) for row in model.side.values()) for model in models)
     # The slack is `spare_unit*spare_share` at any total, but either factor alone moves with it.
     return first == last and not re.search("total_capacity|spare_", first.replace("spare_unit*spare_share", ""))
+
+
+def _pooled_on_servers(problem: Problem, goal: Goal, unit: SizeUnit) -> float:
+    plain = problem.replace(constraints=())
+    start = unit.above(problem.types.work / (problem.speed if unit.counts_servers else 1))
+    if math.isinf(size := unit.least(lambda size: unit.resized(plain, size).pooled_value <= goal.target, start)):
+        raise unit.refusal(goal, "the table's unit of time")
+    return size
 
 
 def _pooled_capacity(problem: Problem, target: float) -> float:

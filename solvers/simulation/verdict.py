@@ -49,7 +49,7 @@ class SimulatedVerdict:
     @property
     def headline(self) -> str:
         error = _error(self.value, self.pooled)
-        accuracy = f"the means are good to {max(error, 0.01):.0%}" if error < 1 else "the means are rough"
+        accuracy = f"a mean may be off by {max(error, 0.01):.0%}" if error < 1 else "the means are rough"
         jobs = f"{self.jobs:,} jobs with Poisson arrivals and gamma service times"
         return f"{self._advice()}\nThat is from {jobs}; {accuracy}."
 

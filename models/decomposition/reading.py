@@ -1,26 +1,33 @@
 """`decompose`: a Pyomo model, however it was edited, as a `Decomposition`."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from scipy import sparse
 
 from queuesplit.models.arrays import Floats
-from queuesplit.models.decomposition import intervals, scaling
-from queuesplit.models.decomposition.definitions import Definitions, Queue
+from queuesplit.models.decomposition.algebra import intervals
+from queuesplit.models.decomposition.algebra.graph import VARIABLE, Node, Row, apply
+from queuesplit.models.decomposition.algebra.intervals import Interval
+from queuesplit.models.decomposition.algebra.propagation import implied_ranges
 from queuesplit.models.decomposition.form import Decomposition, Values
-from queuesplit.models.decomposition.graph import VARIABLE, Node, apply
-from queuesplit.models.decomposition.intervals import Interval
-from queuesplit.models.decomposition.kinds import QueueReading, merged, scaled_variables, sparse_rows
-from queuesplit.models.decomposition.propagation import implied_ranges
-from queuesplit.models.decomposition.separation import Separation
+from queuesplit.models.decomposition.queues import scaling
+from queuesplit.models.decomposition.queues.kinds import QueueReading, merged, scaled_variables, sparse_rows
+from queuesplit.models.decomposition.queues.separation import Separation
+from queuesplit.models.decomposition.rows.definitions import Definitions
+from queuesplit.models.decomposition.rows.ranges import KnownRanges, rows_on_single_shares
+from queuesplit.models.decomposition.rows.simplification import simplified
+from queuesplit.models.decomposition.rows.solving import define_settled
+from queuesplit.models.decomposition.rows.translation import Queue, Translation
 from queuesplit.models.decomposition.tape import LINEAR, TIMES
-from queuesplit.models.decomposition.translation import Row, Translation
+from queuesplit.models.formulation.rounding import Evaluator
+
+_NUDGES = (1e-14, -1e-14, 3e-9, -3e-9)
+"""By what fractions a variable may move to get to the intended side of a jump. Rows hold to 1e-8."""
 
 
 def decompose(model: Any, cutoff: float | None = None) -> "Reading":
@@ -43,33 +50,60 @@ class Reading:
         definitions = self._definitions = Definitions(translation)
         worst = math.inf if cutoff is None else translation.sign * cutoff
         objective = replace(translation.objective, limits=(-math.inf, worst + intervals.TOLERANCE * abs(worst)))
-        needed = [row for row in definitions.rows if not intervals.within(row.body.range, row.limits)]
-        ranges = implied_ranges([objective, *translation.rows])
-        separation = self._separation = Separation(definitions, [objective, *needed, *definitions.bounds], ranges)
-        self._ranges = {node: self._range(node) for node in definitions.graph.nodes if node.operation == VARIABLE}
-        self._assemble(*self._without_bounds(separation.rows))
+        define_settled(definitions, objective)
+        known = self._known = KnownRanges(definitions)
+        rows = [each for row in definitions.rows for each in simplified(definitions, known, row)]
+        rows = [row for row in rows if not intervals.within(known(row.body), row.limits)]
+        hints = [] if cutoff is None else rows_on_single_shares(definitions, known)
+        implied = implied_ranges([objective, *translation.rows, *rows, *definitions.equations(), *hints], known)
+        separation = self._separation = Separation(definitions, [objective, *rows, *definitions.bounds], known, implied)
+        variables = [node for node in definitions.graph.nodes if node.operation == VARIABLE]
+        self._ranges = {node: self._range(node) for node in variables}
+        self._assemble(separation.rows[0], [row for row in separation.rows[1:] if not self._absorb(row)])
         self.outside = tuple(dict.fromkeys([*translation.outside, *separation.outside]))
-        wide = [
-            node.name
-            for node in self._shared
-            if node.source is not None and intervals.size(self._ranges[node]) == math.inf
-        ]
+        shared = (node for node in self._shared if node not in separation.relaxed)
+        wide = [node.name for node in shared if intervals.size(self._ranges[node]) == math.inf]
         self.unbounded = tuple(dict.fromkeys([*wide, *separation.unbounded]))
 
     def load(self, values: Values) -> None:
         """Write every variable of the model that is not fixed."""
-        known = dict(zip(self._shared, (values.shared * self._shared_units).tolist(), strict=True))
+        given = dict(zip(self._shared, (values.shared * self._shared_units).tolist(), strict=True))
         for group, points in zip(self._groups, values.queues, strict=True):
             for reading, point in zip(group, points, strict=True):
-                known |= zip(reading.queue.variables, (point * reading.units).tolist(), strict=True)
-        variables = self._translation.variables.values()
-        for node in variables:
+                given |= zip(reading.queue.variables, (point * reading.units).tolist(), strict=True)
+        for node in self._translation.variables.values():
             if node not in self._definitions.formulas:
-                known[node] = _nearest(node, known.get(node, node.source.value or 0.0), self._ranges[node])
-                node.source.set_value(known[node], skip_validation=True)
-        for node in variables:
-            if node in self._definitions.formulas:
+                given[node] = _nearest(node, given.get(node, node.source.value or 0.0), self._ranges[node])
+        self._write(given)
+        for jump in self._translation.jumps:
+            if jump in given:
+                self._settle(jump, given)
+
+    def _write(self, given: dict[Node, float]) -> None:
+        known = dict(given)
+        for node in self._translation.variables.values():
+            if node in given:
+                node.source.set_value(given[node], skip_validation=True)
+        for node in self._translation.variables.values():
+            if node not in given:
                 node.source.set_value(self._value(node, known), skip_validation=True)
+
+    def _settle(self, jump: Node, given: dict[Node, float]) -> None:
+        """An optimum often lies just at a jump. If rounding puts it on the wrong side, move a variable across."""
+
+        def agrees() -> bool:
+            return self._value(jump, {}) == round(given[jump])
+
+        if agrees():
+            return
+        for node in self._definitions.variables_in(self._translation.jumps[jump]):
+            if node in given and not node.integer and self._definitions.role.get(node) != "routing":
+                before = given[node]
+                for nudge in (*_NUDGES, 0.0):
+                    given[node] = before * (1 + nudge)
+                    self._write(given)
+                    if agrees():
+                        return
 
     def values(self) -> Values:
         """The model's values. Those of the variables that an equation defines are not read."""
@@ -88,8 +122,7 @@ class Reading:
         if formula := self._definitions.formulas.get(root) or self._separation.stands_for.get(root):
             value = _nearest(root, self._value(formula, known), root.range)
         elif root.source is not None:
-            value = pyo.value(root.source, exception=False)
-            value = math.nan if value is None else value
+            value = Evaluator({}).value_and_size(root.source)[0]
         else:
             operands = [self._value(operand, known) for operand in root.operands]
             if root.operation == LINEAR:
@@ -104,19 +137,21 @@ class Reading:
         is_share = self._definitions.role.get(variable) == "routing" and not variable.integer
         return variable.range if is_share and intervals.size(variable.range) <= 1 else self._separation.range(variable)
 
-    def _without_bounds(self, rows: Sequence[Row]) -> tuple[Row, list[Row]]:
-        """The objective and the rows, less those that say nothing or are just a variable's range."""
-        kept = []
-        for row in rows[1:]:
-            parts = self._definitions.flat(row.body)
-            nodes, constant = [node for node in parts if node is not None], parts.get(None, 0.0)
-            if len(nodes) == 1 and nodes[0].operation == VARIABLE:
-                allowed = intervals.solved(row.limits, parts[nodes[0]], constant)
-                allowed = intervals.whole(allowed) if nodes[0].integer else allowed
-                self._ranges[nodes[0]] = intervals.meet(self._ranges[nodes[0]], allowed)
-            if (nodes and (len(nodes) > 1 or nodes[0].operation != VARIABLE or nodes[0] in self._separation.owner)) or (not nodes and (met := intervals.meet((constant, constant), row.limits))[0] > met[1]):
-                kept.append(row)
-        return rows[0], kept
+    def _absorb(self, row: Row) -> bool:
+        """Whether the row says nothing, or no more than a variable's range, which then takes it over."""
+        parts = self._definitions.flat(row.body)
+        nodes, constant = [node for node in parts if node is not None], parts.get(None, 0.0)
+        if not nodes:
+            low, high = intervals.meet((constant, constant), row.limits)
+            return low <= high
+        if len(nodes) > 1 or (variable := nodes[0]).operation != VARIABLE:
+            return False
+        allowed = intervals.solved(row.limits, parts[variable], constant)
+        allowed = intervals.whole(allowed) if variable.integer else allowed
+        low, high = intervals.meet(self._ranges[variable], allowed)
+        if low <= high:  # A row that leaves no value stays, so that the solver shows that.
+            self._ranges[variable] = low, high
+        return low <= high
 
     def _assemble(self, objective: Row, rows: list[Row]) -> None:
         readings = self._read_queues(objective, rows)
@@ -172,7 +207,8 @@ class Reading:
                     formulas[owner[node]][node] = None
             if row is not objective and len(owners := {owner.get(node) for node in nodes}) == 1:
                 own_rows[owners.pop()].append(row)
-        return [QueueReading(self._definitions, q, self._ranges, list(formulas[q]), own_rows[q]) for q in queues]
+        definitions, known = self._definitions, self._known
+        return [QueueReading(definitions, known, q, self._ranges, list(formulas[q]), own_rows[q]) for q in queues]
 
     def _shared_entries(self, rows: list[dict[Node, float]]) -> Any:
         """A variable that is in no row is left out, unless it has no value to take."""

@@ -5,11 +5,13 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from queuesplit.models.arrays import Floats
-from queuesplit.models.decomposition.definitions import Definitions
-from queuesplit.models.decomposition.graph import Node
+from queuesplit.models.decomposition.algebra.graph import Node
+from queuesplit.models.decomposition.rows.definitions import Definitions
 from queuesplit.models.decomposition.tape import LINEAR
 
 DEPENDENT = 1e-13
+MOST_CANCELLED = 1e3
+"""A form that is the difference of parts so much larger would be lost in their rounding."""
 
 
 def combination(basis: Sequence[Floats], vector: Floats) -> Floats | None:
@@ -30,7 +32,8 @@ def combination(basis: Sequence[Floats], vector: Floats) -> Floats | None:
     factors = np.linalg.lstsq(rows[:-1].T, rows[-1], rcond=None)[0]
     factors[np.abs(factors) < DEPENDENT] = 0.0
     error, parts = np.abs(factors @ rows[:-1] - rows[-1]), np.abs(factors) @ np.abs(rows[:-1])
-    if (error > DEPENDENT * parts).any() or np.abs(factors).max() > 1e4:
+    cancels = (parts > MOST_CANCELLED * np.abs(rows[-1])) & (rows[-1] != 0)
+    if (error > DEPENDENT * parts).any() or cancels.any() or np.abs(factors).max() > MOST_CANCELLED:
         return None
     return np.asarray(factors * sizes[-1] / sizes[:-1])
 
@@ -81,7 +84,9 @@ def forms_read(definitions: Definitions, formulas: Iterable[Node]) -> Iterator[N
         if (node := pending.pop()) in seen:
             continue
         seen.add(node)
-        if definitions.is_affine(node):
+        if node.operation == LINEAR and len(node.operands) == 1:
+            pending.append(node.operands[0])
+        elif definitions.is_affine(node):
             yield node
         elif node.operation == LINEAR:
             affine, others = affine_part(definitions, node)

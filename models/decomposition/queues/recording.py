@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from queuesplit.models.arrays import Floats
-from queuesplit.models.decomposition import intervals
-from queuesplit.models.decomposition.definitions import Definitions
-from queuesplit.models.decomposition.graph import VARIABLE, Node, function_range
-from queuesplit.models.decomposition.intervals import Interval
-from queuesplit.models.decomposition.sums import Forms, affine_part, combination, forms_read
+from queuesplit.models.decomposition.algebra import intervals
+from queuesplit.models.decomposition.algebra.graph import VARIABLE, Node, Row, function_range
+from queuesplit.models.decomposition.algebra.intervals import Interval
+from queuesplit.models.decomposition.algebra.propagation import usable
+from queuesplit.models.decomposition.queues.sums import Forms, affine_part, combination, forms_read
+from queuesplit.models.decomposition.rows.definitions import Definitions
+from queuesplit.models.decomposition.rows.ranges import KnownRanges
 from queuesplit.models.decomposition.tape import ABS, LINEAR, MAX, POWER, SUM, TIMES, Tape
-from queuesplit.models.decomposition.translation import Row
 
 
 class Scaled(NamedTuple):
@@ -28,19 +29,29 @@ class Recorder:
     """`limits` are rows of this queue alone. `limited` are the steps, sums apart, that hold one."""
 
     def __init__(
-        self, definitions: Definitions, forms: Forms, box: Floats, terms: Sequence[Node], limits: Sequence[Row]
+        self,
+        definitions: Definitions,
+        known: KnownRanges,
+        forms: Forms,
+        box: Floats,
+        terms: Sequence[Node],
+        limits: Sequence[Row],
     ) -> None:
-        self._definitions, self._forms, self._box = definitions, forms, box
+        self._definitions, self._known, self._forms, self._box = definitions, known, forms, box
         self._steps: dict[tuple[int, int, int, float, float, float], int] = {}
         self._ranges: list[Interval] = []
+        self._reaches: list[Interval] = []
+        """What each step's operands allow. Its range may know more, even from the limit that it is to hold."""
         self._recorded: dict[Node, Scaled] = {}
         self.sums: list[Floats] = []
+        self._units: list[float] = []
         self.limited: list[int] = []
-        self._affine_limits = [row for row in limits if definitions.is_affine(row.body)]
-        others = [row for row in limits if row not in self._affine_limits]
+        affine = [row for row in limits if definitions.is_affine(row.body)]
+        others = [row for row in limits if row not in affine]
         read = list(forms_read(definitions, [*terms, *(row.body for row in others)]))
-        self._record_sums(read)
-        for row in others:
+        basis = self._basis(read)
+        self._weights = self._combinations(basis, read)
+        for row in (*self._record_sums(basis, affine), *others):
             self._limit(self.record(row.body), row.limits)
 
     def tape(self) -> Tape:
@@ -50,32 +61,51 @@ class Recorder:
 
     def record(self, node: Node) -> Scaled:
         if node not in self._recorded:
-            self._recorded[node] = self._new(node)
+            step, factor = self._recorded[node] = self._new(node)
+            if step >= len(self.sums) and factor and node.operation != VARIABLE:
+                known = intervals.solved(usable(self._known(node)), factor, 0.0)
+                self._ranges[step] = intervals.meet(self._ranges[step], known)
         return self._recorded[node]
 
-    def _record_sums(self, read: list[Node]) -> None:
-        """The sums that terms read come first, then those that only hold a limit."""
-        forms = self._forms
+    def _basis(self, read: list[Node]) -> list[Node]:
+        """Few forms that span those read. Integers come first, then named sums such as the spare capacity."""
+        definitions, forms = self._definitions, self._forms
         needed = forms.independent(read)
-        variables = dict.fromkeys(part for node in read for part in self._definitions.flat(node) if part)
-        named = [node for node in self._definitions.formulas if forms.covers(node)]
-        preferred = [node for node in variables if node.integer and self._definitions.role.get(node) != "routing"]
+        variables = dict.fromkeys(part for node in read for part in definitions.flat(node) if part)
+        named = [node for node in definitions.formulas if forms.covers(node)]
+        preferred = [node for node in variables if node.integer and definitions.role.get(node) != "routing"]
         preferred += sorted(named, key=lambda node: (forms.constant(node) != 0, self._is_capacity(node)))
-        basis = forms.independent([*(node for node in preferred if forms.spanned(needed, node)), *read])
-        self._read_count = len(basis)
+        return forms.independent([*(node for node in preferred if forms.spanned(needed, node)), *read])
+
+    def _combinations(self, basis: list[Node], read: list[Node]) -> dict[Node, Floats]:
+        """Each form's weights on a start of the basis, which grows if rounding leaves none."""
+        weights = {}
+        for node in read:
+            vector, vectors = self._forms.vector(node), [self._forms.vector(each) for each in basis]
+            tries = (combination(vectors[:count], vector) for count in range(len(basis), -1, -1))
+            found = None if node in basis else next((each for each in tries if each is not None), None)
+            if found is None:
+                basis += [node] if node not in basis else []
+                found = np.eye(len(basis))[basis.index(node)]
+            weights[node] = found
+        return weights
+
+    def _record_sums(self, basis: list[Node], limits: list[Row]) -> list[Row]:
+        """The sums that terms read come first, then those that only hold a limit. Returns the limits left for steps."""
+        forms = self._forms
         whole = [self._definitions.is_whole(node) and node.operation == VARIABLE for node in basis]
         vectors = [forms.vector(node) for node in basis]
         ranges = [self._reach(vector) for vector in vectors]
         on_steps = []
-        for row in self._affine_limits:
+        for row in limits:
             vector, allowed = forms.vector(row.body), intervals.solved(row.limits, 1.0, forms.constant(row.body))
             if intervals.within(self._reach(vector), allowed):
                 continue
             ratios = ((position, combination([each], vector)) for position, each in enumerate(vectors))
-            position, ratio = next(((at, ratio[0]) for at, ratio in ratios if ratio is not None), (None, 1.0))
+            position, ratio = next(((at, r[0]) for at, r in ratios if r is not None and r[0]), (None, 1.0))
             if position is not None:
                 ranges[position] = intervals.meet(ranges[position], intervals.solved(allowed, ratio, 0.0))
-            elif row.body.operation == VARIABLE and forms.spanned(basis, row.body):
+            elif row.body in self._weights:
                 on_steps.append(row)
             else:
                 vectors.append(vector)
@@ -83,11 +113,11 @@ class Recorder:
                 whole.append(False)
         for vector, allowed, integer in zip(vectors, ranges, whole, strict=True):
             unit = 1.0 if integer else intervals.size(allowed) or intervals.size(self._reach(vector)) or 1.0
-            unit *= -1 if allowed[1] <= 0 and allowed[0] < 0 else 1
+            unit *= -1 if allowed[1] <= 0 and allowed[0] < 0 and not integer else 1
             self.sums.append(vector / unit)
+            self._units.append(unit)
             self._step(SUM, len(self._ranges), len(self._ranges), intervals.solved(allowed, unit, 0.0))
-        for row in on_steps:
-            self._limit(self.record(row.body), row.limits)
+        return on_steps
 
     def _is_capacity(self, node: Node) -> bool:
         return self._definitions.role.get(node) == "capacity"
@@ -98,7 +128,7 @@ class Recorder:
 
     def _limit(self, value: Scaled, limits: Interval) -> None:
         allowed = intervals.solved(limits, value.factor, 0.0)
-        if not intervals.within(self._ranges[value.step], allowed):
+        if not intervals.within(self._reaches[value.step], allowed):
             self._ranges[value.step] = intervals.meet(self._ranges[value.step], allowed)
             self.limited += [value.step] if value.step >= len(self.sums) else []
 
@@ -119,10 +149,7 @@ class Recorder:
         return self._function(node.operation, [self.record(operand) for operand in node.operands], node.number)
 
     def _affine(self, node: Node) -> Scaled:
-        weights = combination(self.sums[: self._read_count], self._forms.vector(node))
-        if weights is None:
-            raise ArithmeticError("a linear form is not a combination of the sums")
-        parts = [(Scaled(step, 1.0), float(weight)) for step, weight in enumerate(weights) if weight]
+        parts = [(Scaled(step, self._units[step]), float(w)) for step, w in enumerate(self._weights[node]) if w]
         return self._linear(parts, self._forms.constant(node))
 
     def _linear(self, parts: Sequence[tuple[Scaled, float]], constant: float) -> Scaled:
@@ -163,36 +190,14 @@ class Recorder:
             if above is not None:
                 for factor in (*above, reciprocal):
                     left.remove(factor)
-                values.append(self._quotient(above, reciprocal))
+                whole = not left and not values
+                values.append(self._quotient(above, reciprocal, whole))
         return self._times([*values, *map(self.record, left)])
 
-    def _quotient(self, above: Sequence[Node], reciprocal: Node) -> Scaled:
-        value = self._times([self._times([self.record(factor) for factor in above]), self.record(reciprocal)])
-        if len(above) == 1 and reciprocal.operation == POWER and reciprocal.number == -1:
-            allowed = intervals.solved(self._ratio_range(above[0], reciprocal.operands[0]), value.factor, 0.0)
-            self._ranges[value.step] = intervals.meet(self._ranges[value.step], allowed)
-        return value
-
-    def _ratio_range(self, numerator: Node, denominator: Node) -> Interval:
-        """If the denominator is t × numerator + something that is not negative, the ratio is in [0, 1/t]."""
-        forms, top = self._forms, self.record(numerator)
-        if intervals.scaled(self._ranges[top.step], top.factor)[0] < 0:
-            return intervals.EVERYTHING
-        most = math.inf
-        if forms.covers(numerator) and forms.covers(denominator) and forms.vector(numerator).any():
-            for row in self._affine_limits:
-                factors = combination([forms.vector(numerator), forms.vector(row.body)], forms.vector(denominator))
-                if factors is not None and factors[0] > 0:
-                    t, u = map(float, factors)
-                    constant = intervals.plus(forms.constant(denominator), -t * forms.constant(numerator))
-                    rest = intervals.linear(
-                        [(intervals.solved(row.limits, 1.0, forms.constant(row.body)), u)], constant
-                    )
-                    most = min(most, 1 / t) if rest[0] >= 0 else most
-        rest = dict(denominator.parts())
-        if (t := rest.pop(numerator, 0.0)) > 0 and self._definitions.graph.linear(rest).range[0] >= 0:
-            most = min(most, 1 / t)
-        return (0.0, most) if most < math.inf else intervals.EVERYTHING
+    def _quotient(self, above: Sequence[Node], reciprocal: Node, whole: bool) -> Scaled:
+        if not whole:
+            return self.record(self._definitions.graph.product(*above, reciprocal))
+        return self._times([self._times([self.record(factor) for factor in above]), self.record(reciprocal)])
 
     def _times(self, values: Sequence[Scaled]) -> Scaled:
         counts = Counter(value.step for value in values)
@@ -210,6 +215,7 @@ class Recorder:
         step = self._steps.setdefault((operation, a, b, *numbers), len(self._steps))
         if step == len(self._ranges):
             self._ranges.append(reach)
+            self._reaches.append(reach)
         return step
 
 

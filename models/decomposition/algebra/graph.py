@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from queuesplit.models.decomposition import intervals
-from queuesplit.models.decomposition.intervals import EVERYTHING, Interval
+from queuesplit.models.decomposition.algebra import intervals
+from queuesplit.models.decomposition.algebra.intervals import EVERYTHING, Interval
 from queuesplit.models.decomposition.tape import ABS, ERLANG_C, EXP, LINEAR, LOG, MAX, POWER, TIMES, operate
 
 VARIABLE, UNKNOWN = -1, -2
 """The operations beside those of a tape. An unknown node stands for an expression that cannot be read."""
+EXTREME = 1e60
+"""No factor beyond this, or its reciprocal, is taken out of a power, since products of such factors overflow."""
 
 
 @dataclass(eq=False, slots=True)
@@ -30,17 +32,29 @@ class Node:
     integer: bool = False
     name: str = ""
     source: Any = None
-    """The Pyomo variable, or the Pyomo expression of an unknown node."""
+    """For a node without operands, what Pyomo can evaluate it from."""
+    depth: int = 0
 
     @property
     def constant(self) -> bool:
         return self.operation == LINEAR and not self.operands
+
+    @property
+    def binary(self) -> bool:
+        return self.integer and intervals.within(self.range, (0.0, 1.0))
 
     def parts(self) -> "Combination":
         if self.operation != LINEAR:
             return {self: 1.0}
         parts: Combination = dict(zip(self.operands, self.weights, strict=True))
         return parts | {None: self.number} if self.number else parts
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    body: Node
+    limits: Interval
+    name: str
 
 
 Combination = dict[Node | None, float]
@@ -78,6 +92,17 @@ def function_range(operation: int, operands: Sequence[Interval], exponent: float
     return {EXP: intervals.exp, LOG: intervals.log, ABS: intervals.absolute}[operation](operands[0])
 
 
+def is_defined(node: Node, operands: Sequence[Interval]) -> bool:
+    """Whether the node's own operation has a value wherever its operands are in these ranges."""
+    if node.operation == LOG or (node.operation == POWER and node.number < 0):
+        return operands[0][0] > 0 or (node.operation == POWER and node.number % 1 == 0 and operands[0][1] < 0)
+    return operands[0][0] >= 0 if node.operation == POWER and node.number % 1 else node.operation != UNKNOWN
+
+
+def is_whole(parts: Combination) -> bool:
+    return all(weight % 1 == 0 and (node is None or node.integer) for node, weight in parts.items())
+
+
 def apply(operation: int, operands: Sequence[float], exponent: float = 0.0) -> float:
     """A function of numbers: nan where it is undefined."""
     return float(operate(operation, np.float64(operands[0]), np.float64(operands[-1]), (exponent, 0.0, 0.0)))
@@ -100,6 +125,8 @@ class Graph:
         self.nodes: list[Node] = []
         self.numerators: dict[Node, list[tuple[Node, ...]]] = {}
         """For a reciprocal, the factors that were divided. A quotient has a tighter range than its parts show."""
+        self.linear_factors: dict[tuple[Node, ...], list[Node]] = {}
+        """The linear nodes that are factors or bases, by their operands. None is a multiple of another."""
         self._known: dict[tuple[Any, ...], Node] = {}
 
     def leaf(self, operation: int, name: str, bounds: Interval, integer: bool = False, source: Any = None) -> Node:
@@ -119,35 +146,43 @@ class Graph:
         return self.linear(total)
 
     def product(self, *nodes: Node) -> Node:
-        pairs = [_factored(node) for node in nodes]
-        factor, cores = math.prod(weight for weight, _ in pairs), [core for _, core in pairs if core is not None]
+        pairs = [self._factored(node) for node in nodes]
+        weights, cores = [weight for weight, _ in pairs], [core for _, core in pairs if core is not None]
+        if (factor := math.prod(weights)) == 0 and all(weights):
+            raise ArithmeticError("a number underflows")
         if not cores:
             return self.combine(constant=factor)
-        if len(cores) == 1:
-            return self.combine((cores[0], factor))
         if len(set(cores)) == 1:
             return self.combine((self.power(cores[0], len(cores)), factor))
         flat = sorted((each for core in cores for each in factors(core)), key=lambda node: node.position)
-        return self.combine((self._node(TIMES, tuple(flat)), factor))
+        once = tuple(each for at, each in enumerate(flat) if not (each.binary and each in flat[:at]))
+        return self.combine((self._node(TIMES, once), factor))
 
     def quotient(self, numerator: Node, denominator: Node) -> Node:
         reciprocal = self.power(denominator, -1.0)
-        above, beneath = _factored(numerator)[1], _factored(reciprocal)[1]
+        above, beneath = self._factored(numerator)[1], self._factored(reciprocal)[1]
         if above is not None and beneath is not None:
             self.numerators.setdefault(beneath, []).append(factors(above))
         return self.product(numerator, reciprocal)
 
     def power(self, base: Node, exponent: float) -> Node:
-        if exponent in (0, 1):
-            return base if exponent else self.combine(constant=1.0)
-        factor, core = _factored(base)
-        if core is None or (factor < 0 and exponent % 1):
+        if exponent == 0:
+            return self.combine(constant=1.0)
+        if exponent == 1 or (base.binary and exponent > 0):
+            return base
+        factor, core = self._factored(base)
+        if core is None or not 1 / EXTREME < abs(raised := apply(POWER, [factor], exponent)) < EXTREME:
             return self.function(POWER, base, exponent=exponent)
-        return self.combine((self._node(POWER, (core,), (), exponent), apply(POWER, [factor], exponent)))
+        return self.combine((self._node(POWER, (core,), (), exponent), raised))
 
     def function(self, operation: int, *operands: Node, exponent: float = 0.0) -> Node:
         if all(operand.constant for operand in operands):
             return self.combine(constant=apply(operation, [operand.number for operand in operands], exponent))
+        first, last = operands[0], operands[-1]
+        if operation == ABS and not first.range[0] < 0 < first.range[1]:
+            return self.combine((first, 1.0 if first.range[0] >= 0 else -1.0))
+        if operation == MAX and (first.range[0] >= last.range[1] or last.range[0] >= first.range[1]):
+            return first if first.range[0] >= last.range[1] else last
         return self._node(operation, operands, (), exponent)
 
     def rebuilt(self, node: Node, operands: Sequence[Node]) -> Node:
@@ -167,18 +202,27 @@ class Graph:
         if key not in self._known:
             node = self._known[key] = Node(operation, operands, weights, number, len(self.nodes))
             node.range = enclosure(node, [operand.range for operand in operands])
+            node.depth = 1 + max((operand.depth for operand in operands), default=0)
             self.nodes.append(node)
         return self._known[key]
+
+    def _factored(self, node: Node) -> tuple[float, Node | None]:
+        """The node as a number times a node, or times nothing. Multiples of one sum get the same node."""
+        if node.operation != LINEAR:
+            return 1.0, node
+        if node.constant:
+            return node.number, None
+        if len(node.operands) == 1 and not node.number:
+            return node.weights[0], node.operands[0]
+        known = self.linear_factors.setdefault(node.operands, [])
+        for other in known:
+            ratio = node.weights[0] / other.weights[0]
+            pairs = zip((*node.weights, node.number), (*other.weights, other.number), strict=True)
+            if ratio > 0 and not any(intervals.plus(mine, -ratio * its) for mine, its in pairs):
+                return ratio, other
+        known.append(node)
+        return 1.0, node
 
 
 def factors(node: Node) -> tuple[Node, ...]:
     return node.operands if node.operation == TIMES else (node,)
-
-
-def _factored(node: Node) -> tuple[float, Node | None]:
-    """The node as a number times a node, or times nothing."""
-    if node.constant:
-        return node.number, None
-    if node.operation == LINEAR and len(node.operands) == 1 and not node.number:
-        return node.weights[0], node.operands[0]
-    return 1.0, node

@@ -1,30 +1,29 @@
 """The ranges that rows imply for the nodes of a graph: feasibility-based bound tightening."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
-from queuesplit.models.decomposition import intervals
-from queuesplit.models.decomposition.graph import Node, below, enclosure
-from queuesplit.models.decomposition.intervals import EVERYTHING, MARGIN, NONNEGATIVE, Interval
+from queuesplit.models.decomposition.algebra import intervals
+from queuesplit.models.decomposition.algebra.graph import Node, Row, below, enclosure
+from queuesplit.models.decomposition.algebra.intervals import EVERYTHING, MARGIN, NONNEGATIVE, Interval
 from queuesplit.models.decomposition.tape import ABS, EXP, LINEAR, LOG, MAX, POWER, TIMES
-from queuesplit.models.decomposition.translation import Row
 
 ROUNDS = 12
 HUGE = 1e40
 """A range this wide comes from a guard such as 1e-80, and is as good as none."""
 
 
-def implied_ranges(rows: Sequence[Row]) -> dict[Node, Interval]:
+def implied_ranges(rows: Sequence[Row], known: Callable[[Node], Interval]) -> dict[Node, Interval]:
     """Each round reads only the ranges of the round before, so alike queues get the same ranges in any order."""
     nodes = sorted(below([row.body for row in rows], {}), key=lambda node: node.position)
-    ranges = {node: node.range for node in nodes}
+    ranges = {node: known(node) for node in nodes}
     for _ in range(ROUNDS):
         before = dict(ranges)
         for row in rows:
             _narrow(ranges, row.body, intervals.widened(row.limits))
         for node in reversed(nodes):
             if node.operands and ranges[node] != node.range:
-                allowed = _operand_ranges(node, ranges[node], [before[operand] for operand in node.operands])
+                allowed = operand_ranges(node, ranges[node], [before[operand] for operand in node.operands])
                 for operand, interval in zip(node.operands, allowed, strict=False):
                     _narrow(ranges, operand, intervals.widened(interval))
         for node in nodes:
@@ -50,7 +49,7 @@ def _much_narrower(new: Interval, old: Interval) -> bool:
     return new[1] - new[0] < 0.5 * (old[1] - old[0]) or sum(map(math.isinf, new)) < sum(map(math.isinf, old))
 
 
-def _operand_ranges(node: Node, result: Interval, operands: list[Interval]) -> Iterator[Interval]:
+def operand_ranges(node: Node, result: Interval, operands: list[Interval]) -> Iterator[Interval]:
     """Where each operand must be for the node to be within `result`."""
     low, high = result
     if node.operation == LINEAR:

@@ -8,18 +8,21 @@ import numpy as np
 from scipy import sparse
 
 from queuesplit.models.arrays import Floats
-from queuesplit.models.decomposition import intervals
-from queuesplit.models.decomposition.definitions import Definitions, Queue
-from queuesplit.models.decomposition.features import split_products
+from queuesplit.models.decomposition.algebra import intervals
+from queuesplit.models.decomposition.algebra.graph import VARIABLE, Node, Row, add
+from queuesplit.models.decomposition.algebra.intervals import Interval
 from queuesplit.models.decomposition.form import Kind, Variables
-from queuesplit.models.decomposition.graph import VARIABLE, Node, add
-from queuesplit.models.decomposition.intervals import Interval
-from queuesplit.models.decomposition.recording import Recorder
-from queuesplit.models.decomposition.sums import Forms
-from queuesplit.models.decomposition.translation import Row
+from queuesplit.models.decomposition.queues.features import split_products
+from queuesplit.models.decomposition.queues.recording import Recorder
+from queuesplit.models.decomposition.queues.sums import Forms
+from queuesplit.models.decomposition.rows.definitions import Definitions
+from queuesplit.models.decomposition.rows.ranges import KnownRanges
+from queuesplit.models.decomposition.rows.translation import Queue
 
 ALIKE = 1e-13
 """Data that differ by this fraction are equal but for rounding."""
+MOST_LIMITS = 12
+"""A queue with more linear rows leaves them to the master, since each is a row of the pricer's linear programs."""
 
 
 def scaled_variables(nodes: Sequence[Node], ranges: dict[Node, Interval], units: Floats) -> Variables:
@@ -33,29 +36,44 @@ class QueueReading:
     def __init__(
         self,
         definitions: Definitions,
+        known: KnownRanges,
         queue: Queue,
         ranges: dict[Node, Interval],
         formulas: Sequence[Node],
         own_rows: Sequence[Row],
     ) -> None:
-        self._definitions, self.queue = definitions, queue
+        self._definitions, self._known, self.queue = definitions, known, queue
         self._shares = np.array([definitions.role.get(node) == "routing" for node in queue.variables])
         sizes = [1.0 if node.integer else intervals.size(ranges[node]) or 1.0 for node in queue.variables]
         self.units = np.where(self._shares, 1.0, sizes)
         self._variables = scaled_variables(queue.variables, ranges, self.units)
         self._forms = Forms(definitions, queue.variables, self.units)
         self._split = split_products(definitions, self._forms, formulas)
-        self.limits = [row for row in own_rows if not any(map(self._has_multiplier, definitions.flat(row.body)))]
+        self.limits = self._limits(own_rows)
 
-    def _has_multiplier(self, part: Node | None) -> bool:
-        multiplier = self._split[part][0] if part in self._split else None
-        return multiplier is not None
+    def _limits(self, rows: Sequence[Row]) -> list[Row]:
+        """In a limit a multiplier needs a sum after all, which is cheap only for a binary or in a small queue."""
+        definitions = self._definitions
+        linear = [row for row in rows if definitions.is_affine(row.body) and row.body not in definitions.formulas]
+        multipliers = {
+            row: {self._split[part][0] for part in definitions.flat(row.body) if part in self._split} - {None}
+            for row in rows
+        }
+        distinct = {node for each in multipliers.values() for node in each if node is not None}
+        cheap = len(distinct) <= 2 and all(self._is_switch(node) for node in distinct)
+        many = set(linear if len(linear) > MOST_LIMITS else ())
+        return [row for row in rows if row not in many and (cheap or not multipliers[row])]
+
+    def _is_switch(self, node: Node) -> bool:
+        variables = self._definitions.variables_in(node)
+        return len(variables) == 1 and variables[0].binary
 
     def kind(self, rows: Sequence[dict[Node, float]]) -> Kind:
         """Given the queue's parts of each row."""
         formulas = dict.fromkeys(part for row in rows for part in row if part.operation != VARIABLE)
         terms = list(dict.fromkeys(self._split[formula][1] for formula in formulas))
-        recorder = Recorder(self._definitions, self._forms, self._variables.ranges, terms, self.limits)
+        terms += self._integers_in_limits()
+        recorder = Recorder(self._definitions, self._known, self._forms, self._variables.ranges, terms, self.limits)
         steps = list(dict.fromkeys([*(recorder.record(term).step for term in terms), *recorder.limited]))
         count = len(self.units)
         position: dict[Node | None, int] = {node: at for at, node in enumerate(self.queue.variables)} | {None: count}
@@ -76,6 +94,12 @@ class QueueReading:
         return Kind(
             1, self._variables, sums, recorder.tape(), np.array(steps, dtype=np.int64), entries, self.queue.name
         )
+
+    def _integers_in_limits(self) -> list[Node]:
+        """The pricer keeps an integer whole only if it is a term, or a term reads it. That pays for one or two."""
+        parts = (part for row in self.limits for part in self._definitions.flat(row.body) if part and part.integer)
+        integers = [node for node in dict.fromkeys(parts) if node not in self._definitions.role]
+        return integers if len(integers) <= 2 else []
 
     def typical_features(self, kind: Kind) -> Floats:
         """The size of each feature when the queue has its even part of everything, or as much as it can serve."""
@@ -102,11 +126,14 @@ def sparse_rows(rows: Sequence[dict[int, float]], width: int) -> Any:
 def merged(kinds: Sequence[Kind]) -> tuple[list[Kind], list[list[int]]]:
     """The distinct kinds, and for each the positions of its queues."""
     groups: list[list[int]] = []
+    by_rows: dict[bytes, list[list[int]]] = {}
     for position, kind in enumerate(kinds):
-        if group := next((group for group in groups if _alike(kinds[group[0]], kind)), None):
+        similar = by_rows.setdefault(kind.entries.indptr.tobytes(), [])
+        if group := next((group for group in similar if _alike(kinds[group[0]], kind)), None):
             group.append(position)
         else:
             groups.append([position])
+            similar.append(groups[-1])
     names = [", ".join(kinds[position].name for position in group) for group in groups]
     return [replace(kinds[g[0]], count=len(g), name=name) for g, name in zip(groups, names, strict=True)], groups
 

@@ -1,0 +1,1 @@
+"""From rows to kinds of queues: each term gets its queue, and each queue its sums and its tape."""

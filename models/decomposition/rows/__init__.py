@@ -1,0 +1,1 @@
+"""The rows of a Pyomo model as a graph, less the variables that they define."""

@@ -193,13 +193,12 @@ def _least_costs(problems: list[_Pricing], trees: list[Any], roots: Floats, pric
     records = multipliers([node for node in nodes if not isinstance(node[0], str)], (len(nodes) - len(splits), 5))
     sides, at = np.full(len(nodes), -1), np.zeros(len(nodes))
     sides[is_split], at[is_split] = splits.T
-    if not np.isfinite(at).all():
-        raise Flaw("a branch is not at a number.")
 
     logs = Intervals(roots[..., 0], roots[..., 1]).log()
     logs.high[:, 1] = np.maximum(logs.high[:, 1], -150.0)
     record_of, least = np.cumsum(~is_split) - 1, np.full(len(problems), math.inf)
-    for positions, owners, box in boxes(sides, at, np.stack([logs.low, logs.high], axis=1), 2000):
+    roots, whole = np.stack([logs.low, logs.high], axis=1), np.zeros(2, dtype=bool)
+    for positions, owners, box in boxes(sides, at, roots, whole, 2000):
         factors, rest = _corners(box, records[record_of[positions]], *prices[owners].T)
         for owner, rows in runs(owners):
             step = 1 + AT_ONCE // (8 * len(problems[owner].slots))

@@ -66,6 +66,12 @@ class Intervals:
     def magnitude(self) -> Floats:
         return np.maximum(-self.low, self.high)
 
+    def halves(self) -> tuple[Floats, Floats]:
+        """A middle, and a distance from it that reaches both ends."""
+        middle = self.low / 2 + self.high / 2
+        middle = np.where(np.isfinite(middle), middle, 0.0)
+        return middle, up(np.maximum(self.high - middle, middle - self.low), 1, 0.0)
+
     def cut(self, low: Any, high: Any = math.inf) -> "Intervals":
         """The part within these ends. If there is none, the ends cross."""
         return Intervals(np.maximum(self.low, low), np.minimum(self.high, high))
@@ -134,6 +140,8 @@ class Intervals:
 
     def power(self, p: float) -> "Intervals":
         """Of the numbers for which it is defined: none below 0 unless p is whole, and not 0 if p is negative."""
+        if p == -1:
+            return self.reciprocal()
         if p % 2 == 1:
             # An odd power is the power of the positive part, or minus that of the negative part.
             plus, minus = self._unsigned_power(p), -(-self)._unsigned_power(p)
@@ -143,8 +151,8 @@ class Intervals:
         return (abs(self) if p % 2 == 0 else self)._unsigned_power(p)
 
     def _unsigned_power(self, p: float) -> "Intervals":
-        ends = [np.power(abs(np.maximum(end, 0.0)), p) for end in (self.low, self.high)]
-        return _positive(ends[p < 0], ends[p >= 0], ULPS)
+        first, last = (np.power(abs(np.maximum(end, 0.0)), p) for end in (self.low, self.high))
+        return _positive(first, last, ULPS) if p >= 0 else _positive(last, first, ULPS)
 
     def sum(self, axis: int = -1) -> "Intervals":
         return Intervals(least_sum(self.low, axis), -least_sum(-self.high, axis))
@@ -167,9 +175,28 @@ def _positive(low: Floats, high: Floats, ulps: int) -> Intervals:
     return Intervals(np.maximum(down(low, ulps), 0.0), up(high, ulps))
 
 
+def where(mask: Any, yes: Any, no: Any) -> Intervals:
+    a, b = _interval(yes), _interval(no)
+    return Intervals(np.where(mask, a.low, b.low), np.where(mask, a.high, b.high))
+
+
 def stack(rows: list[Any], axis: int = 0) -> Intervals:
     ends = np.broadcast_arrays(*(end for row in map(_interval, rows) for end in (row.low, row.high)))
     return Intervals(np.stack(ends[::2], axis), np.stack(ends[1::2], axis))
+
+
+def least_product(a: Intervals, b: Intervals) -> Floats:
+    """The lower end of a × b, in a third of the time. It keeps no sign."""
+    products = np.fmin(np.fmin(a.low * b.low, a.low * b.high), np.fmin(a.high * b.low, a.high * b.high))
+    return down(products)  # type: ignore[no-any-return]
+
+
+def sparse_product(rows: Floats, matrix: Any) -> Intervals:
+    """rows @ matrix, for a SciPy array."""
+    additions = (rows != 0).astype(float) @ (matrix != 0).astype(float)
+    total, size, underflow = rows @ matrix, abs(rows) @ abs(matrix), TINY * (additions > 0)
+    low, high = (_less_error(end, size, additions + 2) - underflow for end in (total, -total))
+    return Intervals(low, -high)
 
 
 class Matrix:

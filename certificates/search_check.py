@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from queuesplit.certificates.intervals import Intervals, Matrix, least_sum, stack
+from queuesplit.certificates.intervals import Intervals, Matrix, least_sum, stack, where
 from queuesplit.certificates.tree_check import AT_ONCE, NEAR, ProblemChecker, alike, multipliers, split_point
 from queuesplit.certificates.tree_walk import Parts
 from queuesplit.models.arrays import Floats, Integers, Mask
@@ -147,12 +147,12 @@ class SearchChecker(ProblemChecker):
         # A chord's ends may be any numbers outside the range.
         x, y = Intervals(size.cbrt().low), Intervals(size.cbrt().high)
         height = (Intervals(w) * r).cbrt() * 3 / (x * x + x * y + y * y)
-        per_size, constant = _where(r > 0, height * (x + y), (Intervals(w) / capacity.high).sqrt() * 2), x * y
+        per_size, constant = where(r > 0, height * (x + y), (Intervals(w) / capacity.high).sqrt() * 2), x * y
         constant = height.cut(0.0) * constant * constant
         x, y = Intervals(service.sqrt().low), Intervals(service.sqrt().high)
-        per_service = _where((r > 0) & (y.low > 0), Intervals(u).sqrt() * 2 / (x + y), Intervals(0.0))
+        per_service = where((r > 0) & (y.low > 0), Intervals(u).sqrt() * 2 / (x + y), Intervals(0.0))
         rest += (constant + per_service * x * y).sum()
-        per_service = _where(r > 0, per_service, Intervals(capacity.high).reciprocal())
+        per_service = where(r > 0, per_service, Intervals(capacity.high).reciprocal())
 
         middle = theta.low / 2 + theta.high / 2
         t, stretch = Intervals(middle).exp(), Intervals((theta - middle).magnitude).exp()
@@ -181,7 +181,3 @@ def _share_out(ends: Floats, factor: Intervals, total: Intervals) -> None:
     sums = (Intervals(ends) * factors).sum()
     moved = (total - sums + NEAR * (total.high + abs(sums.high)) * [1, -1])[..., None] / factors + ends
     ends[:, 0], ends[:, 1] = np.maximum(ends[:, 0], moved.low[:, 1]), np.minimum(ends[:, 1], moved.high[:, 0])
-
-
-def _where(mask: Mask, yes: Intervals, no: Intervals) -> Intervals:
-    return Intervals(np.where(mask, yes.low, no.low), np.where(mask, yes.high, no.high))

@@ -62,12 +62,20 @@ def _links(is_branch: Mask, trees: int) -> tuple[Integers, Integers]:
     return order[np.searchsorted(open_sides[order], np.arange(trees, 0, -1))], upper
 
 
-def boxes(sides: Integers, at: Floats, roots: Floats, batch: int) -> Iterator[tuple[Integers, Integers, Floats]]:
-    """Batches of leaves as positions, trees and boxes (2 × sides each). A node splits a side at `at`; -1 is a leaf."""
+def boxes(
+    sides: Integers, at: Floats, roots: Floats, whole: Mask, batch: int
+) -> Iterator[tuple[Integers, Integers, Floats]]:
+    """Batches of leaves as positions, trees and boxes (2 × sides each). A node with a negative side is a leaf.
+
+    Any other splits its side at `at`. The upper part of a whole side starts at the next whole number.
+    """
+    if not np.isfinite(at).all():
+        raise Flaw("a branch is not at a number.")
 
     def side(parts: Parts, positions: Integers, is_upper: Mask) -> Parts:
-        box, rows, cut = parts[1], np.arange(len(positions)), sides[positions]
-        box[rows, 1 - is_upper, cut] = np.minimum(np.maximum(at[positions], box[rows, 0, cut]), box[rows, 1, cut])
+        box, rows, cut, end = parts[1], np.arange(len(positions)), sides[positions], at[positions]
+        end = np.where(whole[cut] & is_upper & (abs(end) < 2**52), np.floor(end) + 1, end)
+        box[rows, 1 - is_upper, cut] = np.minimum(np.maximum(end, box[rows, 0, cut]), box[rows, 1, cut])
         return parts
 
     for positions, (trees, box) in leaves(sides >= 0, (np.arange(len(roots)), roots), side, batch):

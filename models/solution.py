@@ -11,6 +11,7 @@ from queuesplit.models.certificate import Certificate
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
+from queuesplit.models.proofs.model_certificate import ModelCertificate
 from queuesplit.models.reporting.report import duration, solution_parts
 from queuesplit.models.reporting.text import Report, Table
 from queuesplit.models.views import VerdictView
@@ -46,8 +47,8 @@ class Solution(Report):
     notes: tuple[str, ...] = ()
     work: Mapping[str, int] = field(default_factory=dict)
     """What the method counted, such as nodes, candidates or starts."""
-    certificate: Certificate | None = None
-    """The proof of `lower_bound`, if one was asked for and the search gave it."""
+    certificate: Certificate | ModelCertificate | None = None
+    """The proof of the bound, if one was asked for and the method gives one."""
     edited: bool = False
     """Whether the value, the bounds and the plan's figures are those of an edited model, and not of `problem`."""
     maximises: bool = False

@@ -9,6 +9,7 @@ from queuesplit.models.decomposition.form import Decomposition, Kind
 from queuesplit.models.decomposition.tape import ERLANG_C, LINEAR, MAX, OPERATIONS, POWER, SUM, TIMES
 
 SHOWN = 3
+LONGEST = 80
 
 
 def describe(decomposition: Decomposition) -> str:
@@ -33,7 +34,7 @@ def _families(names: Sequence[str]) -> str:
 
 
 def _formulas(kind: Kind) -> Iterator[str]:
-    """Sums are named s, terms g, and other steps that are read twice t."""
+    """Sums are named s, terms g, and other steps that are long or read twice t."""
     tape, terms = kind.tape, kind.terms.tolist()
     reads = np.bincount(
         [at for operation, a, b in tape.steps if operation != SUM for at in {a, b}], None, len(tape.steps)
@@ -43,8 +44,9 @@ def _formulas(kind: Kind) -> Iterator[str]:
         if operation == SUM:
             name, text = f"s{step}", _combination(kind.sums[step], kind.variables.names)
         else:
-            name = f"g{terms.index(step)}" if step in terms else f"t{step}" if reads[step] > 1 else ""
             text = _step(operation, texts[a], texts[b], tape.numbers[step])
+            apart = reads[step] > 1 or len(text) > LONGEST
+            name = f"g{terms.index(step)}" if step in terms else f"t{step}" if apart else ""
         if name:
             low, high = tape.ranges[:, step]
             yield f"{name} = {text}, from {low:.4g} to {high:.4g}"

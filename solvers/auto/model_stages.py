@@ -14,6 +14,7 @@ from queuesplit.models.formulation.edits import Edits, edits_of
 from queuesplit.models.formulation.plans import edited_plan, read_plan
 from queuesplit.models.formulation.refusals import the_objective
 from queuesplit.models.plan import Plan
+from queuesplit.models.proofs.model_certificate import ModelCertificate
 from queuesplit.models.reporting.text import counted, listing
 from queuesplit.solvers.auto.best import Best, StageResult
 from queuesplit.solvers.relaxation import relaxed, reordered
@@ -84,7 +85,14 @@ class _Decomposition:
             reason="" if not best.found or reading.outside else _STALLED if tree.finished else _STOPPED,
             obstacle=self._obstacle(tree.bound),
             work=dict(tree.work),
+            certificate=self._certificate,
         )
+
+    def _certificate(self, best: Best) -> ModelCertificate:
+        from queuesplit.solvers.branch_and_price.certificate import model_certificate
+
+        bound = min(self._tree.bound, self._cutoff)
+        return model_certificate(self._reading, self._tree.proof(), bound, best.value, self._cutoff)
 
     def _accept(self, best: Best, values: Values) -> bool:
         self._reading.load(values)

@@ -1,0 +1,130 @@
+"""A bound on the cost of any one queue of a kind, from trees of boxes of its sums.
+
+The cost is linear·y + Σ f(y)·g over the terms g, each with a linear factor f. For any ω and μ,
+
+    f·g = (f - ω)·g - μ·g + (ω + μ)·g.
+
+The first part is least at an end of g's interval, and so is the second. The third is bounded by g's plane. Multipliers
+on the sums then leave a linear function of y, which is least where each variable is at one end of its range.
+"""
+
+import math
+
+import numpy as np
+
+from queuesplit.certificates.intervals import Intervals, Matrix, down, least_product, least_sum, where
+from queuesplit.certificates.planes import Enclosure, enclose
+from queuesplit.certificates.tree_check import AT_ONCE, multipliers
+from queuesplit.certificates.tree_walk import Flaw, boxes, runs
+from queuesplit.models.arrays import Floats, Integers, Mask
+from queuesplit.models.decomposition.form import Kind
+from queuesplit.models.proofs.model_certificate import BOUNDED, BoxTrees
+
+
+def whole_sums(kind: Kind) -> Mask:
+    return np.asarray(((kind.sums == 0) | (kind.variables.integer & (kind.sums % 1 == 0))).all(axis=1))
+
+
+class BoxChecker:
+    """Each tree has its ranges of the variables, sums and terms (trees × 2 × those), and weights of the features."""
+
+    def __init__(self, kind: Kind, ranges: Floats, weights: Intervals) -> None:
+        (d, m), count = kind.sums.shape, len(kind.terms)
+        self.kind, self.whole = kind, whole_sums(kind)
+        self.y, self.sums, self.terms = (Intervals(*part.swapaxes(0, 1)) for part in np.split(ranges, [m, m + d], 2))
+        # Trees × terms × (variables + 1). The last of each factor is its constant.
+        factors = Intervals(*(end[:, m:].reshape(len(ranges), count, m + 1) for end in (weights.low, weights.high)))
+        self.linear, self.factors, self.constants = weights[:, :m], factors[..., :m], factors[..., m]
+        self.factor_ranges = (self.factors * self.y[:, None]).sum() + self.constants
+
+    def least_costs(self, given: BoxTrees) -> Floats:
+        """Per tree."""
+        (d, m), count, corners = self.kind.sums.shape, len(self.kind.terms), 2**given.cornered.size
+        is_split, is_bounded = given.ends >= 0, given.ends == BOUNDED
+        shapes = [(is_split.sum(),), (is_bounded.sum(), count), (is_bounded.sum(), corners, d + count)]
+        known = given.ends.ndim == 1 and (given.ends < d).all() and np.isin(given.cornered, np.arange(count)).all()
+        if not known or [given.at.shape, given.omega.shape, given.multipliers.shape] != shapes:
+            raise Flaw("the boxes do not fit the model.")
+        # Corners × terms: 0 or 1 for the end at which a corner puts a term, and -1 for a term without corners.
+        tops = np.full((corners if is_bounded.any() else 0, count), -1)
+        tops[:, given.cornered] = np.arange(len(tops))[:, None] >> np.arange(given.cornered.size) & 1
+        at, record_of = np.zeros(len(is_split)), np.cumsum(is_bounded) - 1
+        at[is_split] = given.at
+        least = np.full(len(self.y.low), math.inf)
+        batch = 1 + 2 * AT_ONCE // (corners * (m + d + count) + len(self.kind.tape.steps) * (d + 5) // 8)
+        for positions, trees, ends in boxes(given.ends, at, self._roots(), self.whole, min(batch, 5000)):
+            box = Intervals(*np.ascontiguousarray(ends.transpose(1, 2, 0)))
+            steps, empty = enclose(self.kind.tape, box, lambda step, trees=trees: self._limits(step, trees))  # type: ignore[misc]
+            bounds = np.where(empty, math.inf, -math.inf)
+            if len(rows := np.flatnonzero(is_bounded[positions] & ~empty)):
+                records = record_of[positions[rows]]
+                omega, prices = given.omega[records], given.multipliers[records]
+                omega, prices = (multipliers(each, each.shape, -math.inf) for each in (omega, prices))
+                terms = _selected([steps[step] for step in self.kind.terms], rows, d)
+                bounds[rows] = self._bounds(trees[rows], box[:, rows], terms, tops, omega[:, None], prices)
+            np.minimum.at(least, trees, bounds)
+        return least
+
+    def _roots(self) -> Floats:
+        """As far as the variables reach, and a little further, since the pricer's boxes do."""
+        parts = self.y[:, None] * self.kind.sums
+        room = 1e-13 * Intervals(-abs(parts.low).sum(axis=2), abs(parts.high).sum(axis=2))
+        reach = (parts.sum() + room).cut(self.sums.low, self.sums.high)
+        reach = where(self.whole, Intervals(np.ceil(reach.low), np.floor(reach.high)), reach)
+        return np.stack([reach.low, reach.high], axis=1)
+
+    def _limits(self, step: int, trees: Integers) -> tuple[Floats, Floats]:
+        limits = Intervals(*self.kind.tape.ranges[:, step])
+        for term in np.flatnonzero(self.kind.terms == step):
+            limits = limits.cut(self.terms.low[trees, term], self.terms.high[trees, term])
+        return limits.low, limits.high
+
+    def _bounds(
+        self, trees: Integers, box: Intervals, g: Enclosure, tops: Integers, omega: Floats, prices: Floats
+    ) -> Floats:
+        """The least over the corners of the terms' intervals. Arrays are boxes × corners × terms, sums or variables."""
+        d = len(self.kind.sums)
+        middle, half = (each.T[:, None] for each in box.halves())
+        on_plane = omega + prices[..., d:]
+        slopes = (Intervals(on_plane[..., None]) * g.slopes).sum(axis=2)
+        # Any prices of the sums will do. These leave the least of the planes' slopes over.
+        on_sums = np.nan_to_num(prices[..., :d] + np.where(half > 0, slopes.low / half, 0.0))
+        left_over = (slopes - Intervals(on_sums) * half).magnitude
+
+        # A factor that stays on one side of ω needs one end only, and the other may be infinite.
+        factor = self.factor_ranges[trees, None] - omega
+        at_top = (factor.low < 0) & ((factor.high <= 0) | np.where(tops < 0, -factor.low > factor.high, tops == 1))
+        ends = np.where(factor.magnitude == 0, 0.0, np.where(at_top, g.range.high, g.range.low))
+        # Without corners, the other end may be the least after all.
+        by_terms = where(tops < 0, factor * (g.range - ends[:, :1]), 0.0)
+        by_terms += (self.constants[trees, None] - omega) * ends - (Intervals(on_plane) - omega) * g.range
+        by_terms += (Intervals(g.centre) + Intervals(-g.error, g.error)) * on_plane
+        by_sums = -(Intervals(on_sums) * middle + left_over).high
+        by_variables = self._by_variables(trees, np.concatenate([np.ones((*ends.shape[:2], 1)), ends, on_sums], axis=2))
+        bounds = down(least_sum(np.concatenate([by_terms.low, by_sums], axis=2)) + by_variables)
+        return np.asarray(bounds.min(axis=1))
+
+    def _by_variables(self, trees: Integers, amounts: Floats) -> Floats:
+        """The least of the part that is linear in y, from the amounts of 1, of each term and of each sum."""
+        least = np.empty(amounts.shape[:2])
+        for tree, rows in runs(trees):
+            parts = self.linear[tree, None], self.factors[tree], Intervals(self.kind.sums)
+            matrix = Matrix(
+                Intervals(np.vstack([each.low for each in parts]), np.vstack([each.high for each in parts]))
+            )
+            costs = matrix.times(amounts[rows].reshape(-1, amounts.shape[2]))
+            least[rows] = least_sum(least_product(costs, self.y[tree])).reshape(-1, amounts.shape[1])
+        return np.where(np.isfinite(amounts).all(axis=2), least, -math.inf)
+
+
+def _selected(terms: list[Enclosure], rows: Integers, sides: int) -> Enclosure:
+    """These boxes' enclosures as one, of boxes × 1 × terms, and then × sides for the slopes."""
+
+    def joined(arrays: list[Floats], *shape: int) -> Floats:
+        return np.moveaxis(np.reshape([each[..., rows] for each in arrays], (len(terms), *shape, len(rows))), -1, 0)[
+            :, None
+        ]
+
+    centre, error, radius = (joined([getattr(term, key) for term in terms]) for key in ("centre", "error", "radius"))
+    ranges = Intervals(joined([term.range.low for term in terms]), joined([term.range.high for term in terms]))
+    return Enclosure(centre, joined([term.slopes for term in terms], sides), error, radius, ranges)

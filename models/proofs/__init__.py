@@ -1,0 +1,1 @@
+"""The certificate of a decomposed model, and its stored form."""

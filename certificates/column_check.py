@@ -8,7 +8,7 @@ import numpy as np
 
 from queuesplit.certificates.intervals import Intervals, Matrix, down, least_sum, stack, up
 from queuesplit.certificates.tree_check import AT_ONCE, NEAR, ProblemChecker, alike, multipliers, split_point
-from queuesplit.certificates.tree_walk import Flaw, Parts, boxes, runs
+from queuesplit.certificates.tree_walk import Flaw, Parts, boxes, limit_boxes, runs
 from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.problem import Problem
 
@@ -39,6 +39,7 @@ class _Pricing(NamedTuple):
 class ColumnChecker(ProblemChecker):
     def __init__(self, problem: Problem, tree: Sequence[Mapping[str, Any]]) -> None:
         super().__init__(problem, tree)
+        limit_boxes(sum(len(each) for node in tree for each in node.get("boxes", ())))
         rules, row_of = self.rules, np.searchsorted(self.kept, self.leader)
         self.batch = 1 + AT_ONCE // (problem.queues * (len(self.kept) + 100))
         self.limit = np.full(len(self.kept), math.inf)

@@ -9,9 +9,9 @@ import numpy as np
 from queuesplit.certificates.box_check import BoxChecker, whole_sums
 from queuesplit.certificates.intervals import Intervals, down, least_sum, sparse_product
 from queuesplit.certificates.tree_check import AT_ONCE, multipliers, split_point
-from queuesplit.certificates.tree_walk import Flaw, Parts, leaves
+from queuesplit.certificates.tree_walk import Flaw, Parts, leaves, limit_boxes
 from queuesplit.models.arrays import Floats, Integers, Mask
-from queuesplit.models.limits import MAX_PROOF_BOXES, MAX_PROOF_NUMBERS
+from queuesplit.models.limits import MAX_PROOF_NUMBERS
 from queuesplit.models.proofs.model_certificate import ModelCertificate
 
 _EASED = 1e-13
@@ -27,8 +27,7 @@ class ModelChecker:
     def __init__(self, certificate: ModelCertificate) -> None:
         self.certificate, self.model, self.tree = certificate, certificate.model, certificate.tree
         kinds, shared = self.model.kinds, self.model.shared
-        if sum(trees.ends.size for trees in certificate.boxes) > MAX_PROOF_BOXES:
-            raise Flaw(f"there are over {MAX_PROOF_BOXES:,} boxes, which is the limit.")
+        limit_boxes(sum(trees.ends.size for trees in certificate.boxes))
         size = len(shared.names) + sum(kind.count * (kind.entries.shape[1] + kind.sums.size) for kind in kinds)
         if size * len(self.tree) > MAX_PROOF_NUMBERS:
             raise Flaw(f"the tree's nodes times the model's size are over {MAX_PROOF_NUMBERS:,}, which is the limit.")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers, Mask
-from queuesplit.models.limits import MAX_PROOF_DEPTH
+from queuesplit.models.limits import MAX_PROOF_BOXES, MAX_PROOF_DEPTH
 
 Parts = tuple[Any, ...]
 """Sets of plans, as arrays with a row for each set. NumPy is fast only on many at once."""
@@ -60,6 +60,11 @@ def _links(is_branch: Mask, trees: int) -> tuple[Integers, Integers]:
     upper = np.zeros_like(order)
     upper[order[:-1]] = order[1:]
     return order[np.searchsorted(open_sides[order], np.arange(trees, 0, -1))], upper
+
+
+def limit_boxes(count: int) -> None:
+    if count > MAX_PROOF_BOXES:
+        raise Flaw(f"there are over {MAX_PROOF_BOXES:,} boxes, which is the limit.")
 
 
 def boxes(

@@ -8,8 +8,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from flint import arb, ctx
+from scipy import sparse
 
-from queuesplit.certificates.intervals import EPSILON, TINY, ULPS, Intervals, Matrix
+from queuesplit.certificates.intervals import EPSILON, TINY, ULPS, Intervals, Matrix, least_product, sparse_product
 
 HUGE = float(np.finfo(float).max)
 SPECIAL = [0.0, 5e-324, 3e-320, TINY, 1e-300, 1e-160, 0.1, 1 - 2**-53, 1.0, 3.0, 709.9, 745.2, 1e154, 1e308, HUGE]
@@ -67,6 +68,14 @@ def test_arithmetic_agrees_with_flint(operation, signed):
         assert_encloses(result[i], exact, a.low[i] == a.high[i] and b.low[i] == b.high[i] and in_range)
 
 
+def test_the_least_product_and_the_halves_hold_the_exact_ones():
+    a, b = intervals(5), intervals(6)
+    least, (middle, half) = least_product(a, b), a.halves()
+    for i in range(len(least)):
+        assert not any(x * y < least[i].item() for x, y in itertools.product(members(a[i]), members(b[i])))
+        assert not any(abs(x - middle[i].item()) > half[i].item() for x in members(a[i]))
+
+
 def power(p):
     return lambda x: x.power(p), lambda x: x ** (int(p) if p == int(p) else arb(p))
 
@@ -119,10 +128,12 @@ def test_sums_and_matrix_products_hold_the_exact_ones(length):
         total = sum(map(Fraction, x))
         for found in Intervals(x).sum(), Intervals(x).sum_by(np.ones(length, dtype=int), 2)[1]:
             assert float(found.low) <= total <= float(found.high)
-        found = Matrix(Intervals(y[:, None])).times(x)[0]
-        assert (
-            float(found.low) <= sum(Fraction(a) * Fraction(b) for a, b in zip(x, y, strict=True)) <= float(found.high)
-        )
+        exact = sum(Fraction(a) * Fraction(b) for a, b in zip(x, y, strict=True))
+        for found in (
+            sparse_product(x[None], sparse.csr_array(y[:, None]))[0, 0],
+            Matrix(Intervals(y[:, None])).times(x)[0],
+        ):
+            assert float(found.low) <= exact <= float(found.high)
         assert trial % 4 or trial % 5 == 0 or found.high - found.low < 1e-11
 
 

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from certified_models import MODELS, PROBLEM, TYPES, row
 from commands import run
-from small_models import MODELS, PROBLEM, TYPES, row
 from support import ROOT
 
 import queuesplit as qs

@@ -111,7 +111,7 @@ def test_erlang_c_lies_within_its_plane():
     servers = rng.choice([0, 1, 2, 5, 24, 60], count)
     work = (servers + 0.5) * rng.choice([0, 1e-300, 1e-5, 0.3, 0.7, 0.9, 1], count)
     low = np.array([servers, work])
-    high = low + [rng.choice([0, 0, 1, 2, 3, 10], count), rng.choice([0, 1e-8, 1e-3, 0.1, 2], count)]
+    high = low + np.array([rng.choice([0, 0, 1, 2, 3, 10], count), rng.choice([0, 1e-8, 1e-3, 0.1, 2], count)])
     inside = [np.array([rng.integers(low[0], high[0] + 1), rng.uniform(low[1], high[1])]) for _ in range(4)]
     assert_holds(tape_of((ERLANG_C, 0, 1)), low, high, [low, high, *inside])
 

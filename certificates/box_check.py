@@ -39,15 +39,20 @@ class BoxChecker:
 
     def least_costs(self, given: BoxTrees) -> Floats:
         """Per tree."""
-        (d, m), count, corners = self.kind.sums.shape, len(self.kind.terms), 2**given.cornered.size
-        is_split, is_bounded = given.ends >= 0, given.ends == BOUNDED
-        shapes = [(is_split.sum(),), (is_bounded.sum(), count), (is_bounded.sum(), corners, d + count)]
-        known = given.ends.ndim == 1 and (given.ends < d).all() and np.isin(given.cornered, np.arange(count)).all()
-        if not known or [given.at.shape, given.omega.shape, given.multipliers.shape] != shapes:
+        (d, m), count = self.kind.sums.shape, len(self.kind.terms)
+        is_split, is_bounded, corners = given.ends >= 0, given.ends == BOUNDED, 2 ** given.cornered.shape[-1]
+        records, cornered = is_bounded.sum(), given.cornered
+        shapes = [
+            (is_split.sum(),),
+            (records, count),
+            (records, corners, d + count),
+            (len(self.y.low), cornered.shape[-1]),
+        ]
+        known = given.ends.ndim == 1 and (given.ends < d).all() and np.isin(cornered, np.arange(count)).all()
+        if not known or [array.shape for array in given[1:]] != shapes:
             raise Flaw("the boxes do not fit the model.")
-        # Corners × terms: 0 or 1 for the end at which a corner puts a term, and -1 for a term without corners.
-        tops = np.full((corners if is_bounded.any() else 0, count), -1)
-        tops[:, given.cornered] = np.arange(len(tops))[:, None] >> np.arange(given.cornered.size) & 1
+        bit_of = np.full((len(cornered), count), -1)
+        np.put_along_axis(bit_of, cornered, np.arange(cornered.shape[1]), axis=1)
         at, record_of = np.zeros(len(is_split)), np.cumsum(is_bounded) - 1
         at[is_split] = given.at
         least = np.full(len(self.y.low), math.inf)
@@ -61,7 +66,9 @@ class BoxChecker:
                 omega, prices = given.omega[records], given.multipliers[records]
                 omega, prices = (multipliers(each, each.shape, -math.inf) for each in (omega, prices))
                 terms = _selected([steps[step] for step in self.kind.terms], rows, d)
-                bounds[rows] = self._bounds(trees[rows], box[:, rows], terms, tops, omega[:, None], prices)
+                bounds[rows] = self._bounds(
+                    trees[rows], box[:, rows], terms, bit_of[trees[rows], None], omega[:, None], prices
+                )
             np.minimum.at(least, trees, bounds)
         return least
 
@@ -80,7 +87,7 @@ class BoxChecker:
         return limits.low, limits.high
 
     def _bounds(
-        self, trees: Integers, box: Intervals, g: Enclosure, tops: Integers, omega: Floats, prices: Floats
+        self, trees: Integers, box: Intervals, g: Enclosure, bits: Integers, omega: Floats, prices: Floats
     ) -> Floats:
         """The least over the corners of the terms' intervals. Arrays are boxes × corners × terms, sums or variables."""
         d = len(self.kind.sums)
@@ -93,10 +100,11 @@ class BoxChecker:
 
         # A factor that stays on one side of ω needs one end only, and the other may be infinite.
         factor = self.factor_ranges[trees, None] - omega
-        at_top = (factor.low < 0) & ((factor.high <= 0) | np.where(tops < 0, -factor.low > factor.high, tops == 1))
+        by_corner = np.arange(prices.shape[1])[:, None] >> bits.clip(0) & 1 == 1
+        at_top = (factor.low < 0) & ((factor.high <= 0) | np.where(bits < 0, -factor.low > factor.high, by_corner))
         ends = np.where(factor.magnitude == 0, 0.0, np.where(at_top, g.range.high, g.range.low))
         # Without corners, the other end may be the least after all.
-        by_terms = where(tops < 0, factor * (g.range - ends[:, :1]), 0.0)
+        by_terms = where(bits < 0, factor * (g.range - ends[:, :1]), 0.0)
         by_terms += (self.constants[trees, None] - omega) * ends - (Intervals(on_plane) - omega) * g.range
         by_terms += (Intervals(g.centre) + Intervals(-g.error, g.error)) * on_plane
         by_sums = -(Intervals(on_sums) * middle + left_over).high

@@ -31,7 +31,7 @@ class BoxTrees(NamedTuple):
     multipliers: Floats
     """Bounded boxes × corners × (sums + terms)."""
     cornered: Integers
-    """Bit b of a corner's number puts the b-th of these terms at the top of its interval."""
+    """Trees × bits. Bit b of a corner's number puts the b-th of these terms at the top of its interval."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -57,7 +57,7 @@ def maximised(limit=20):
 def unbounded_variable(limit=20):
     model = qs.build_model(PROBLEM)
     model.longest = pyo.Var()
-    model.fair = pyo.Constraint(model.types, rule=lambda m, i: m.type_wait[i] <= m.longest + limit * (i > 0))
+    model.fair = pyo.Constraint(model.types, rule=lambda m, i: m.type_wait[i] <= m.longest * (1 + limit * i / 5))
     return with_goal(model, model.longest)
 
 

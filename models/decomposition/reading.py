@@ -19,7 +19,8 @@ from queuesplit.models.decomposition.queues import scaling
 from queuesplit.models.decomposition.queues.kinds import QueueReading, merged, scaled_variables, sparse_rows
 from queuesplit.models.decomposition.queues.separation import Separation
 from queuesplit.models.decomposition.rows.definitions import Definitions
-from queuesplit.models.decomposition.rows.ranges import KnownRanges, rows_on_single_shares
+from queuesplit.models.decomposition.rows.implied import single_shares, totals
+from queuesplit.models.decomposition.rows.ranges import KnownRanges
 from queuesplit.models.decomposition.rows.simplification import simplified
 from queuesplit.models.decomposition.rows.solving import define_settled
 from queuesplit.models.decomposition.rows.translation import Queue, Translation
@@ -54,7 +55,7 @@ class Reading:
         known = self._known = KnownRanges(definitions)
         rows = [each for row in definitions.rows for each in simplified(definitions, known, row)]
         rows = [row for row in rows if not intervals.within(known(row.body), row.limits)]
-        hints = [] if cutoff is None else rows_on_single_shares(definitions, known)
+        hints = [*totals(definitions, known, rows), *(() if cutoff is None else single_shares(definitions, known))]
         implied = implied_ranges([objective, *translation.rows, *rows, *definitions.equations(), *hints], known)
         separation = self._separation = Separation(definitions, [objective, *rows, *definitions.bounds], known, implied)
         variables = [node for node in definitions.graph.nodes if node.operation == VARIABLE]

@@ -70,6 +70,15 @@ def add(total: dict[Any, float], parts: Mapping[Any, float], factor: float = 1.0
             total.pop(key, None)
 
 
+def multiple(parts: Combination, of: Combination) -> float:
+    """The factor that makes the parts from the others, constants aside. It is 0 if there is none."""
+    nodes = [node for node in of if node is not None]
+    if not nodes or parts.keys() - {None} != {*nodes}:
+        return 0.0
+    factor = parts[nodes[0]] / of[nodes[0]]
+    return factor if all(math.isclose(parts[node], factor * of[node], rel_tol=1e-14) for node in nodes) else 0.0
+
+
 def enclosure(node: Node, operands: Sequence[Interval]) -> Interval:
     """The values of a node that is no variable, given those of its operands."""
     if node.operation == LINEAR:

@@ -1,5 +1,6 @@
 """Units for the rows and the shared variables, in which the model's own units cancel."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,13 @@ def shared_units(entries: Any, ranges: Floats, integer: Mask, row_sizes: Floats)
     ends = np.abs(np.where(np.isfinite(ranges), ranges, 0.0)).max(axis=0, initial=0.0)
     units = np.where(units > 0, units, np.where(ends > 0, ends, 1.0))
     return np.where(integer, 1.0, np.maximum(units, np.maximum(ranges[0], -ranges[1])))
+
+
+def common_step(weights: Collection[float]) -> float:
+    """The greatest number of which all are whole multiples, or 0 if it would be a small part of the least."""
+    ratios = np.abs([*weights]) / (least := min(map(abs, weights)))
+    whole = (n for n in range(1, 101) if np.allclose(n * ratios, np.round(n * ratios), rtol=1e-14, atol=0))
+    return least / next(whole, np.inf) if ratios.max() < 1e4 else 0.0
 
 
 def limit_sizes(limits: Floats) -> Floats:

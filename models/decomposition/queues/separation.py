@@ -3,14 +3,25 @@
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from queuesplit.models.decomposition.algebra import intervals
-from queuesplit.models.decomposition.algebra.graph import UNKNOWN, VARIABLE, Combination, Node, Row, add, enclosure
+from queuesplit.models.decomposition.algebra.graph import (
+    UNKNOWN,
+    VARIABLE,
+    Combination,
+    Node,
+    Row,
+    add,
+    enclosure,
+    multiple,
+)
 from queuesplit.models.decomposition.algebra.intervals import EVERYTHING, Interval
 from queuesplit.models.decomposition.algebra.propagation import usable
 from queuesplit.models.decomposition.algebra.trends import Trends, pressure
 from queuesplit.models.decomposition.queues.features import MOST_SUMS, crowding, distributed
 from queuesplit.models.decomposition.queues.ownership import assign_variables
+from queuesplit.models.decomposition.queues.scaling import common_step
 from queuesplit.models.decomposition.rows.definitions import Definitions
 from queuesplit.models.decomposition.rows.ranges import KnownRanges
 from queuesplit.models.decomposition.rows.simplification import simplified
@@ -53,6 +64,7 @@ class Separation:
         if self._crowding:
             self.rows = self._separate(self.rows)
         self.rows += self._ties_of_binaries()
+        self._count_objective()
 
     def range(self, node: Node) -> Interval:
         if node not in self._implied:
@@ -126,13 +138,23 @@ class Separation:
             return {variable: 1.0}
         queue, (operands, arguments) = Queue(f"a term of {place}"), self._arguments(formula)
         self.queues.append(queue)
-        stand_ins = {node: self._stand_in(node, node.name or f"a part of {place}", queue) for node in arguments}
-        formula = self._graph.rebuilt(formula, [self._replaced(operand, dict(stand_ins)) for operand in operands])
-        trends = Trends(stand_ins.values(), {}, self._known).of(formula)
-        for variable in stand_ins.values():
+        new = {node: self._argument(node, queue, place) for node in arguments}
+        formula = self._graph.rebuilt(formula, [self._replaced(operand, new) for operand in operands])
+        trends = Trends(queue.variables, {}, self._known).of(formula)
+        for variable in queue.variables:
             low, high = trends.get(variable, EVERYTHING)
             self._tie(variable, push if low >= 0 else -push if high <= 0 else 0, place)
         return self._give(formula, queue)
+
+    def _argument(self, node: Node, queue: Queue, place: str) -> Node:
+        """In d × (1 − d), one stand-in serves both factors."""
+        parts = self._definitions.flat(node)
+        for variable in queue.variables:
+            known = self._definitions.flat(self.stands_for[variable])
+            if factor := multiple(parts, known):
+                constant = intervals.plus(parts.get(None, 0.0), -factor * known.get(None, 0.0))
+                return self._graph.combine((variable, factor), constant=constant)
+        return self._stand_in(node, node.name or f"a part of {place}", queue)
 
     def _arguments(self, formula: Node) -> tuple[list[Node], list[Node]]:
         """The formula's operands, with each queue's factors as one; and the nodes in them that need stand-ins."""
@@ -225,6 +247,17 @@ class Separation:
             if node.binary:
                 body = self._graph.combine(*((copy, 1.0) for copy in copies.values()), (node, -len(copies)))
                 yield Row(body, _TIES[0], f"the copies of {node.name}")
+
+    def _count_objective(self) -> None:
+        """An objective such as the price of whole servers moves in steps. As one integer, it can be branched on."""
+        objective = self.rows[0]
+        parts = dict(self._definitions.flat(objective.body))
+        constant = parts.pop(None, 0.0)
+        if len(parts) > 1 and all(node and node.integer for node in parts) and (step := common_step(parts.values())):
+            steps = self._graph.linear({node: float(round(weight / step)) for node, weight in parts.items()})
+            count = self._stand_in(steps, f"the steps of {objective.name}", None)
+            self.rows[0] = replace(objective, body=self._graph.combine((count, step), constant=constant))
+            self.rows.append(Row(self._graph.combine((count, 1.0), (steps, -1.0)), _TIES[0], count.name))
 
     def _replaced(self, node: Node, new: dict[Node, Node]) -> Node:
         if node not in new:

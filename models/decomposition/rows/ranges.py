@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 
 from queuesplit.models.decomposition.algebra import intervals
-from queuesplit.models.decomposition.algebra.graph import Combination, Node, Row, add, enclosure
+from queuesplit.models.decomposition.algebra.graph import Combination, Node, add, enclosure, multiple
 from queuesplit.models.decomposition.algebra.intervals import EVERYTHING, Interval
 from queuesplit.models.decomposition.rows.definitions import Definitions
-from queuesplit.models.decomposition.tape import LINEAR, POWER, TIMES
+from queuesplit.models.decomposition.tape import LINEAR, MAX, POWER, TIMES
 
 _MOST_FACTORS = 8  # for which every pairing of a numerator and a denominator is tried
 
@@ -43,6 +43,11 @@ class KnownRanges:
         if node.operation == TIMES and len(node.operands) <= _MOST_FACTORS:
             return self._product(node.operands)
         plain = enclosure(node, [self(operand) for operand in node.operands])
+        if node.operation == MAX:
+            first, second = map(self._definitions.flat, node.operands)
+            if (ratio := multiple(first, second)) < 0:  # One rises as the other falls, so it is least where they cross.
+                crossing = intervals.plus(first.get(None, 0.0), -ratio * second.get(None, 0.0)) / (1 - ratio)
+                return intervals.meet(plain, (crossing, math.inf))
         if node.operation != LINEAR:
             return plain
         parts = self._definitions.flat(node)
@@ -100,23 +105,3 @@ class KnownRanges:
 
 def _least(parts: Combination, ranges: Callable[[Node], Interval]) -> float:
     return intervals.linear(((ranges(part), w) for part, w in parts.items() if part), parts.get(None, 0.0))[0]
-
-
-def rows_on_single_shares(definitions: Definitions, ranges: KnownRanges) -> list[Row]:
-    """Implied rows by which a limit on (Σ weight × share) × g, such as a cutoff, bounds each share × g."""
-    graph, sums, singles = definitions.graph, dict[tuple[Node, ...], list[tuple[Node, Node]]](), []
-    for product in [node for node in graph.nodes if node.operation == TIMES]:
-        for factor in product.operands:
-            rest = tuple(each for each in product.operands if each is not factor)
-            if definitions.role.get(factor) == "routing":
-                singles.append((product, factor, rest))
-            elif all(definitions.role.get(x) == "routing" and w > 0 for x, w in definitions.flat(factor).items() if x):
-                sums.setdefault(rest, []).append((product, factor))
-    rows = []
-    for single, share, rest in singles:
-        for product, factor in sums.get(rest, ()):
-            parts = definitions.flat(factor)
-            signs = (ranges(node)[0] >= 0 for node in (*rest, *filter(None, parts)))
-            if share in parts and None not in parts and all(signs):
-                rows.append(Row(graph.combine((product, 1.0), (single, -parts[share])), intervals.NONNEGATIVE, ""))
-    return rows

@@ -21,6 +21,7 @@ from queuesplit.models.decomposition.algebra.graph import (
     below,
     is_defined,
     is_whole,
+    multiple,
 )
 from queuesplit.models.decomposition.algebra.intervals import EVERYTHING, NONNEGATIVE, Interval
 from queuesplit.models.decomposition.tape import ABS, ERLANG_C, EXP, LOG, MAX, TIMES
@@ -158,7 +159,23 @@ class Translation:
                 add(total, self.node(term.args[1]).parts(), float(pyo.value(term.args[0])))
             else:
                 add(total, self.node(term).parts())
+        for kink in [part for part in total if part is not None and part.operation == ABS and len(total) > 1]:
+            total = self._with_max(total, kink)
         return self.graph.linear(self._gathered(total))
+
+    def _with_max(self, parts: Combination, kink: Node) -> Combination:
+        """a + b + |a − b| as 2 max(a, b), and the like, whose enclosures do not lose the parts that cancel."""
+        graph, (difference,) = self.graph, kink.operands
+        if kink not in parts or not (parts.keys() & difference.parts().keys()) - {None}:
+            return parts
+        zero, choices = graph.combine(), [parts]
+        plus = graph.linear({part: weight for part, weight in difference.parts().items() if weight > 0})
+        for a, b in ((difference, zero), (plus, graph.combine((plus, 1.0), (difference, -1.0)))):
+            for sign in (1.0, -1.0):
+                same = graph.combine((self._extreme([a, b], sign), 2 * sign), (a, -sign), (b, -sign), (kink, -1.0))
+                add(choice := dict(parts), same.parts(), parts[kink])
+                choices.append(choice)
+        return min(choices, key=lambda choice: len(choice.keys() - {None}))
 
     def _gathered(self, parts: Combination) -> Combination:
         """Σ share × g as (Σ share) × g, so that Σ work / capacity over the types reads one sum."""
@@ -210,10 +227,11 @@ class Translation:
         less, more, first, second = map(self.node, (*condition.args, then, otherwise))
         slack = graph.combine((more, 1.0), (less, -1.0))
         # Branches that differ by a multiple of what the condition compares are a min or a max.
-        gain, compared = graph.combine((first, 1.0), (second, -1.0)).parts(), slack.parts()
-        ratios = [gain[key] / compared[key] for key in compared] if gain.keys() == compared.keys() else []
-        if ratios and all(math.isclose(ratio, ratios[0], rel_tol=1e-14) for ratio in ratios):
-            return self._extreme([first, second], math.copysign(1.0, ratios[0]))
+        gain = graph.combine((first, 1.0), (second, -1.0))
+        if (ratio := multiple(gain.parts(), slack.parts())) and math.isclose(
+            gain.parts().get(None, 0.0), ratio * slack.parts().get(None, 0.0), rel_tol=1e-14
+        ):
+            return self._extreme([first, second], math.copysign(1.0, ratio))
         # Both branches are evaluated, so the condition cannot keep one from dividing by 0.
         if not all(is_defined(node, [each.range for each in node.operands]) for node in below([first, second], {})):
             raise NotImplementedError

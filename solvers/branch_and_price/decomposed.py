@@ -45,7 +45,7 @@ class BranchAndPrice:
     def offer(self, values: Values) -> None:
         """A plan, or values near one."""
         self._plans.offer(values, tolerance=1e-7)
-        self._plans.look(values, settled=True)
+        self._plans.look(values, settled=True, effort=self._context.effort)
         self._offered.append(values)
 
     def advance(self, budget: Budget) -> None:

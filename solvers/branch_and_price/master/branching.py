@@ -15,6 +15,7 @@ from queuesplit.solvers.branch_and_price.master.restricted import Relaxed
 
 _AGREED = 1e-6
 """Columns that differ by less than this fraction agree."""
+_VARS, _TERMS, _OPTIMISM = 1.0, 0.5, 1.0
 _CANDIDATES = 4
 """Of a queue's own variables, per group."""
 
@@ -41,7 +42,7 @@ class PseudoCosts:
     def expected(self, candidate: Candidate) -> float:
         """A family that has had few tries gets the benefit of the doubt."""
         (total, count), (overall, tries) = self._gains[candidate.family], self._gains[None]
-        return candidate.score * math.exp((total + overall / max(tries, 1) + 1) / (count + 1))
+        return candidate.score * math.exp((total + overall / max(tries, 1) + _OPTIMISM) / (count + 1))
 
 
 def candidates(
@@ -50,7 +51,7 @@ def candidates(
     fractions = np.abs(relaxed.shared - relaxed.shared.round())
     for v in np.flatnonzero(context.rows.form.shared.integer & (fractions > 10 * _AGREED)).tolist():
         branch = Branch(SHARED, (), v, float(math.floor(relaxed.shared[v])), 1, True)
-        yield Candidate(fractions[v] * unit, branch, (SHARED, v))
+        yield Candidate(100 * fractions[v] * unit, branch, (SHARED, v))
     for pool, mixture, along in zip(node.pools, mixtures, relaxed.rays, strict=False):
         yield from _of_group(context, mixture, relaxed.multipliers, unit)
         worth = along * (np.abs(pool.rays) @ np.abs(relaxed.multipliers))
@@ -76,6 +77,7 @@ def _of_group(context: Context, mixture: Mixture, multipliers: Floats, unit: flo
     values, ends = np.take_along_axis(columns, order, axis=0), np.cumsum(mixture.weights[order], axis=0)
     places = np.arange(len(queues))[:, None, None]
     taken = np.clip(ends - places, 0, 1) - np.clip(ends - mixture.weights[order] - places, 0, 1)
+    taken[taken < 1e-12] = 0.0
     means = (taken * values).sum(axis=1) / taken.sum(axis=1)
     at = np.where(pricer.integer, np.clip(np.floor(means + _AGREED), ranges[0], ranges[1] - 1), means)
     above = (taken * np.maximum(values - at[:, None], 0)).sum(axis=1)
@@ -83,13 +85,14 @@ def _of_group(context: Context, mixture: Mixture, multipliers: Floats, unit: flo
     spread = np.minimum(above, below)
 
     # The part of a column's cost that is not linear is what a mix can get wrong.
-    parts = np.abs(rows.features(columns) * rows.weights(multipliers))[:, m:]
-    stakes = (taken * parts.sum(axis=1)[order]).sum(axis=1) + 0.01 * unit
+    weights = rows.weights(multipliers)
+    by_term = np.abs(rows.features(columns) * weights)[:, m:].reshape(len(columns), -1, m + 1).sum(axis=2)
+    first_term = columns.shape[1] - by_term.shape[1]
+    parts = np.hstack([np.tile(by_term.sum(axis=1, keepdims=True) + 0.01 * unit, first_term), _TERMS * by_term + 1e-5 * unit])
+    stakes = (taken * np.take_along_axis(parts, order, axis=0)).sum(axis=1)
     sizes = np.abs(means) + 1e-9
     sizes[:, :m] = np.diff(pricer.ranges[:, :m], axis=0) + 1e-9
-    weights = np.abs(rows.weights(multipliers))
-    for_variables = weights[:m] * sizes[:, :m] + 1e-3 * unit
-    stakes[:, :m] = for_variables
+    stakes[:, :m] = _VARS * (np.abs(weights[:m]) * sizes[:, :m] + 1e-3 * unit)
     scores = np.where(
         pricer.branchable & (spread > _AGREED * np.where(pricer.integer, 10, sizes)), stakes * spread / sizes, 0.0
     )

@@ -28,6 +28,8 @@ _REACH, _GROW, _SHRINK, _BAD, _BREACH = 0.3, 2.0, 0.6, -1.0, 0.3
 _STARTS, _NEIGHBOURS = 4, 12
 _POOL, _DOUBT, _SUSPECT, _EXPLORED = 30, 0.3, 1.5, 300
 _LARGEST_STEP = 1e9
+_BOXES_PER_ROUND = 500
+_LAND, _MOST_REACH, _DECAY = 0, 1e6, 1.0
 _LAZY_ROWS = 40
 """With more inequalities than this, each enters the master only once it is broken."""
 
@@ -67,6 +69,14 @@ class Context:
     budget: Budget
     work: Counter[str]
     random: np.random.Generator
+
+    def __post_init__(self) -> None:
+        self.landmarks = [np.empty((0, pricer.ranges.shape[1])) for pricer in self.pricers]
+
+    @property
+    def effort(self) -> float:
+        """About the time spent, in rounds. Unlike a clock's, it is the same in every run."""
+        return self.work["rounds"] + self.work["boxes"] / _BOXES_PER_ROUND
 
     def first_rows(self) -> Mask:
         equations = self.rows.equations
@@ -108,7 +118,7 @@ class ColumnGeneration:
         relaxed = self.relaxed = self._master.solve(wanted)
         promised = self.lagrangian(relaxed.multipliers)
         self._improve(relaxed)
-        if self._reach > _SUSPECT and relaxed.breach > 0.1 * self._unit:
+        if goal == math.inf and self._reach > _SUSPECT and relaxed.breach > 0.1 * self._unit:
             self._explore(relaxed)
         before, found = min(self.estimate, self.lagrangian(centre)), self.lagrangian(relaxed.multipliers)
         self.multipliers, self.estimate = (relaxed.multipliers, found) if found > before else (centre, before)
@@ -117,9 +127,11 @@ class ColumnGeneration:
         small = enough(relaxed.value)
         settled, held = relaxed.value - self.estimate <= small, _BREACH * relaxed.breach > small
         if held and (settled or promised - found <= 0.5 * max(promised - before, 0.0) < math.inf):
-            self._reach = min(self._reach * _GROW, 1e6)
+            self._reach = min(self._reach * _GROW, _MOST_REACH)
         elif found - before < _BAD * (relaxed.value - before):
             self._reach = max(self._reach * _SHRINK, 1e-6)
+        elif _BREACH * relaxed.breach < 0.1 * small:
+            self._reach *= _DECAY
         return settled and not held
 
     def worth_proving(self, goal: float) -> bool:
@@ -153,6 +165,7 @@ class ColumnGeneration:
                 context.work["failed"] += priced.boxes
                 near = pricer.improve(weights, ranges, priced.columns, least[g], 0.01 * slack, _NEIGHBOURS)
                 self._add(pools[g], np.concatenate([priced.columns, near]))
+                context.landmarks[kind] = np.concatenate([priced.columns, context.landmarks[kind]])[:100]
                 self.estimate = min(self.estimate, self.lagrangian(self.multipliers))
                 self._order.insert(0, self._order.pop(self._order.index(g)))
                 return None
@@ -206,6 +219,7 @@ class ColumnGeneration:
             kind, queues, ranges = pool.group
             chance = pool.weights * context.random.uniform(0.1, 1, len(pool.weights))
             starts = pool.columns[np.argsort(-chance)[: _STARTS + 2 * len(queues) - 2]]
+            starts = np.concatenate([starts, context.landmarks[kind][: _LAND * len(queues)]])
             weights, precision = context.rows.kinds[kind].weights(relaxed.multipliers), 0.01 * relaxed.error
             level = price + relaxed.error
             found = context.pricers[kind].improve(weights, ranges, starts, level, precision, _NEIGHBOURS)

@@ -17,8 +17,9 @@ _ROUNDS, _ROOT_ROUNDS = 40, 400
 _ROOT_PATIENCE = 0.02
 _BOXES = 100_000
 """For one group's proof, before a branch is tried instead."""
+_UNPROVED_ROUNDS = 60
 _PROVING_SHARE = 0.1
-"""Of the time, for bounds on nodes that stay open. Only a run that ends early needs them."""
+"""Of the effort, for bounds on nodes that stay open. Only a run that ends early needs them."""
 
 
 class Plans(Protocol):
@@ -26,7 +27,7 @@ class Plans(Protocol):
     def value(self) -> float:
         """The least objective of a plan that is known, or inf."""
 
-    def look(self, near: Values, settled: bool) -> None:
+    def look(self, near: Values, settled: bool, effort: float) -> None:
         """Try to make a plan of the master's solution. It is `settled` if no branch is left that could change it."""
 
 
@@ -56,7 +57,7 @@ class RegionTree:
         self._heap: list[tuple[float, int, TreeNode]] = []
         self._pseudo_costs, self._made = PseudoCosts(), 0
         self._current: tuple[TreeNode, Iterator[None]] | None = None
-        self._seconds = {"growing": 0.0, "proving": 0.0}
+        self._proving = 0.0
         self._push(self.root)
 
     @property
@@ -84,15 +85,15 @@ class RegionTree:
 
     def step(self) -> None:
         """One round on the most promising node, or a proof for the node that holds the lower bound down."""
-        budget = self._context.budget
-        began, proving = budget.seconds, self._seconds["proving"] < _PROVING_SHARE * (self._seconds["growing"] - 0.3)
-        if not (proving := proving and self.raise_lower()):
-            if self._current is None:
-                node = heapq.heappop(self._heap)[2]
-                self._current = node, self._rounds(node)
-            if next(self._current[1], True):
-                self._current = None
-        self._seconds["proving" if proving else "growing"] += budget.seconds - began
+        before = self._context.effort
+        if self._proving < _PROVING_SHARE * (before - _UNPROVED_ROUNDS) and self.raise_lower():
+            self._proving += self._context.effort - before + 1
+            return
+        if self._current is None:
+            node = heapq.heappop(self._heap)[2]
+            self._current = node, self._rounds(node)
+        if next(self._current[1], True):
+            self._current = None
 
     def raise_lower(self) -> bool:
         """Prove most of an estimate, on the way to the leaf with the least bound. Returns False if there is none."""
@@ -145,6 +146,8 @@ class RegionTree:
             elif goal == math.inf and generation.relaxed.breach > 10 * unit:
                 bound = generation.refute(boxes)
             if bound:
+                if generation.relaxed.value < self._plans.value - 0.02 * self._precision:
+                    self._candidates(generation, 0.0)
                 self._learn(node, inherited, min(generation.relaxed.value, goal + (goal - inherited)))
                 self._record(node, bound)
                 node.start, node.provable = None, False
@@ -177,7 +180,7 @@ class RegionTree:
             return []
         found = list(candidates(context, generation, relaxed, mixtures, self._unit))
         if relaxed.value < self._plans.value:
-            self._plans.look(dealt_out(context.rows.form, mixtures, relaxed.shared), not found)
+            self._plans.look(dealt_out(context.rows.form, mixtures, relaxed.shared), not found, context.effort)
         return found
 
     def _learn(self, node: TreeNode, inherited: float, value: float) -> None:

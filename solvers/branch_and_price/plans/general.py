@@ -11,7 +11,7 @@ from queuesplit.solvers.branch_and_price.plans.local_optimum import LocalProblem
 from queuesplit.solvers.branch_and_price.pricing.formula.pricer import FormulaPricer
 
 _TOLERANCE = 1e-9
-_MOST_PAUSE = 8
+_SHARE = 0.15
 
 
 class GeneralPlans:
@@ -24,7 +24,7 @@ class GeneralPlans:
         self.best: Values | None = None
         """The best values that the caller accepts too. They differ where the decomposition leaves out a row."""
         self.best_value = math.inf
-        self._failures = self._pause = 0
+        self._wasted = 0.0
 
     def offer(self, values: Values, tolerance: float = _TOLERANCE) -> bool:
         """Returns whether they are the best so far."""
@@ -45,20 +45,21 @@ class GeneralPlans:
             self.least, self.value = values, value
         return better
 
-    def look(self, near: Values, settled: bool) -> None:
-        """Each try that finds nothing better makes the next one wait longer."""
-        self._pause -= 1
-        if settled or self._pause < 0:
+    def look(self, near: Values, settled: bool, effort: float) -> None:
+        """Tries that find nothing better may take only a share of the `effort` that the tree has made."""
+        if settled or self._wasted <= _SHARE * effort:
             before = self.value
-            self.polish(self._rounding.rounded(self._snapped(near)))
-            self._failures = 0 if self.value < before - 1e-6 * abs(self.value) else self._failures + 1
-            self._pause = min(self._failures // 2, _MOST_PAUSE)
+            spent = self._polish(self._rounding.rounded(self._snapped(near)))
+            self._wasted += 0.0 if self.value < before - 1e-4 * abs(self.value) else spent
 
-    def polish(self, near: Values) -> None:
+    def _polish(self, near: Values) -> float:
+        """Returns the effort that it took."""
         self.offer(near)
         unit = max(abs(self.value), 1e-6) if self.value < math.inf else 1.0
-        if found := LocalProblem(self._form, self._formulas, near, unit).solve():
+        problem = LocalProblem(self._form, self._formulas, near, unit)
+        if found := problem.solve():
             self.offer(found)
+        return problem.effort
 
     def _snapped(self, values: Values) -> Values:
         """The values within their ranges, and on them where only rounding keeps them off."""

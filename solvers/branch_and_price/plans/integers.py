@@ -24,7 +24,7 @@ class Rounding:
         for kind in form.kinds:
             linear &= abs(kind.entries[:, kind.sums.shape[1] :]).sum(axis=1) == 0
         rows = sparse.hstack([*(kind.entries[:, : kind.sums.shape[1]] for kind in every), form.entries], format="csr")
-        sums = sparse.block_diag([*(kind.sums for kind in every), np.zeros((0, len(form.shared.integer)))])
+        sums = sparse.block_diag([*(sparse.csr_array(kind.sums) for kind in every), sparse.csr_array((0, len(form.shared.integer)))])
         limits = np.hstack([form.limits[:, linear], *(kind.tape.ranges[:, : len(kind.sums)] for kind in every)])
         self._rows = LinearConstraint(sparse.vstack([rows[np.flatnonzero(linear)], sums], format="csr"), *limits)
 

@@ -76,6 +76,8 @@ class LocalProblem:
         self._bounds = np.hstack([*(queue.bounds for queue in self._queues), ranges[:, self._moving]]) / self._units
         self._limits = np.hstack([form.limits, *(queue.limits for queue in self._queues)])
         self._last: tuple[bytes, Any] = (b"", None)
+        self.effort = 3.0
+        """In rounds of the master."""
 
     def solve(self) -> Values | None:
         """Where SLSQP ends, which may break a row."""
@@ -89,8 +91,9 @@ class LocalProblem:
                 method="SLSQP",
                 bounds=self._bounds.T,
                 constraints=self._constraints(),
-                options={"maxiter": 60, "ftol": 1e-11},
+                options={"maxiter": 40, "ftol": 1e-11},
             )
+        self.effort += found.nfev * len(self._queues) / 15 + found.nit * (len(self._start) / 50) ** 3 / 4
         point = np.clip(found.x, *self._bounds)
         # SLSQP leaves a variable a rounding error away from its bound.
         for ends in self._bounds:

@@ -151,9 +151,11 @@ def _reaches(queue: FormulaQueue, lp: Simplex, work: Search, box: Floats, factor
 
 @inner
 def _set_omega(work: Search, t: int, wanted: float) -> None:
+    """A short number, as a certificate stores it. Just outside the factor's range, it saves the term's corners."""
     least, most = work.factor_ranges[0, t], work.factor_ranges[1, t]
     work.omega[t] = float(np.float32(wanted))
-    if work.bits[t] < 0 and least < work.omega[t] < most:
+    near = min(wanted - least, most - wanted) < 1e-6 * (most - least)
+    if (near or work.bits[t] < 0) and least < work.omega[t] < most:
         end = least - 2e-7 * abs(least) if wanted - least < most - wanted else most + 2e-7 * abs(most)
         work.omega[t] = float(np.float32(end))
 

@@ -57,7 +57,7 @@ def _finish(forms: Floats, t: int, low: float, high: float, least: float, most: 
     if low > high:
         return False
     low, high = min(low, _LARGEST), max(high, -_LARGEST)
-    if not forms[t, ERROR] < (high - low) / 2:
+    if not forms[t, ERROR] < 0.499 * (high - low):  # Many planes tie at a half, where rounding would decide.
         _flat(forms, t, low, high)
     radius = forms[t, ERROR]
     for k in range(SLOPES, forms.shape[1]):

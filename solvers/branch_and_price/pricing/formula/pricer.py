@@ -50,9 +50,10 @@ class FormulaPricer:
         self.branchable = np.concatenate([~(alone & ~variables.integer), np.ones(d + terms, dtype=bool)])
         used = np.zeros(kind.entries.shape[1], dtype=bool)
         used[kind.entries.indices[kind.entries.data != 0]] = True
-        self._cornered = cornered = _cornered(used[m:].reshape(terms, m + 1)[:, :m].sum(axis=1))
-        bits = np.full(terms, -1)
-        bits[cornered] = np.arange(len(cornered))
+        # A factor of one variable is mostly at an end of its range, and then needs no corner.
+        widths = used[m:].reshape(terms, m + 1)[:, :m].sum(axis=1)
+        self._wide = widths > 1
+        self._bits = min(_MOST_CORNERED, int(self._wide.sum()) + min(2, int((widths == 1).sum())))
         self._tape = np.array(tape.steps, dtype=np.int64), np.array(tape.numbers, dtype=float)
         self._terms, self._sums = np.array(kind.terms, dtype=np.int64), np.array(kind.sums, dtype=float, order="C")
         self._no_weights = np.zeros(kind.entries.shape[1])
@@ -72,13 +73,13 @@ class FormulaPricer:
             zeros((_MOST_DEPTH, 2, d)),
             zeros((_MOST_DEPTH, terms)),
             zeros((2, d)),
-            bits,
+            zeros(terms, dtype=np.int64),
             zeros((2, terms)),
             zeros((steps + SPARE_ROWS, SLOPES + d)),
             zeros((terms, m + 1)),
             zeros(terms),
             zeros(terms, dtype=bool),
-            zeros((2 ** len(cornered), rows)),
+            zeros((2**self._bits, rows)),
             zeros(steps),
             zeros(size),
         )
@@ -91,7 +92,7 @@ class FormulaPricer:
             zeros(m),
             zeros(_MOST_COLUMNS),
         )
-        self._slice = max(10, _SLICE // ((m + steps) * max(rows, 1) * 2 ** len(cornered) // 4 + 1))
+        self._slice = max(10, _SLICE // ((m + steps) * max(rows, 1) * 2**self._bits // 4 + 1))
 
     def columns(self, variables: Floats, ranges: Floats) -> Floats:
         columns, excesses, _ = self.completed(np.clip(variables, *ranges[:, : self._m]), ranges)
@@ -123,6 +124,8 @@ class FormulaPricer:
         search.stack[0] = search.root[:] = queue.limits[:, : self._d]
         search.guesses[0] = queue.factors[:, -1]
         search.factor_ranges[:] = _reach(queue.factors, np.hstack([queue.ranges, [[1.0], [1.0]]]))
+        cornered = np.lexsort([search.factor_ranges[0] - search.factor_ranges[1], ~self._wide])[: self._bits]
+        search.bits[:], search.bits[cornered] = -1, np.arange(self._bits)
         depth, total, best, slices = 1, 0, math.inf, []
         columns = np.empty((0, ranges.shape[1]))
         while depth > 0 and total < most and best >= level and not budget.expired:
@@ -145,7 +148,7 @@ class FormulaPricer:
         if not record:
             return Priced(columns, goal, total)
         ends, at, omega, multipliers = map(np.concatenate, zip(*slices, strict=True))
-        return Priced(columns, goal, total, FormulaBoxes(ends, at, omega, multipliers, self._cornered))
+        return Priced(columns, goal, total, FormulaBoxes(ends, at, omega, multipliers, cornered))
 
     def _queue(self, weights: Floats, ranges: Floats, narrowed: bool = True) -> FormulaQueue:
         m, d, limits = self._m, self._d, self._kind.tape.ranges.copy()
@@ -175,12 +178,6 @@ def _reach(forms: Floats, ranges: Floats) -> tuple[Floats, Floats]:
     ends = forms * ranges[:, None]
     least, most = np.minimum(*ends), np.maximum(*ends)
     return (least - 1e-13 * np.abs(least)).sum(axis=1), (most + 1e-13 * np.abs(most)).sum(axis=1)
-
-
-def _cornered(widths: Integers) -> Integers:
-    """The terms whose factors read most variables. A factor of one variable is mostly at an end, and needs no corner."""
-    widest = np.argsort(-widths, kind="stable")[:_MOST_CORNERED]
-    return np.sort(widest[widths[widest] > 1])
 
 
 def _packed(record: boxes.BoxRecord, done: int) -> tuple[Integers, Floats, Floats, Floats]:

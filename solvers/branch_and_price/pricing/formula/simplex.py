@@ -139,6 +139,7 @@ def certain_bound(lp: Simplex, rows: int, short: bool) -> float:
 
 @summing
 def clip_point(lp: Simplex) -> None:
+    """Into its bounds, and onto one that it misses by rounding, since a queue of crumbs can have any wait."""
     for i in range(len(lp.cost)):
-        value = lp.point[i]
-        lp.point[i] = lp.high[i] if value > lp.high[i] else value if value > lp.low[i] else lp.low[i]
+        value, low, high = lp.point[i], lp.low[i], lp.high[i]
+        lp.point[i] = high if value > high else value if value > low + 1e-13 * (high - low) else low

@@ -157,7 +157,9 @@ def _run(method: str, given: Any, task: Task, settings: Settings) -> Solution:
         if task.edits is None:
             solution = _module(method).solve(task.problem, settings)
         elif method in _PIPELINE:
-            solution = _module("auto").solve_edited(task.model, settings, task.edits, method=method)
+            from queuesplit.solvers.auto.method import solve_task
+
+            solution = solve_task(task, settings, method)
         else:
             solution = _module(method).solve_edited(task.model, settings, task.edits)
     if task.model is given:

@@ -25,4 +25,4 @@ def write_back(task: Task, solution: Solution) -> None:
     if suffixes and solution.plan is not None:
         from queuesplit.solvers.nlp.duals import load_duals
 
-        load_duals(model, suffixes)
+        load_duals(model, task.edits, suffixes)

@@ -27,6 +27,12 @@ class Task:
     """What the model holds beyond the problem."""
     reading_seconds: float = 0.0
 
+    @property
+    def routes(self) -> int:
+        """How many routing variables there are, in all blocks."""
+        problems = [its.problem for _, its in self.edits.by_block(self.model)] if self.edits else [self.problem]
+        return sum(len(problem.types) * problem.queues for problem in problems)
+
     @cached_property
     def relaxation(self) -> Problem | None:
         """A problem that the search takes, and whose optimum bounds the task's. It is `problem` if that is all."""
@@ -37,7 +43,7 @@ class Task:
         """The edited model as branch and price takes it, unless it is too large."""
         from queuesplit.models.decomposition.reading import decompose
 
-        if not self.edits or sum(len(block.routing) for block, _ in self.edits.by_block(self.model)) > _MOST_ROUTES:
+        if not self.edits or self.routes > _MOST_ROUTES:
             return None
         began = time.perf_counter()
         reading = decompose(self.model)

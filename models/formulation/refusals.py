@@ -22,31 +22,28 @@ from queuesplit.models.reporting.text import plain, quoted
 
 def check_model(model: Any) -> None:
     is_pyomo = hasattr(model, "block_data_objects")
-    if not (is_pyomo and queue_models(model)):
+    if not (blocks := is_pyomo and queue_models(model)):
         what = "a Pyomo model from elsewhere" if is_pyomo else f"a {type(model).__name__}"
         raise InputError(
             f"solve got {what}. Give a Problem, a model from build_model(problem), or one that holds such blocks."
         )
-    for block in queue_models(model):
-        for name in PLAN_VARIABLES:
-            if (part := built(block, name)) is not None and (
-                block.component(name) is not part or len(part) != len(part.index_set())
-            ):
-                raise InputError(
-                    f"The model's variable {name} was removed or replaced, so no plan can be read from it. "
-                    "Build the model again, and fix or bound the variable instead."
-                )
-    for part in foreign_components(model):
+    planned = [(block, name, built(block, name)) for block in blocks for name in PLAN_VARIABLES]
+    foreign, rows, used = foreign_components(model), list(active_rows(model)), other_variables(model)
+    for block, name, part in planned:
+        if part is not None and (block.component(name) is not part or len(part) != len(part.index_set())):
+            raise InputError(
+                f"The model's variable {name} was removed or replaced, so no plan can be read from it. "
+                "Build the model again, and fix or bound the variable instead."
+            )
+    for part in foreign:
         raise NotApplicable(
             f"{plain(part.name)} is a {part.ctype.__name__}, which no solver here takes. Write it as rows with binary "
             "variables, by hand or by one of Pyomo's transformations."
         )
     _check_parameters(model)
-    for variable in other_variables(model):
+    for variable in (*used, *model.component_data_objects(pyo.Var, active=True)):
         check_variable(variable)
-    for variable in model.component_data_objects(pyo.Var, active=True):
-        check_variable(variable)
-    for row in active_rows(model):
+    for row in rows:
         _check_limits(row)
     for part, factor in scaling_factors(model).items():
         if not (isinstance(factor, Real) and 0 < float(factor) < math.inf):

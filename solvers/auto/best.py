@@ -113,6 +113,15 @@ class Best:
             self.plan = plan
         return feasible
 
+    def take(self, model: Any, edits: Any) -> None:
+        """Offer the values that the task's model holds, or a model of its problem."""
+        from queuesplit.models.formulation.plans import edited_plan
+
+        if self.point:
+            self.point.take()
+        else:
+            self.offer(edited_plan(model, edits))
+
     def add(self, stage: str, run: StageResult | None, seconds: float) -> None:
         """The stage was given so many seconds, and has None to report if it did nothing."""
         if run is None:

@@ -7,7 +7,7 @@ from typing import Any
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import VOID, Solution
 from queuesplit.solvers.auto.best import Best
-from queuesplit.solvers.auto.schedule import Step, schedule, tree_alone
+from queuesplit.solvers.auto.schedule import schedule, tree_alone
 from queuesplit.solvers.auto.stages import new_stages
 from queuesplit.solvers.runtime.settings import Settings
 from queuesplit.solvers.task import Task
@@ -18,17 +18,12 @@ def obstacle(problem: Problem, settings: Settings) -> None:
 
 
 def solve(problem: Problem, settings: Settings) -> Solution:
-    task = Task(problem)
-    return _follow(schedule(task, settings), task, settings)
+    return solve_task(Task(problem), settings)
 
 
-def solve_edited(model: Any, settings: Settings, edits: Any, *, method: str = "auto") -> Solution:
-    """The model holds the best plan afterwards. The method "branch_and_price" leaves out the other solvers."""
-    task = Task(edits.problem, model, edits)
-    return _follow(schedule(task, settings) if method == "auto" else tree_alone(task), task, settings, method)
-
-
-def _follow(steps: list[Step], task: Task, settings: Settings, method: str = "auto") -> Solution:
+def solve_task(task: Task, settings: Settings, method: str = "auto") -> Solution:
+    """A model holds the best plan afterwards. The method "branch_and_price" has a schedule of its own."""
+    steps = schedule(task, settings) if method == "auto" else tree_alone(task)
     best, stages = Best(task, settings), new_stages()
     try:
         for step in steps:

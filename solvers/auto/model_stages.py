@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from queuesplit.models.decomposition.form import Values
@@ -11,7 +12,7 @@ from queuesplit.models.decomposition.reading import decompose
 from queuesplit.models.errors import NotApplicable
 from queuesplit.models.formulation.build import build_model
 from queuesplit.models.formulation.edits import Edits, edits_of
-from queuesplit.models.formulation.plans import edited_plan, read_plan
+from queuesplit.models.formulation.plans import read_plan
 from queuesplit.models.formulation.refusals import the_objective
 from queuesplit.models.plan import Plan
 from queuesplit.models.proofs.model_certificate import ModelCertificate
@@ -19,19 +20,21 @@ from queuesplit.models.reporting.text import counted, listing
 from queuesplit.solvers.auto.best import Best, StageResult
 from queuesplit.solvers.relaxation import relaxed, reordered
 from queuesplit.solvers.runtime.budget import Budget
-from queuesplit.solvers.runtime.compiling import KernelBudget
+from queuesplit.solvers.runtime.compiling import KernelBudget, run_stage
 from queuesplit.solvers.runtime.settings import Settings
 from queuesplit.solvers.search import method as search
 from queuesplit.solvers.task import Task
 
+# With so few routing variables a proof may take less time in plain Python than compiling does.
+_FEW_ROUTES = 24
+
 
 def new_stages() -> dict[str, Any]:
-    ipopt = _Ipopt()
     return {
         "plain plans": _plain_plans,
         "decomposition": _Decomposition(),
-        "a first plan by Ipopt": partial(ipopt, until_found=True),
-        "Ipopt": ipopt,
+        "a first plan by Ipopt": _Ipopt(until_found=True),
+        "Ipopt": _Ipopt(),
         "SCIP": _scip,
     }
 
@@ -61,12 +64,12 @@ class _Decomposition:
     def __call__(self, task: Task, best: Best, settings: Settings) -> StageResult | None:
         from queuesplit.solvers.branch_and_price.decomposed import BranchAndPrice
 
-        if self._tree and self._tree.finished and (best.value >= self._offered or self._reading.outside):
+        if self._tree and self._tree.finished and best.value >= self._offered:
             return None
         budget = KernelBudget(settings.time_limit)
-        if self._tree is None:
-            self._reading = task.reading
-            if self._reading.unbounded and best.found:
+        if self._tree is None or (self._reading.unbounded and best.found and self._cutoff == math.inf):
+            self._reading, self._offered = task.reading, math.inf
+            if self._reading.unbounded and best.found:  # Only better plans matter, which may bound those variables.
                 self._cutoff = best.value
                 self._reading = decompose(task.model, int(the_objective(task.model).sense) * best.value)
             self._tree = BranchAndPrice(self._reading.decomposition, best.settings, partial(self._accept, best))
@@ -74,7 +77,7 @@ class _Decomposition:
         if best.value < self._offered:
             best.load()
             tree.offer(reading.values())
-        tree.advance(budget)
+        run_stage(lambda: tree.advance(budget), settings, small=task.routes <= _FEW_ROUTES)
         self._seconds, self._offered = self._seconds + budget.seconds, best.value
         return StageResult(
             "branch_and_price",
@@ -97,7 +100,7 @@ class _Decomposition:
     def _accept(self, best: Best, values: Values) -> bool:
         self._reading.load(values)
         admitted = best.point.take()
-        if not admitted and self._reading.outside and not best.task.edits.blocks:  # type: ignore[union-attr]
+        if not (admitted or best.point.edits.blocks):
             best.hint = read_plan(best.task.model, best.task.problem)
         return admitted or bool(self._reading.outside)
 
@@ -116,49 +119,45 @@ _STALLED = "No branch raises the bound any further. Ask for a larger gap."
 class _Ipopt:
     """Local solves from the best plan, from the optima without the edits, and then at random."""
 
-    def __init__(self) -> None:
+    def __init__(self, until_found: bool = False) -> None:
+        self._until_found = until_found
         self._solves: Any = None
         self._starts: Iterator[Any] = iter(())
-        self._budget, self._seconds, self._done = Budget(0.0), 0.0, False
+        self._start: Plan | None = None
+        self._budget, self._seconds = Budget(0.0), 0.0
 
-    def __call__(self, task: Task, best: Best, settings: Settings, until_found: bool = False) -> StageResult | None:
-        if self._done or (until_found and best.found):
+    def __call__(self, task: Task, best: Best, settings: Settings) -> StageResult | None:
+        if self._satisfied(best):
             return None
-        from queuesplit.solvers.nlp import local
-        from queuesplit.solvers.nlp.linear_conflict import linear_conflict
+        from queuesplit.solvers.nlp.model_solver import no_proof  # It loads Ipopt, which is no part of the time.
 
         self._budget = budget = KernelBudget(settings.time_limit)
         try:
-            if self._solves is None:
-                self._begin(task, best, settings)
+            solves = self._solves = self._solves or self._begin(task, best, settings)
         except NotApplicable as refusal:
-            self._done = True
             return StageResult("auto", seconds=budget.seconds, obstacle="" if best.found else str(refusal))
-        solves = self._solves
-        while not (budget.expired or best.closed or self._done or (until_found and best.found)):
-            self._done = next(self._starts, None) is None
+        for _ in chain(self._from_other_stages(best), self._starts):
             if solves.best.value < best.value and solves.load():
-                if best.point:
-                    best.point.take()
-                else:
-                    best.offer(edited_plan(solves.solver.model, solves.solver.edits))
-        conflict = None if best.found or budget.expired else linear_conflict(solves.solver.program, budget.left)
+                best.take(solves.solver.model, solves.solver.edits)
+            if budget.expired or self._satisfied(best):
+                break
+        self._seconds += budget.seconds
         reason = f"This is the best of {counted(len(solves.starts), 'local solve')}."
-        reason += "" if solves.best.converged or not solves.best.plan else f" {local.no_proof(solves.best)}"
-        # Its earlier turns may have had another name.
-        self._seconds = budget.seconds + (0.0 if until_found or "Ipopt" not in best.runs else self._seconds)
+        reason += "" if solves.best.converged or not solves.best.plan else f" {no_proof(solves.best)}"
         return StageResult(
             "auto",
             solves.solver.name,
             self._seconds,
-            math.inf if conflict else -math.inf,
-            stopped=budget.expired and not self._done,
-            reason=conflict or (reason if best.found else ""),
-            work={} if until_found else solves.work,
-            notes=() if until_found else solves.notes,
+            stopped=budget.expired,
+            reason=reason if best.found else "",
+            work=solves.work,
+            notes=() if self._until_found else solves.notes,
         )
 
-    def _begin(self, task: Task, best: Best, settings: Settings) -> None:
+    def _satisfied(self, best: Best) -> bool:
+        return best.found if self._until_found else best.closed
+
+    def _begin(self, task: Task, best: Best, settings: Settings) -> Any:
         from queuesplit.solvers.nlp import local
         from queuesplit.solvers.nlp.best_plan import BestPlan
 
@@ -166,11 +165,20 @@ class _Ipopt:
             raise NotApplicable(f"No plan was looked for: {reason}")
         model = task.model if task.edits else build_model(task.problem)
         edits = task.edits or edits_of(model)
-        local.require(model, edits)
         best.load()
-        self._solves = BestPlan(task.problem, model, lambda: self._budget.left, settings)
-        held = self._solves.solver.program.held() if best.point and (best.found or edits.blocks) else None
-        self._starts = self._solves.improve(_unedited_optima(model, edits, settings), settings.starts, settings, held)
+        solves = BestPlan(model, edits, lambda: self._budget.left, settings)
+        self._starts = solves.improve(_unedited_optima(model, edits, settings), settings.starts, settings)
+        return solves
+
+    def _from_other_stages(self, best: Best) -> Iterator[Any]:
+        """A solve from each plan that has come since the last turn."""
+        solves = self._solves
+        if best.start is not self._start:
+            self._start = best.start
+            yield solves.start_at(solves.solver.variables_at(best.start))
+        if best.point and (best.value < solves.best.value or (best.point.edits.blocks and not solves.starts)):
+            best.load()
+            yield solves.start_at(solves.solver.program.held())
 
 
 def _unedited_optima(model: Any, edits: Edits, settings: Settings) -> list[Sequence[Plan]]:

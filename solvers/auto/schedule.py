@@ -49,7 +49,7 @@ def tree_alone(task: Task) -> list[Step]:
     """For the method "branch_and_price" on an edited model."""
     if task.reading is None:
         raise NotApplicable('The method "branch_and_price" does not apply: the model is too large. Use "auto".')
-    return [Step("plain plans", 0.1), Step("decomposition")]
+    return [Step("plain plans", 0.1), *_steps_for_ranges(task), Step("decomposition")]
 
 
 def _for_searchable(problem: Problem, settings: Settings) -> list[Step]:
@@ -71,14 +71,18 @@ def _for_model(task: Task, settings: Settings) -> list[Step]:
         return [*steps, *_relaxation_steps(task, settings, 0.5), Step("Ipopt")]
     if not settings.certificate:  # The relaxation's would not be about this model.
         steps += _relaxation_steps(task, settings, 0.1, 1.0)
-    if reading.unbounded:  # A plan's value may give those variables their ranges.
-        steps.append(Step("a first plan by Ipopt", 0.3))
+    steps += _steps_for_ranges(task)
     if not reading.outside:
         return [*steps, *_tree_with_ipopt("decomposition")]
     variables = (reading.decomposition.shared, *(kind.variables for kind in reading.decomposition.kinds))
     integers = any(part.integer.any() for part in variables)
     scip = Step("SCIP", 0.5, math.inf if integers else SCIP_SECONDS)
     return [*steps, Step("decomposition", 0.2, 3.0), Step("Ipopt", 0.5), scip, Step("decomposition"), Step("Ipopt")]
+
+
+def _steps_for_ranges(task: Task) -> list[Step]:
+    """A plan's value may give a range to the variables that have none."""
+    return [Step("a first plan by Ipopt", 0.3)] if task.reading and task.reading.unbounded else []
 
 
 def _tree_with_ipopt(tree: str) -> list[Step]:

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from queuesplit.models.arrays import Floats
+from queuesplit.models.formulation.edits import Edits
 from queuesplit.models.plan import Plan
-from queuesplit.models.problem import Problem
-from queuesplit.solvers.nlp import branching
-from queuesplit.solvers.nlp.local import NEAR, NO_START, LocalSolver, Outcome, failures
+from queuesplit.solvers.nlp import branching, local
+from queuesplit.solvers.nlp.model_solver import NEAR, NO_START, ModelSolver, Outcome, failures
 from queuesplit.solvers.nlp.starts import start_barrier
 from queuesplit.solvers.runtime.settings import Progress, Settings
 
@@ -16,10 +16,9 @@ from queuesplit.solvers.runtime.settings import Progress, Settings
 class BestPlan:
     """Local solves on a model, edited or not. `left` gives the seconds that remain."""
 
-    def __init__(
-        self, problem: Problem, model: Any, left: Callable[[], float], settings: Settings | None = None
-    ) -> None:
-        self.solver = LocalSolver(problem, model, edited=True, relax=True, settings=settings)
+    def __init__(self, model: Any, edits: Edits, left: Callable[[], float], settings: Settings | None = None) -> None:
+        local.require(model, edits)
+        self.solver = ModelSolver(model, edits, settings)
         self.best, self._left = NO_START, left
         self.starts: list[Outcome] = []
 
@@ -31,30 +30,24 @@ class BestPlan:
     def notes(self) -> tuple[str, ...]:
         return (*self.solver.notes, *failures(self.starts))
 
-    def improve(
-        self, plans: Sequence[Sequence[Plan]], starts: int, settings: Settings, held: Floats | None = None
-    ) -> Iterator[Outcome]:
-        """Start from the user's start, the point `held`, each list of plans by block, and then so often at random."""
-        solver = self.solver
-        chosen = [solver.variables_at(settings.start)] if settings.start else []
-        chosen += [] if held is None else [held]
-        total = len(chosen) + len(plans) + starts
+    def improve(self, plans: Sequence[Sequence[Plan]], starts: int, settings: Settings) -> Iterator[Outcome]:
+        """Start from each list of plans, one plan per block, and then so often at random."""
+        solver, total = self.solver, len(plans) + starts
         for done in range(total):
             if not self._left():
                 return
-            if done < len(chosen):
-                x, barrier = chosen[done], NEAR
-            elif (number := done - len(chosen) - len(plans)) < 0:
-                x, barrier = solver.variables_at(*plans[done - len(chosen)]), NEAR
+            if (number := done - len(plans)) < 0:
+                outcome = self.start_at(solver.variables_at(*plans[done]))
             else:
-                x, barrier = (
-                    solver.random_point(settings.seed, number),
-                    start_barrier(number, len(solver.problem.types)),
-                )
-            outcome = self.descend(x, *solver.bounds(), self._left(), barrier)
-            self.starts.append(replace(outcome, point=None))
+                barrier = start_barrier(number, len(solver.problem.types))
+                outcome = self.start_at(solver.random_point(settings.seed, number), barrier)
             settings.report(Progress("starts", done + 1, total, solver.program.sign * self.best.value))
             yield outcome
+
+    def start_at(self, x: Floats, barrier: float = NEAR) -> Outcome:
+        outcome = self.descend(x, *self.solver.bounds(), self._left(), barrier)
+        self.starts.append(replace(outcome, point=None))
+        return outcome
 
     def load(self) -> bool:
         """Leave the best plan in the model, if there is one."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from queuesplit.models.arrays import Floats
 from queuesplit.solvers.nlp.engines import STOPPED
-from queuesplit.solvers.nlp.local import NEAR, STAY, LocalSolver, Outcome
+from queuesplit.solvers.nlp.model_solver import NEAR, STAY, ModelSolver, Outcome
 from queuesplit.solvers.nlp.program import Program
 from queuesplit.solvers.runtime.budget import Budget
 
@@ -22,7 +22,7 @@ _NONE_BETTER = "No better plan with whole numbers was found."
 
 
 def descend(
-    solver: LocalSolver,
+    solver: ModelSolver,
     start: Floats,
     low: Floats,
     high: Floats,

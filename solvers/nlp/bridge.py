@@ -14,8 +14,7 @@ from queuesplit.models.arrays import Floats
 from queuesplit.models.errors import InputError
 from queuesplit.solvers.nlp import engines
 from queuesplit.solvers.nlp.callbacks import Callbacks
-from queuesplit.solvers.nlp.dependent_rows import dependent_rows
-from queuesplit.solvers.nlp.presolve import Presolved
+from queuesplit.solvers.nlp.presolve import Presolved, dependent_rows
 from queuesplit.solvers.nlp.program import Program
 
 # MUMPS is not safe in threads before Ipopt 3.14, and the limit on BLAS threads holds for the whole process.

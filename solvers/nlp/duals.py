@@ -8,17 +8,17 @@ import pyomo.environ as pyo
 
 from queuesplit.models.arrays import Floats
 from queuesplit.models.errors import NotApplicable
-from queuesplit.models.formulation.edits import edits_of
+from queuesplit.models.formulation.edits import Edits, edits_of
 from queuesplit.solvers.nlp.bridge import Point, minimize
-from queuesplit.solvers.nlp.local import LocalSolver
+from queuesplit.solvers.nlp.model_solver import ModelSolver
 from queuesplit.solvers.runtime.budget import Budget
 
 _SECONDS = 10.0
 
 
-def duals_at(model: Any, seconds: float = math.inf) -> Point | None:
+def duals_at(model: Any, seconds: float = math.inf, edits: Edits | None = None) -> Point | None:
     """The local optimum at the model's values, with its integers and its empty queues held; None if there is none."""
-    solver = LocalSolver(edits_of(model).problem, model, edited=True, relax=True)
+    solver = ModelSolver(model, edits_of(model) if edits is None else edits)
     program, (low, high) = solver.program, solver.bounds()
     x = program.held()
     low[program.integer] = high[program.integer] = x[program.integer].round()
@@ -57,9 +57,13 @@ def _meets_kkt(point: Point, low: Floats, high: Floats, objective_size: float) -
     )
 
 
-def load_duals(model: Any, suffixes: list[Any]) -> None:
+def load_duals(model: Any, edits: Edits | None, suffixes: list[Any]) -> None:
     """Fill these suffixes of the model and its blocks, if the plan that it holds has duals."""
-    if (point := _duals_if_smooth(model)) is None:
+    try:
+        point = duals_at(model, _SECONDS, edits)
+    except NotApplicable:  # Another solver has solved what Ipopt cannot take.
+        return
+    if point is None:
         return
     program, costs = point.presolved.program, point.reduced_costs
     pushes = program.sign * costs
@@ -74,10 +78,3 @@ def load_duals(model: Any, suffixes: list[Any]) -> None:
         name, inside = suffix.local_name, {id(block) for block in suffix.parent_block().block_data_objects()}
         pairs = duals.items() if name == "dual" else zip(program.variables, of_bounds[name].tolist(), strict=True)
         suffix.update((part, dual) for part, dual in pairs if id(part.parent_block()) in inside and math.isfinite(dual))
-
-
-def _duals_if_smooth(model: Any) -> Point | None:
-    try:
-        return duals_at(model, _SECONDS)
-    except NotApplicable:  # Another solver has solved what Ipopt cannot take.
-        return None

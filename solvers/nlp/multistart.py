@@ -15,7 +15,8 @@ from queuesplit.models.reporting.text import counted, plain
 from queuesplit.models.solution import Solution, finite
 from queuesplit.solvers.edited_model import BestPoint, edited_solution
 from queuesplit.solvers.nlp import branching, engines, local
-from queuesplit.solvers.nlp.local import LocalSolver, Outcome
+from queuesplit.solvers.nlp.local import LocalSolver
+from queuesplit.solvers.nlp.model_solver import NEAR, NO_START, ModelSolver, Outcome, failures, no_proof
 from queuesplit.solvers.nlp.starts import start_barrier
 from queuesplit.solvers.runtime.budget import Budget, interrupted, interruptible
 from queuesplit.solvers.runtime.settings import Progress, Settings
@@ -55,7 +56,7 @@ def solve_edited(model: Any, settings: Settings, edits: Edits) -> MultistartSolu
     """The same on a model that the user has edited, which holds the best plan afterwards. It runs in this process."""
     local.require(model, edits)
     before = BestPoint(model, edits)
-    best, fields = _run(edits.problem, settings, model)
+    best, fields = _run(edits.problem, settings, model, edits)
     before.load()
     found = best.plan is not None and best.point is not None
     if best.point is not None:
@@ -68,15 +69,15 @@ def solve_edited(model: Any, settings: Settings, edits: Edits) -> MultistartSolu
     )
 
 
-def _run(problem: Problem, settings: Settings, model: Any = None) -> tuple[Outcome, dict[str, Any]]:
+def _run(problem: Problem, settings: Settings, model: Any = None, edits: Any = None) -> tuple[Outcome, dict[str, Any]]:
     """The best start, and the fields of the solution."""
     budget, setup = Budget(settings.time_limit), 0.0
     notes: list[str] = []
-    if settings.executor is None or model is not None:
-        solver = LocalSolver(problem, model, edited=model is not None, relax=model is not None, settings=settings)
-        setup, runs = budget.seconds, _in_turn(solver, settings, budget, _start if model is None else _start_on_model)
-    else:
+    if model is None and settings.executor:
         runs = _spread(problem, settings, settings.executor, budget, notes)
+    else:
+        solver = LocalSolver(problem, settings) if model is None else ModelSolver(model, edits, settings)
+        setup, runs = budget.seconds, _in_turn(solver, settings, budget, _start if model is None else _start_on_model)
     best, starts = _collect(runs, settings)
     converged = sum(start.converged for start in starts)
     return best, {
@@ -84,7 +85,7 @@ def _run(problem: Problem, settings: Settings, model: Any = None) -> tuple[Outco
         "method": "multistart",
         "solver": engines.engine().name,
         "seconds": budget.seconds,
-        "notes": (*engines.engine().notes, *local.failures(starts), *notes),
+        "notes": (*engines.engine().notes, *failures(starts), *notes),
         "work": {"starts": len(starts), "converged": converged, "iterations": sum(o.iterations for o in starts)},
         "starts": starts,
         "setup_seconds": setup,
@@ -92,7 +93,7 @@ def _run(problem: Problem, settings: Settings, model: Any = None) -> tuple[Outco
 
 
 def _in_turn(
-    solver: LocalSolver, settings: Settings, budget: Budget, start: Callable[..., Outcome]
+    solver: ModelSolver, settings: Settings, budget: Budget, start: Callable[..., Outcome]
 ) -> Iterator[tuple[int, Outcome]]:
     for number in range(settings.starts):
         if not budget.expired:
@@ -105,10 +106,10 @@ def _start(solver: LocalSolver, settings: Settings, number: int, seconds: float)
     return solver.solve_from_random(settings.seed, number, seconds)
 
 
-def _start_on_model(solver: LocalSolver, settings: Settings, number: int, seconds: float) -> Outcome:
+def _start_on_model(solver: ModelSolver, settings: Settings, number: int, seconds: float) -> Outcome:
     """Integers are branched on, and the model judges the plan."""
     if number == 0 and settings.start is not None:
-        x, barrier = solver.variables_at(settings.start), local.NEAR
+        x, barrier = solver.variables_at(settings.start), NEAR
     else:
         x, barrier = solver.random_point(settings.seed, number), start_barrier(number, len(solver.problem.types))
     return solver.admitted(branching.descend(solver, x, *solver.bounds(), seconds, barrier=barrier))
@@ -117,7 +118,7 @@ def _start_on_model(solver: LocalSolver, settings: Settings, number: int, second
 def _collect(runs: Iterable[tuple[int, Outcome]], settings: Settings) -> tuple[Outcome, tuple[Outcome, ...]]:
     """The best outcome, and all of them in the order of their numbers."""
     outcomes: dict[int, Outcome] = {}
-    best, first = local.NO_START, settings.starts
+    best, first = NO_START, settings.starts
     for number, outcome in runs:
         outcomes[number] = replace(outcome, point=None)
         if (outcome.value, number) < (best.value, first):
@@ -130,7 +131,7 @@ def _reason(best: Outcome, fields: dict[str, Any]) -> str:
     if fields["stopped"]:
         return ""
     if best.plan is not None:
-        return local.no_proof(best)
+        return no_proof(best)
     starts = counted(len(fields["starts"]), "start")
     return f"No plan was found in {starts}, and none is ruled out."
 

@@ -9,8 +9,8 @@ from queuesplit.models.formulation.plans import read_plan
 from queuesplit.models.formulation.values import load_plan
 from queuesplit.models.plan import Plan
 from queuesplit.solvers.edited_model import BestPoint
-from queuesplit.solvers.nlp import local
 from queuesplit.solvers.nlp.best_plan import BestPlan
+from queuesplit.solvers.nlp.model_solver import STAY
 from queuesplit.solvers.nlp.tiny_shares import without_tiny_shares
 from queuesplit.solvers.runtime.budget import Budget
 from queuesplit.solvers.runtime.settings import Settings
@@ -34,7 +34,8 @@ def search(best: BestPoint, seconds: float, settings: Settings) -> str:
         if not budget.expired:
             best.load()
             solves = _local_solves(best, budget)
-            for _ in solves.improve([], _STARTS, Settings(seed=settings.seed, start=settings.start)):
+            given = [[settings.start]] if settings.start else []
+            for _ in solves.improve(given, _STARTS, Settings(seed=settings.seed)):
                 pass
             if solves.load() and best.take() and best.value < value - _TINY * abs(best.value):
                 return solves.solver.name
@@ -64,14 +65,13 @@ def repair(best: BestPoint, seconds: float) -> str:
     solver, (low, high) = solves.solver, solves.solver.bounds()
     held, integer = solver.program.held(), solver.program.integer
     low[integer] = high[integer] = held[integer]
-    x = solver.variables_at(*(block.plan_at(held) for block in solver.blocks), own=held[solver.blocks[-1].all.stop :])
-    solves.descend(x, low, high, seconds, local.STAY)
+    x = solver.variables_at(*(block.plan_at(held) for block in solver.blocks), users=held[solver.blocks[-1].all.stop :])
+    solves.descend(x, low, high, seconds, STAY)
     return f", with its plan mended by {solver.name}" if solves.load() and best.take() else ""
 
 
 def _local_solves(best: BestPoint, budget: Budget) -> BestPlan:
-    local.require(best.model, best.edits)
-    return BestPlan(best.edits.problem, best.model, lambda: budget.left)
+    return BestPlan(best.model, best.edits, lambda: budget.left)
 
 
 def _rounded(plan: Plan) -> Plan:

@@ -9,7 +9,7 @@ _MAGNITUDES = 10.0 ** np.arange(-12, 13)
 _MOST_SEARCHED = 50
 
 
-class OwnVariables:
+class UserVariables:
     """The program's columns from `first` on. `x` is a typical point but for them."""
 
     def __init__(self, program: Program, first: int, x: Floats) -> None:

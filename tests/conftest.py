@@ -1,5 +1,6 @@
 import os
 import signal
+import time
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -24,6 +25,12 @@ def ctrl_c():
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+
+
+@pytest.fixture
+def cpu_clock(monkeypatch):
+    """Time limits count CPU time, so that a busy machine changes no result."""
+    monkeypatch.setattr(time, "perf_counter", time.process_time)
 
 
 @pytest.fixture

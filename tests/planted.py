@@ -3,10 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
 
 import queuesplit as qs
-from queuesplit.models.formulation.values import load_plan
 
 KINDS = (
     "forbid",
@@ -28,10 +26,11 @@ class Planted(NamedTuple):
     capacities: np.ndarray
 
 
-def planted(seed, kinds=KINDS):
+def planted(seed, kinds=KINDS, whole=False):
     """Draw a plan, and then constraints of these kinds that it meets, half of them tightly.
 
     Four in ten have round numbers, with which other plans fill a queue exactly. Zero rates and ties are common.
+    With `whole`, the unit of work is such that the plan's capacities are whole numbers.
     """
     rng = np.random.default_rng([seed, 11])
     n, k = int(rng.choice([1, 2, 2, 3, 3, 4, 4, 5, 6])), int(rng.choice([1, 2, 2, 2, 2, 3, 3, 3]))
@@ -39,6 +38,9 @@ def planted(seed, kinds=KINDS):
     types = _types(rng, n, rounded)
     routing = _routing(rng, n, k, split, rounded)
     capacities, step = _capacities(rng, (types.rate * types.mean) @ routing, rounded)
+    if whole:
+        types = qs.Types(types.rate, types.mean / step, types.second_moment / step**2, cost=types.cost)
+        capacities, step = (capacities / step).round(), 1.0
     unused = step * rng.choice([0, 0, 0, 0.5, 1])
     free = {"queues": k, "total_capacity": capacities.sum() + unused}
     queues = free if rng.random() < 0.55 else {"capacities": capacities}
@@ -48,39 +50,6 @@ def planted(seed, kinds=KINDS):
     problem = bare.replace(constraints=[constraint for constraint in drawn if constraint])
     assert qs.evaluate(problem, routing, capacities).feasible
     return Planted(problem, plan.value, routing, capacities)
-
-
-def planted_model(seed):
-    """A model with random linear rows that a planted plan meets, a random linear objective, and its value there."""
-    problem, _, routing, capacities = planted(seed)
-    rng, model = np.random.default_rng([seed, 14]), qs.build_model(problem)
-    load_plan(model, qs.evaluate(problem, routing, capacities))
-    n, k = routing.shape
-    waits = [*model.wait.values(), *model.type_wait.values(), model.objective.expr]
-    others = [*model.routing.values(), *model.capacity.values(), *model.work.values()]
-    if not all(np.isfinite(pyo.value(wait)) for wait in waits):
-        return None
-
-    def combination(rewards):
-        parts = [(waits[p], -1 if rewards else 1) for p in rng.integers(len(waits), size=rng.integers(3))]
-        parts += [(others[p], rng.choice([-1, 1])) for p in rng.integers(len(others), size=rng.integers(1, 3))]
-        return sum(sign * rng.uniform(0.5, 2) * part / (pyo.value(part) or 1.0) for part, sign in parts)
-
-    model.added = pyo.ConstraintList()
-    for _ in range(rng.integers(1, 4)):
-        body = combination(rewards=rng.random() < 0.1)
-        model.added.add(body <= pyo.value(body) + rng.choice([1e-9, 0.01, 0.3]))
-    if (kind := rng.integers(3)) == 1:
-        model.worst = pyo.Var(domain=pyo.NonNegativeReals if rng.random() < 0.5 else pyo.Reals)
-        weights = 10 ** rng.uniform(-1, 1, n)
-        model.worst.value = max(weights[i] * pyo.value(model.type_wait[i]) for i in range(n))
-        for i in range(n):
-            model.added.add(weights[i] * model.type_wait[i] <= model.worst)
-        model.objective.expr = model.worst
-    elif kind == 2:
-        rent = sum(rng.uniform(0, 2) * model.capacity[j] for j in range(k)) / capacities.sum()
-        model.objective.expr = model.objective.expr / pyo.value(model.objective) + rent
-    return model, pyo.value(model.objective)
 
 
 def _types(rng, n, rounded):

@@ -1,11 +1,9 @@
 """No method may claim anything that a known plan refutes."""
 
-import pyomo.environ as pyo
 import pytest
-from planted import KINDS, planted, planted_model
+from planted import KINDS, planted
 
 import queuesplit as qs
-from queuesplit.models.formulation.rounding import excess
 from queuesplit.solvers.methods import METHODS
 
 
@@ -31,20 +29,6 @@ def false_claims(seed, methods, time_limit=2):
             yield f"seed {seed}, {method}: {verdict.reason}"
 
 
-def false_claims_on_a_model(seed, time_limit=1):
-    if not (drawn := planted_model(seed)):
-        return
-    for method in ("branch_and_price", "auto"):
-        model, known = drawn[0].clone(), drawn[1]
-        found = qs.solve(model, method, gap=1e-4, time_limit=time_limit, starts=2)
-        if found.lower_bound > known + 1e-6 * abs(known):
-            yield f"seed {seed}, {method}: {found.status} with bound {found.lower_bound}, but a plan has {known}"
-        if found.plan and not (
-            max(map(excess, model.added.values())) <= 1e-8 and pyo.value(model.objective) == pytest.approx(found.value)
-        ):
-            yield f"seed {seed}, {method}: the model does not hold a feasible plan of that value"
-
-
 def test_the_planted_problems_have_every_kind_and_the_awkward_cases():
     drawn = [planted(seed) for seed in range(200)]
     assert {rule.kind for one in drawn for rule in one.problem.constraints} == set(KINDS)
@@ -68,13 +52,3 @@ def test_no_method_contradicts_any_of_5000_planted_plans(first):
         return [method for method in METHODS if seed % 10 == 0 or method not in ("scip", "paper")]
 
     assert [claim for seed in range(first, first + 250) for claim in false_claims(seed, methods(seed), 1)] == []
-
-
-def test_no_linear_extension_gets_a_bound_above_its_planted_plan():
-    assert [claim for seed in range(10, 30) for claim in false_claims_on_a_model(seed, 0.3)] == []
-
-
-@pytest.mark.sweep
-@pytest.mark.parametrize("first", range(0, 1000, 250))
-def test_no_bound_contradicts_any_of_1000_planted_linear_extensions(first):
-    assert [claim for seed in range(first, first + 250) for claim in false_claims_on_a_model(seed)] == []

@@ -34,6 +34,8 @@ def up(x: Any, ulps: Any = 1, underflow: float = TINY) -> Any:
 
 def least_sum(terms: Floats, axis: int = -1) -> Any:
     """At most the exact sum. Adding in pairs keeps the error logarithmic in the number of terms."""
+    if terms.shape[axis] <= _FEW:
+        return _less_error(terms.sum(axis), abs(terms).sum(axis), terms.shape[axis])
     terms = np.moveaxis(terms, axis, 0)
     size, additions = abs(terms).sum(axis=0), 0
     while len(terms) > _FEW:
@@ -108,6 +110,8 @@ class Intervals:
 
     def reciprocal(self) -> "Intervals":
         """Of the numbers other than 0."""
+        if min(self.low.min(initial=1), self.high.min(initial=1)) > 0:
+            return Intervals(np.maximum(down(1 / self.high), 0.0), up(1 / self.low))
         positive, negative = self.low >= 0, self.high <= 0
         low = np.where(positive, np.maximum(down(1 / abs(self.high)), 0.0), down(-1 / abs(self.high)))
         high = np.where(negative, np.minimum(up(-1 / abs(self.low)), 0.0), up(1 / abs(self.low)))

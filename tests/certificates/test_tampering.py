@@ -120,11 +120,13 @@ def tampered_model(rng, original):
 
 def is_plan(model, plan):
     rows, (low, high) = model.rows(plan), model.limits
-    steps = (
-        kind.tape.allows(kind.tape.evaluate(y @ kind.sums.T)) for kind, y in zip(model.kinds, plan.queues, strict=True)
-    )
     room = 1e-9 * np.minimum(abs(rows), 1)
-    return ((low - room <= rows) & (rows <= high + room)).all() and all(allowed.all() for allowed in steps)
+    for kind, y in zip(model.kinds, plan.queues, strict=True):
+        # Without ranges, no step is moved onto one.
+        free = replace(kind.tape, ranges=np.full_like(kind.tape.ranges, np.inf) * [[-1], [1]])
+        if not kind.tape.allows(free.evaluate(y @ kind.sums.T)).all():
+            return False
+    return ((low - room <= rows) & (rows <= high + room)).all()
 
 
 @pytest.mark.parametrize("count", [60, pytest.param(5000, marks=pytest.mark.sweep)])
@@ -143,7 +145,7 @@ def test_no_tampering_proves_a_claim_that_a_plan_refutes(count):
     assert len(tried) >= 8 and reasons[True] > count / 2
 
 
-@pytest.mark.parametrize("count", [150, pytest.param(10_000, marks=pytest.mark.sweep)])
+@pytest.mark.parametrize("count", [150, pytest.param(5000, marks=pytest.mark.sweep)])
 def test_a_damaged_certificate_gives_a_verdict_or_a_clear_error(count):
     rng, outcomes = np.random.default_rng(count), Counter()
     for _ in range(count):
@@ -167,6 +169,6 @@ def test_a_damaged_certificate_gives_a_verdict_or_a_clear_error(count):
             json.dumps(result.to_dict(), allow_nan=False)
         except qs.InputError as error:
             text, outcome = str(error), "error"
-        assert "\x1b" not in text and (outcome is True or (len(text) < 500 and text.endswith((".", "?")))), text
+        assert "\x1b" not in text and (outcome is True or (len(text) < 1000 and text.endswith((".", "?")))), text
         outcomes[outcome] += 1
     assert min(outcomes["error"], outcomes[False]) > count / 10

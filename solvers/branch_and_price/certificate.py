@@ -62,5 +62,4 @@ def _boxes(leaves: Sequence[Bound], kind: int) -> BoxTrees:
     ]
     if not trees:
         return BoxTrees(*np.zeros((5, 0), dtype=np.int64))
-    ends, at, omega, multipliers, cornered = zip(*trees, strict=True)
-    return BoxTrees(*map(np.concatenate, (ends, at, omega, multipliers)), np.array(cornered))
+    return BoxTrees(*map(np.concatenate, zip(*trees, strict=True)))

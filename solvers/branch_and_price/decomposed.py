@@ -51,7 +51,10 @@ class BranchAndPrice:
     def advance(self, budget: Budget) -> None:
         """Work until the gap closes, no branch is left or the budget ends."""
         self._context.budget, reported = budget, budget.seconds
-        tree = self._tree = self._tree or RegionTree(self._context, self._plans, self._start(), self._settings.gap)
+        if (tree := self._tree) is None:
+            cutoff = self._settings.cutoff / abs(self._form.scale)
+            cutoff = min(cutoff + 1e-12 * abs(cutoff), self._form.cutoff)
+            tree = self._tree = RegionTree(self._context, self._plans, self._start(), self._settings.gap, cutoff)
         while not (tree.finished or budget.expired):
             tree.step()
             if budget.seconds > reported + _REPORT_EVERY:

@@ -36,7 +36,7 @@ class PseudoCosts:
 
     def learn(self, candidate: Candidate, gain: float) -> None:
         for key in (candidate.family, None):
-            self._gains[key][0] += math.log(max(gain / candidate.score, 1e-9))
+            self._gains[key][0] += math.log(min(max(gain / candidate.score, 1e-4), 3.0))
             self._gains[key][1] += 1
 
     def expected(self, candidate: Candidate) -> float:
@@ -88,7 +88,9 @@ def _of_group(context: Context, mixture: Mixture, multipliers: Floats, unit: flo
     weights = rows.weights(multipliers)
     by_term = np.abs(rows.features(columns) * weights)[:, m:].reshape(len(columns), -1, m + 1).sum(axis=2)
     first_term = columns.shape[1] - by_term.shape[1]
-    parts = np.hstack([np.tile(by_term.sum(axis=1, keepdims=True) + 0.01 * unit, first_term), _TERMS * by_term + 1e-5 * unit])
+    parts = np.hstack(
+        [np.tile(by_term.sum(axis=1, keepdims=True) + 0.01 * unit, first_term), _TERMS * by_term + 1e-5 * unit]
+    )
     stakes = (taken * np.take_along_axis(parts, order, axis=0)).sum(axis=1)
     sizes = np.abs(means) + 1e-9
     sizes[:, :m] = np.diff(pricer.ranges[:, :m], axis=0) + 1e-9

@@ -29,7 +29,7 @@ _STARTS, _NEIGHBOURS = 4, 12
 _POOL, _DOUBT, _SUSPECT, _EXPLORED = 30, 0.3, 1.5, 300
 _LARGEST_STEP = 1e9
 _BOXES_PER_ROUND = 500
-_LAND, _MOST_REACH, _DECAY = 0, 1e6, 1.0
+_LAND, _MOST_REACH, _DECAY, _DG, _KEEP, _MOST_MISSED = 4, 1e6, 1.0, 5, 4, 60
 _LAZY_ROWS = 40
 """With more inequalities than this, each enters the master only once it is broken."""
 
@@ -70,9 +70,6 @@ class Context:
     work: Counter[str]
     random: np.random.Generator
 
-    def __post_init__(self) -> None:
-        self.landmarks = [np.empty((0, pricer.ranges.shape[1])) for pricer in self.pricers]
-
     @property
     def effort(self) -> float:
         """About the time spent, in rounds. Unlike a clock's, it is the same in every run."""
@@ -93,16 +90,22 @@ class ColumnGeneration:
         """The Lagrangian at `multipliers` if no column is cheaper than those known. It is no proof."""
         self._reach = start.reach
         self.pools = [self._first_pool(group, start) for group in region.groups]
+        self._missed = [pool.columns[:0] for pool in self.pools]
+        """Per pool, the columns that only exact pricing found. They stay, or the same proofs would fail again."""
+        self._doubt = math.inf
         self.relaxed: Relaxed
         self._master: RestrictedMaster
         self._order = list(range(len(self.pools)))
 
-    def round(self, goal: float, patience: float) -> bool:
+    def round(self, goal: float, patience: float, explore: bool = False) -> bool:
         """Solve the master, and look for columns. Returns whether more rounds would gain too little."""
         context, centre = self._context, self.multipliers
         context.work["rounds"] += 1
-        for pool in self.pools:
-            pool.trim((_POOL + 3 * int(self._active.sum())) * min(len(pool.group.queues), 3), centre)
+        for pool, missed in zip(self.pools, self._missed, strict=True):
+            count = len(pool.columns)
+            pool.trim((_POOL + 3 * int(self._active.sum())) * min(len(pool.group.queues), 3) + len(missed), centre)
+            if len(pool.columns) < count:
+                self._add(pool, missed[~np.isin(missed.sum(axis=1), pool.columns.sum(axis=1))])
         self._master = RestrictedMaster(
             context.rows, self.region, self.pools, centre, self._sizes(), self._reach, self._active
         )
@@ -112,16 +115,17 @@ class ColumnGeneration:
             return max(patience * lacking, 0.1 * self._precision)
 
         def wanted(value: float) -> float:
-            doubt = min(value - self.estimate, max(self._unit, abs(value)))
+            doubt = min(value - self.estimate, max(self._unit, abs(value)), _DG * max(self._doubt, enough(value)))
             return _CENTRALITY * max(enough(value), _DOUBT * doubt)
 
         relaxed = self.relaxed = self._master.solve(wanted)
         promised = self.lagrangian(relaxed.multipliers)
         self._improve(relaxed)
-        if goal == math.inf and self._reach > _SUSPECT and relaxed.breach > 0.1 * self._unit:
+        if explore and self._reach > _SUSPECT and relaxed.breach > 0.1 * self._unit:
             self._explore(relaxed)
         before, found = min(self.estimate, self.lagrangian(centre)), self.lagrangian(relaxed.multipliers)
         self.multipliers, self.estimate = (relaxed.multipliers, found) if found > before else (centre, before)
+        self._doubt = relaxed.value - self.estimate
         if self._activate(relaxed):
             return False
         small = enough(relaxed.value)
@@ -165,7 +169,8 @@ class ColumnGeneration:
                 context.work["failed"] += priced.boxes
                 near = pricer.improve(weights, ranges, priced.columns, least[g], 0.01 * slack, _NEIGHBOURS)
                 self._add(pools[g], np.concatenate([priced.columns, near]))
-                context.landmarks[kind] = np.concatenate([priced.columns, context.landmarks[kind]])[:100]
+                cheapest = near[np.argsort(context.rows.kinds[kind].entries(near) @ multipliers)[:_KEEP]]
+                self._missed[g] = np.concatenate([cheapest, self._missed[g]])[:_MOST_MISSED]
                 self.estimate = min(self.estimate, self.lagrangian(self.multipliers))
                 self._order.insert(0, self._order.pop(self._order.index(g)))
                 return None
@@ -215,11 +220,12 @@ class ColumnGeneration:
 
     def _improve(self, relaxed: Relaxed) -> None:
         context = self._context
-        for pool, price in zip(self.pools, relaxed.prices, strict=True):
+        for pool, missed, price in zip(self.pools, self._missed, relaxed.prices, strict=True):
             kind, queues, ranges = pool.group
             chance = pool.weights * context.random.uniform(0.1, 1, len(pool.weights))
             starts = pool.columns[np.argsort(-chance)[: _STARTS + 2 * len(queues) - 2]]
-            starts = np.concatenate([starts, context.landmarks[kind][: _LAND * len(queues)]])
+            others = (some[context.random.permutation(len(some))[:_LAND]] for some in (pool.columns, missed))
+            starts = np.concatenate([starts, *others])
             weights, precision = context.rows.kinds[kind].weights(relaxed.multipliers), 0.01 * relaxed.error
             level = price + relaxed.error
             found = context.pricers[kind].improve(weights, ranges, starts, level, precision, _NEIGHBOURS)

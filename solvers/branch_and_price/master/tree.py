@@ -28,7 +28,7 @@ class Plans(Protocol):
         """The least objective of a plan that is known, or inf."""
 
     def look(self, near: Values, settled: bool, effort: float) -> None:
-        """Try to make a plan of the master's solution. It is `settled` if no branch is left that could change it."""
+        """Try to make a plan of the master's solution. It is `settled` if no branch could change it much."""
 
 
 @dataclass(eq=False)
@@ -51,8 +51,9 @@ class TreeNode:
 
 
 class RegionTree:
-    def __init__(self, context: Context, plans: Plans, start: Start, gap: float) -> None:
-        self._context, self._plans, self._gap = context, plans, gap
+    def __init__(self, context: Context, plans: Plans, start: Start, gap: float, cutoff: float) -> None:
+        """No bound above `cutoff` is asked for."""
+        self._context, self._plans, self._gap, self._cutoff = context, plans, gap, cutoff
         self.root = TreeNode(Region.root(context.rows.form, context.pricers), None, start, -math.inf)
         self._heap: list[tuple[float, int, TreeNode]] = []
         self._pseudo_costs, self._made = PseudoCosts(), 0
@@ -72,10 +73,8 @@ class RegionTree:
     def _goal(self) -> float:
         """A region with this bound can hold no plan that is better by more than the gap."""
         value = self._plans.value
-        return min(
-            value - max(0.98 * self._gap * abs(value), 1e-10) if value < math.inf else value,
-            self._context.rows.form.cutoff,
-        )
+        allowed = max(0.98 * self._gap * abs(value), 1e-10) if value < math.inf else 0.0
+        return min(value - allowed, self._cutoff)
 
     @property
     def _unit(self) -> float:
@@ -135,7 +134,7 @@ class RegionTree:
         patience, most = (PATIENCE, _ROUNDS) if node.parent else (_ROOT_PATIENCE, _ROOT_ROUNDS)
         for number in range(1, 10 * most):
             goal, unit = self._goal, self._unit
-            converged = generation.round(goal, patience) or number % most == 0
+            converged = generation.round(goal, patience, goal == math.inf or not node.parent) or number % most == 0
             if math.isfinite(generation.estimate) and (generation.estimate > node.estimate or not node.provable):
                 node.estimate, node.start, node.provable = generation.estimate, generation.start(), True
             bound, before = None, generation.estimate
@@ -152,6 +151,13 @@ class RegionTree:
                 self._record(node, bound)
                 node.start, node.provable = None, False
                 return
+            if converged and not node.parent and node.lower == -math.inf and not context.budget.expired:
+                # The whole tree rests on the root's columns, so see that the heuristics missed none.
+                before = generation.estimate
+                aim = min(before, goal) - max(self._precision, 0.1 * min(abs(goal - before), 0.1 * unit))
+                if bound := generation.prove(generation.multipliers, aim, boxes):
+                    self._record(node, bound)
+                converged = generation.estimate == before or number > most
             if converged or (node.parent is None and number % 10 == 0):
                 found = self._candidates(generation, patience)
                 gained = 0.0 if goal == self._goal else goal - self._goal
@@ -179,8 +185,9 @@ class RegionTree:
         if not all(len(mixture.weights) for mixture in mixtures):
             return []
         found = list(candidates(context, generation, relaxed, mixtures, self._unit))
-        if relaxed.value < self._plans.value:
-            self._plans.look(dealt_out(context.rows.form, mixtures, relaxed.shared), not found, context.effort)
+        if (lead := self._plans.value - relaxed.value) > 0:
+            settled = all(candidate.score < 0.3 * min(lead, 0.03 * self._unit) for candidate in found)
+            self._plans.look(dealt_out(context.rows.form, mixtures, relaxed.shared), settled, context.effort)
         return found
 
     def _learn(self, node: TreeNode, inherited: float, value: float) -> None:

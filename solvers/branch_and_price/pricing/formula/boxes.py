@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers, Mask
+from queuesplit.models.proofs.model_certificate import BOUNDED, EMPTY
 from queuesplit.solvers.branch_and_price.pricing.formula import simplex
 from queuesplit.solvers.branch_and_price.pricing.formula.arrays import (
     CENTRE,
@@ -35,8 +36,6 @@ from queuesplit.solvers.branch_and_price.pricing.formula.points import (
 )
 from queuesplit.solvers.runtime.compiling import inner, kernel
 
-EMPTY, BOUNDED = -1, -2
-"""How a box ended, in a record. Otherwise the record has the side that was split."""
 _ATTEMPTS = 3
 
 

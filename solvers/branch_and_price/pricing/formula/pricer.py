@@ -1,12 +1,12 @@
 """The Python face of the kernels: it holds their arrays, and reads the budget between slices of a search."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers
 from queuesplit.models.decomposition.form import Kind
+from queuesplit.models.proofs.model_certificate import BOUNDED, BoxTrees
 from queuesplit.solvers.branch_and_price.pricing.formula import boxes, descent, points
 from queuesplit.solvers.branch_and_price.pricing.formula.arrays import SLOPES, FormulaQueue, Simplex
 from queuesplit.solvers.branch_and_price.pricing.formula.enclosures import SPARE_ROWS
@@ -18,21 +18,7 @@ _MOST_DEPTH = 1500
 _SLICE = 2_000_000
 _MOST_COLUMNS = 200
 _MOST_CORNERED = 4
-
-
-class FormulaBoxes(NamedTuple):
-    """A tree of boxes in preorder, the lower side first."""
-
-    ends: Integers
-    """Per box: the sum that splits it, -1 if a step's range is empty on it, or -2 if it has a bound."""
-    at: Floats
-    """Per split. A whole sum is at most this, or at least one more."""
-    omega: Floats
-    """Bounded boxes × terms."""
-    multipliers: Floats
-    """Bounded boxes × corners × (sums + terms)."""
-    cornered: Integers
-    """Bit b of a corner's number puts the b-th of these terms at the top of its interval."""
+_MOST_IN_THE_WAY = 12
 
 
 class FormulaPricer:
@@ -126,29 +112,29 @@ class FormulaPricer:
         search.factor_ranges[:] = _reach(queue.factors, np.hstack([queue.ranges, [[1.0], [1.0]]]))
         cornered = np.lexsort([search.factor_ranges[0] - search.factor_ranges[1], ~self._wide])[: self._bits]
         search.bits[:], search.bits[cornered] = -1, np.arange(self._bits)
-        depth, total, best, slices = 1, 0, math.inf, []
-        columns = np.empty((0, ranges.shape[1]))
-        while depth > 0 and total < most and best >= level and not budget.expired:
-            size = min(self._slice, 500 + 3 * total)
-            rows = size if record else 0
-            written = boxes.BoxRecord(
-                np.empty(rows, dtype=np.int64),
-                np.empty(rows),
-                np.empty((rows, len(self._terms))),
-                np.empty((rows, *search.multipliers.shape)),
-            )
+        depth, total, slices = 1, 0, []
+        in_the_way: list[Floats] = []
+        while depth > 0 and total < most and len(in_the_way) < _MOST_IN_THE_WAY and not budget.expired:
+            size = min(self._slice, 500 + 3 * total, most - total)
+            written = self._room(size if record and not in_the_way else 0)
             depth, done, cost = boxes.search(queue, self._lp, search, written, depth, goal, level, size)
             total += done
-            if cost < best:
-                best, columns = cost, search.best[None].copy()
-            if record:
+            if cost < level:  # The proof has failed. Leave this box, and look a little further for other columns.
+                in_the_way.append(search.best.copy())
+                depth, most = depth - 2, min(most, 2 * total + 500)
+            elif record and not in_the_way:
                 slices.append(_packed(written, done))
-        if depth != 0:
+        columns = np.array(in_the_way).reshape(-1, ranges.shape[1])
+        if depth != 0 or in_the_way:
             return Priced(columns, -math.inf, total)
         if not record:
             return Priced(columns, goal, total)
         ends, at, omega, multipliers = map(np.concatenate, zip(*slices, strict=True))
-        return Priced(columns, goal, total, FormulaBoxes(ends, at, omega, multipliers, cornered))
+        return Priced(columns, goal, total, BoxTrees(ends, at, omega, multipliers, cornered[None]))
+
+    def _room(self, count: int) -> boxes.BoxRecord:
+        omega, multipliers = np.empty((count, len(self._terms))), np.empty((count, *self._search.multipliers.shape))
+        return boxes.BoxRecord(np.empty(count, dtype=np.int64), np.empty(count), omega, multipliers)
 
     def _queue(self, weights: Floats, ranges: Floats, narrowed: bool = True) -> FormulaQueue:
         m, d, limits = self._m, self._d, self._kind.tape.ranges.copy()
@@ -182,7 +168,7 @@ def _reach(forms: Floats, ranges: Floats) -> tuple[Floats, Floats]:
 
 def _packed(record: boxes.BoxRecord, done: int) -> tuple[Integers, Floats, Floats, Floats]:
     ends = record.ends[:done]
-    omega, multipliers = record.omega[:done][ends == boxes.BOUNDED], record.multipliers[:done][ends == boxes.BOUNDED]
+    omega, multipliers = record.omega[:done][ends == BOUNDED], record.multipliers[:done][ends == BOUNDED]
     with np.errstate(over="ignore"):
         short = multipliers.astype(np.float32)
     multipliers = short if np.array_equal(short, multipliers) else multipliers

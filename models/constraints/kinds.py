@@ -179,8 +179,9 @@ class CapacityStep(Constraint):
         return True
 
     def _misfit(self, capacities: Any) -> float:
-        units = capacities / self.step
-        return float((np.abs(units - units.round()) / np.maximum(units, 1)).max())
+        """A step far above all capacities must not make each of them pass for 0 steps."""
+        miss = np.abs(capacities - self.step * (capacities / self.step).round())
+        return float((miss / np.maximum(capacities, min(self.step, capacities.sum()) or 1.0)).max())
 
 
 @dataclass(frozen=True)

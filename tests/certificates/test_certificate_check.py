@@ -70,6 +70,13 @@ def test_a_proof_for_a_divisible_server_is_none_for_whole_servers():
     assert "whole servers" in qs.verify(proof).reason
 
 
+def test_no_capacity_passes_for_a_multiple_of_a_far_larger_step():
+    problem = qs.Problem(qs.Types.exponential([0.5], [1]), queues=2, constraints=[qs.CapacityStep(1e9)])
+    assert (
+        "breaks a constraint" in qs.verify(Certificate(problem, 1.0, 0.0, [[1, 0]], [1, 0], ({"prices": {}},))).reason
+    )
+
+
 def test_a_raised_bound_is_rejected(proof):
     proof["lower_bound"] = (proof["lower_bound"] + proof["value"]) / 2
     assert "proves only" in qs.verify(proof).reason

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from planted import planted, planted_model
+from planted import planted
 
 import queuesplit as qs
 
@@ -38,16 +38,12 @@ def with_formulas(seed):
     return model
 
 
-def with_rows(seed):
-    return (planted_model(seed) or [with_formulas(seed)])[0]
-
-
 @pytest.mark.parametrize("seeds", [range(4), pytest.param(range(4, 400), marks=pytest.mark.sweep)])
-@pytest.mark.parametrize("build", [with_formulas, with_rows])
-def test_each_certificate_of_a_random_model_verifies(build, seeds):
+def test_each_certificate_of_a_random_model_verifies(seeds):
     faults, certified = {}, 0
     for seed in seeds:
-        solution = qs.solve(model := build(seed), "branch_and_price", gap=1e-4, time_limit=1, certificate=True)
+        model = with_formulas(seed)
+        solution = qs.solve(model, "branch_and_price", gap=1e-4, time_limit=1, certificate=True)
         if solution.certificate:
             certified += 1
             if not (result := qs.verify(json.loads(json.dumps(solution.certificate.to_dict())), model)):

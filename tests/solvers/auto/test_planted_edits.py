@@ -165,9 +165,12 @@ def faults(seed):
         variable.value = variable.value if variable.fixed else None
     method = "branch_and_price" if seed % 4 == 0 else "multistart" if seed % 8 == 1 else "auto"
     began = time.process_time() - seconds_spent()
-    solution = qs.solve(model, method, gap=1e-4, time_limit=TIME_LIMIT, starts=2, seed=seed)
+    certify = method == "branch_and_price"
+    solution = qs.solve(model, method, gap=1e-4, time_limit=TIME_LIMIT, starts=2, seed=seed, certificate=certify)
     if (seconds := time.process_time() - seconds_spent() - began) > 2 * TIME_LIMIT + 1:
         found.append(f"it took {seconds:.1f} s")
+    if solution.certificate and not (verdict := qs.verify(solution.certificate, model)):
+        found.append(verdict.reason)
     if solution.minimised[1] > known + 1e-6 * abs(known) or solution.void_bound is not None:
         found.append(f"the bound {solution.void_bound or solution.minimised[1]} is above a plan; planted is {known}")
     if solution.plan is not None:

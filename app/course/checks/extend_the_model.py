@@ -11,7 +11,7 @@ from queuesplit.course.checks.marking import exercise, near, number, require
 from queuesplit.course.checks.pyomo_answers import returned_model
 from queuesplit.models.formulation.values import load_plan
 
-_TARIFF = 10.0
+_TARIFF = 20.0
 
 
 def _energy(model: Any) -> None:

@@ -117,5 +117,5 @@ class Planner:
         if self.choice.groups == "auto":
             grouping = cuts.cut(log.divisible(), _RANKS, self.choice.min_count)
         else:
-            grouping = self.choice.make(log, self.shape, self.seed, self.report)[0]
+            grouping = self.choice.make(log, self.shape.replace(servers=None), self.seed, self.report)[0]
         return self.pooled(log).with_priorities(grouping, log)

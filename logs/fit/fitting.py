@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from queuesplit.inputs.groups import OTHER, Categories, Grouping
 from queuesplit.inputs.log import Log
 from queuesplit.logs import wording
-from queuesplit.logs.fit.group_choice import THIN, GroupChoice, GroupingScore, score_parts
+from queuesplit.logs.fit.group_choice import MOST_TYPES_ON_SERVERS, THIN, GroupChoice, GroupingScore, score_parts
 from queuesplit.logs.fit.shapes import checked_log, shape_of, totals_of
 from queuesplit.models import checks
 from queuesplit.models.arrays import Integers
@@ -126,7 +126,9 @@ def fit_for(shape: Problem, log: Log, choice: GroupChoice, seed: int, report: Ca
 def _choice_notes(choice: GroupChoice, grouping: Grouping, shape: Problem) -> Iterator[str]:
     if choice.bands is not None and (empty := len(choice.bands) - len(grouping)):
         yield f"No job falls into {empty:,} of the bands; each such band was joined to a neighbour."
-    if isinstance(choice.groups, int) and len(grouping) < choice.groups:
+    if shape.servers and choice.bands is None and choice.groups != "auto" and len(grouping) == MOST_TYPES_ON_SERVERS:
+        yield f"On whole servers there are at most {MOST_TYPES_ON_SERVERS} types, so similar values share one."
+    elif isinstance(choice.groups, int) and len(grouping) < choice.groups:
         yield f"The log has only {counted(len(grouping), 'distinct value')} to make {choice.groups:,} groups of."
     if choice.groups == "auto":
         system = f"{counted(shape.queues, 'queue')} at a load of {percent(shape.types.work / shape.total_capacity)}"

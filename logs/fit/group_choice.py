@@ -24,6 +24,9 @@ from queuesplit.solvers.runtime.settings import Progress
 THIN = 30
 """A type with fewer jobs has rough moments."""
 
+MOST_TYPES_ON_SERVERS = 64
+"""Each trial solves the model, which on whole servers takes long for more."""
+
 _SIZES = (2, 3, 4, 6, 8, 12, 16, 32, 64)
 _FEW_VALUES = 20
 _SAMPLE = 400_000
@@ -82,7 +85,10 @@ class GroupChoice:
         if self.bands is not None:
             return cuts.occupied(log, self.bands), ()
         if self.groups != "auto":
-            return cuts.cut(log, self.groups if isinstance(self.groups, int) else None, self.min_count), ()
+            groups = self.groups if isinstance(self.groups, int) else None
+            if shape.servers:
+                groups = min(groups or MOST_TYPES_ON_SERVERS, MOST_TYPES_ON_SERVERS)
+            return cuts.cut(log, groups, self.min_count), ()
         scores = _cross_validate(log, shape, self.min_count, np.random.default_rng(seed), report)
         least = min(score.value for score in scores)
         best = min((score for score in scores if score.value <= least + _WORTHWHILE), key=lambda score: score.groups)

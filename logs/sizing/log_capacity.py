@@ -61,6 +61,7 @@ class LogCapacity(Report):
 
     def parts(self) -> Sequence[str | Table]:
         lines = [*self._answer(), self._halves(), f"{self.replay.assumption} {wording.work_unit(self.log)}"]
+        lines += ["To count whole servers, give --servers auto."] if self.plan.servers is None else []
         lines += ["Stopped early: a split or priorities may need less."] if self.stopped_by else []
         notes = ["\n".join(self.replay.notes)] if self.replay.notes else []
         return ["\n".join(lines), *(self.plan.parts() if self.plan.used > 1 else []), *notes]

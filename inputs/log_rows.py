@@ -1,5 +1,6 @@
 """A log's rows: which are jobs, and why the others are left out. No load is lost unless a flag says so."""
 
+import datetime as dt
 import re
 
 import numpy as np
@@ -14,7 +15,7 @@ from queuesplit.inputs.parsing.evaluation import UNKNOWN, Evaluation, Operand, P
 from queuesplit.inputs.parsing.numbers import Numbers
 from queuesplit.inputs.parsing.stray_rows import TOTALS, Tally, far_out, shared_form, strays
 from queuesplit.inputs.parsing.timestamps import Stamps
-from queuesplit.models.arrays import Floats, Mask
+from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.columns.headings import SECONDS, TIME_UNITS, folded
 from queuesplit.models.columns.units import seconds_in
 from queuesplit.models.errors import InputError
@@ -49,10 +50,9 @@ class LogReader:
         self._leave_faulty(work.values)
         if not keep.any():
             raise self._no_jobs(self.tally.notes())
-        arrival, start = self.arrivals.times(keep, per)
-        if self._leave_far_out(arrival):
-            arrival, start = self.arrivals.times(keep, per)
-        order = np.argsort(arrival, kind="stable") if (arrival[1:] < arrival[:-1]).any() else slice(None)
+        arrival, order, start = self._ordered(per)
+        if self._leave_far_out(arrival, order):
+            arrival, order, start = self._ordered(per)
         unit, sizes = self._work_unit(work, per), work.values[keep][order]
         converted = sizes * unit / SECONDS[per] if unit and unit != SECONDS[per] else sizes
         by, names = None, None
@@ -66,7 +66,7 @@ class LogReader:
         parallel = {i: int((self.columns.numbers(i).values(self.columns)[keep] > 1).sum()) for i in chosen.processors}
         hint = max((i for i in parallel if parallel[i]), key=parallel.__getitem__, default=None)
         return Log(
-            arrival=arrival[order],
+            arrival=arrival,
             work=converted,
             width=width if (width > 1).any() else None,
             work_is_total=chosen.work_is_total,
@@ -86,6 +86,12 @@ class LogReader:
             left_out=self.tally.counts,
             notes=(*dict.fromkeys(self.table.notes), *self.tally.notes()),
         )
+
+    def _ordered(self, per: str) -> tuple[Floats, Integers | slice, dt.datetime | None]:
+        """The kept rows' times in rising order, the rows in that order, and the moment of the first."""
+        times, start = self.arrivals.times(self.keep, per)
+        order = np.argsort(times, kind="stable") if (times[1:] < times[:-1]).any() else slice(None)
+        return times[order], order, start
 
     def _read_units(self) -> None:
         """The first row may hold the columns' units."""
@@ -143,15 +149,16 @@ class LogReader:
 
     def _leave_total(self, work: Floats, timeless: Mask) -> None:
         """A last row whose work is the sum of the others. If it has a time, it could also be a job."""
-        rows = np.flatnonzero(self.keep & (work > 0))
-        if len(rows) < 3 or self.options.totals == "keep" or abs(work[rows[:-1]].sum() / work[rows[-1]] - 1) > 1e-3:
+        jobs = self.keep & (work > 0)
+        count, row = jobs.sum(), len(jobs) - 1 - int(jobs[::-1].argmax())
+        if count < 3 or self.options.totals == "keep" or abs(work.sum(where=jobs) / work[row] - 2) > 1e-3:
             return
-        last = np.arange(len(work)) == rows[-1]
-        if self.options.totals or timeless[rows[-1]]:
+        last = np.arange(len(work)) == row
+        if self.options.totals or timeless[row]:
             self._leave(TOTALS, last)
-        elif len(rows) > 10 or strays(self.table, self.rows, last)[TOTALS].any():
+        elif count > 10 or strays(self.table, self.rows, last)[TOTALS].any():
             raise InputError(
-                f"{self.table.at(self.rows.numbers[rows[-1]])} looks like a totals row: its work is the sum of the "
+                f"{self._at(last)} looks like a totals row: its work is the sum of the "
                 f"others.\nSay what to do with {flag('totals', 'drop')} or {flag('totals', 'keep')}."
             )
 
@@ -215,12 +222,12 @@ class LogReader:
         if reason in self.tally.counts and reason not in self._faults:
             self._faults.append(reason)
 
-    def _leave_far_out(self, arrival: Floats) -> bool:
+    def _leave_far_out(self, arrival: Floats, order: Integers | slice) -> bool:
         """Whether jobs were left out for arriving long before or after all others."""
         if self.arrivals.gaps or self.options.odd_times == "keep" or not (far := far_out(arrival)).any():
             return False
         rows, column = self.keep.copy(), self.arrivals.parts[0].column
-        rows[self.keep] = far
+        rows[np.flatnonzero(self.keep)[order]] = far
         if self.options.odd_times is None:
             raise InputError(
                 f"{column.at(int(rows.argmax()))} lies far from the other times. {counted(int(far.sum()), 'such row')} "

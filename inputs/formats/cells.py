@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from queuesplit.models.arrays import Mask
 
 Cells = Any
-"""A pyarrow.Array."""
+"""A pyarrow.Array. A whole column of text is a ChunkedArray, since joining it would double its memory."""
 
 MISSING = r"(?i)^(|[-–—?.]|--+|n/?a|n\.a\.|nan|nat|null|none|nil|\\N|<NA>|#N/A|missing|unknown)$"
 _SPACE = " \t\r\n\0\xa0\u2007\u2009\u200b\u202f\u3000\ufeff\x1a"
@@ -44,7 +45,12 @@ def joined(parts: Sequence[Cells]) -> Cells:
         raise MemoryError  # An array of text has 32-bit offsets.
     if len({part.type for part in parts}) > 1:
         return cells_of([cell for part in parts for cell in _values(part)])
-    return pa.concat_arrays(parts) if parts else pa.array([], pa.string())
+    is_text = not parts or pa.types.is_string(parts[0].type)
+    return pa.chunked_array(parts, pa.string()) if is_text else pa.concat_arrays(parts)
+
+
+def flat(cells: Cells) -> Cells:
+    return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
 
 
 def item(lists: Cells, position: int) -> Cells:
@@ -76,7 +82,13 @@ def raw_text(cells: Cells) -> Cells:
 
 
 def trimmed(cells: Cells) -> Cells:
-    return pc.utf8_trim(raw_text(cells), _SPACE)
+    return flat(pc.utf8_trim(raw_text(cells), _SPACE))
+
+
+def distinct(cells: Cells) -> tuple[Cells, NDArray[np.int32]]:
+    """The distinct texts, and each cell's position among them."""
+    encoded = flat(raw_text(cells).dictionary_encode())
+    return encoded.dictionary, np.asarray(encoded.indices)
 
 
 def strip(text: str) -> str:

@@ -32,7 +32,6 @@ _SEP_LINE = re.compile(r'"?sep=([,;\t|])"?[,;\t]*[\r\n]', re.IGNORECASE)
 def open_delimited(text: TextFile, options: ReadOptions, purpose: Purpose) -> RawTable:
     start = text.start()
     if not start.strip():
-        text.check_length(purpose, 0)
         raise no_rows(text.place)
     if len(re.findall("[\0-\x08\x0e-\x19]", start[:4096])) > max(8, len(start[:4096]) // 20) and "\n" in start:
         raise InputError(f"{text.place} is not a table. Give CSV, TSV, xlsx, JSON, JSON Lines or Parquet.")
@@ -40,7 +39,7 @@ def open_delimited(text: TextFile, options: ReadOptions, purpose: Purpose) -> Ra
     delimiter = options.delimiter or (declared[1] if declared else _delimiter(start, purpose))
     rows = _first_rows(start, delimiter)
     header, above = header_of(rows, purpose, text.place)
-    text.check_length(purpose, sum(map(bool, rows[:above])))
+    text.check_length(purpose, above)
     text.notes.extend(title_notes([[], *rows[1:above]] if declared else rows[:above], purpose))
     body = _Body(text, delimiter, above, len(header))
     return RawTable(text.place, header, body.batches, text.notes, delimiter=delimiter)
@@ -109,7 +108,7 @@ class _Body:
         return self.delimiter != " " and bool(matches(pa.array([block]), self._tidy_records)[0])
 
     def _parse(self, block: bytes, row: int) -> Iterator[RawRows]:
-        if self.delimiter != " " and not (b'"' in block and self._has_padded_quote(block)):
+        if self.delimiter != " " and not (b'"' in block and b" " in block and self._has_padded_quote(block)):
             # Some programs end each row, but not the header, with a delimiter; others do the reverse.
             for width in (self.width, self.width + 1):
                 columns = self._arrow(block, width)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from queuesplit.inputs.formats.cells import Cells, cells_of, is_number
+from queuesplit.inputs.formats.cells import Cells, cells_of, flat, is_number
 from queuesplit.inputs.formats.streams import Stream
 from queuesplit.inputs.formats.table import BATCH_ROWS, Purpose, RawRows, RawTable, headings
 from queuesplit.models.columns.meanings import heading_of
@@ -66,7 +66,7 @@ def _from_pandas(values: Any) -> Cells:
         try:
             cells = pa.array(values, from_pandas=True)
             if not isinstance(cells.type, pa.BaseExtensionType):
-                return _simple(cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells)
+                return _simple(flat(cells))
         except (pa.ArrowException, TypeError, ValueError):
             pass
     return cells_of([None if missing else value for value, missing in zip(values, values.isna(), strict=True)])

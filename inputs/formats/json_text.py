@@ -18,8 +18,11 @@ def document(text: TextFile) -> Any:
     """The whole file, without the lines that are remarks or code fences."""
     text.stream.check_whole()
     # Tables compose their accents too, so that a name matches wherever it was typed.
-    whole = unicodedata.normalize("NFC", b"".join(text.blocks()).decode())
-    data = parse_json(REMARK.sub("", whole), text.place)
+    whole = REMARK.sub("", unicodedata.normalize("NFC", b"".join(text.blocks()).decode()))
+    # A program that appends records to a list leaves a comma after the last.
+    if whole[(comma := whole.rfind(",")) + 1 :].strip() == "]":
+        whole = whole[:comma] + "]"
+    data = parse_json(whole, text.place)
     if isinstance(data, dict) and not isinstance(data.get("format"), str | list | dict):
         checks.readable_format(text.place, data)
     return data

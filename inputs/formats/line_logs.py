@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from queuesplit.inputs.formats.cells import Cells, item, matches, trimmed
+from queuesplit.inputs.formats.cells import Cells, distinct, item, matches, trimmed
 from queuesplit.inputs.formats.table import HEADER_ROWS, Purpose, RawRows, RawTable, Rules
 from queuesplit.inputs.formats.text_files import TextFile
 from queuesplit.models.arrays import Integers, Mask
@@ -110,14 +110,15 @@ def _by_swf_rules(rows: RawRows) -> RawRows:
 
 def _parts_joined(rows: RawRows, is_part: Mask) -> RawRows:
     """A preempted job has a line for each part. Unless it also has one for the whole, its first part takes the sum."""
-    columns, job = dict(rows.columns), np.asarray(rows.columns[_JOB].dictionary_encode().indices)
+    columns, job = dict(rows.columns), distinct(rows.columns[_JOB])[1]
     only_parts = np.flatnonzero(is_part & ~np.isin(job, job[~is_part]))
     _, first, each = np.unique(job[only_parts], return_index=True, return_inverse=True)
     is_first = np.isin(np.arange(len(job)), only_parts[first])
     for i in columns.keys() & {_RUN_TIME, _CPU_TIME}:
-        parts = columns[i].take(only_parts)
+        cells = trimmed(columns[i])
+        parts = cells.take(only_parts)
         known = pc.if_else(matches(parts, r"^\d+\.?\d*$"), parts, "nan").cast(pa.float64())
-        columns[i] = pc.replace_with_mask(columns[i], is_first, pa.array(np.bincount(each, known)).cast(pa.string()))
+        columns[i] = pc.replace_with_mask(cells, is_first, pa.array(np.bincount(each, known)).cast(pa.string()))
     return replace(rows, columns=columns, left_out={"with a part of a job that is counted whole": is_part & ~is_first})
 
 

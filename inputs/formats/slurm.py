@@ -192,5 +192,5 @@ def _written_out(heading: str, cells: Cells) -> Cells:
         return pc.replace_substring_regex(cells, r"CANCELLED( by .*|\+)", "CANCELLED")
     if heading in _COUNTS and (short := matches(trimmed(cells), r"^\d+(\.\d+)?K$")).any():
         counts = [str(round(1024 * float(cell[:-1]))) for cell in trimmed(cells).filter(short).to_pylist()]
-        return pc.replace_with_mask(cells, short, pa.array(counts))
+        return pc.replace_with_mask(trimmed(cells), short, pa.array(counts))
     return cells

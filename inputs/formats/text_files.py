@@ -72,16 +72,11 @@ class TextFile:
                 yield numbers[numbers > skip], lines.filter(numbers > skip)
 
     def check_length(self, purpose: Purpose, above: int) -> None:
-        """Count the lines below the first `above` filled ones, so that too many are refused before any is stored."""
-        if not self.stream.packed and self.stream.size <= purpose.limit:
-            return
-        filled = ends = 0
-        for block in self.lines():
-            codes = np.frombuffer(block, np.uint8)
-            is_end = (codes == 10) | (codes == 13) if b"\r" in block else codes == 10
-            filled += int(np.count_nonzero(is_end[1:] > is_end[:-1]))
-            ends += int(np.count_nonzero(is_end))
-            purpose.check_rows(max(filled - above, ends // 5), self.place)
+        """Count the lines below the first `above`, so that too many are refused before any is stored."""
+        lines = -above
+        for block in self.stream.blocks() if self.stream.packed or self.stream.size > purpose.limit else ():
+            lines += block.count(b"\n") or block.count(b"\r")
+            purpose.check_rows(lines, self.place)
 
 
 def _detected(sample: bytes) -> str:

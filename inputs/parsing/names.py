@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from queuesplit.inputs.formats.cells import raw_text, strip
+from queuesplit.inputs.formats.cells import distinct, strip
 from queuesplit.inputs.formats.table import Column
 from queuesplit.inputs.parsing.stray_rows import TOTAL
 from queuesplit.models.arrays import Mask
@@ -40,13 +40,13 @@ def _tidy(text: str) -> str:
 
 def categories(column: Column, keep: Mask) -> tuple[NDArray[np.int32], tuple[str, ...]]:
     """The kept rows' codes, and the sorted names that they stand for."""
-    encoded = raw_text(column.cells.filter(keep)).dictionary_encode()
-    if len(encoded.dictionary) > MAX_TYPES:
+    texts, codes = distinct(column.cells if keep.all() else column.cells.filter(keep))
+    if len(texts) > MAX_TYPES:
         raise InputError(
             f"{column.table.place}: {column.name} has more categories than the limit of {MAX_TYPES:,} types. "
             "Choose a coarser column."
         )
-    codes, names = np.asarray(encoded.indices), [name_of(cell) or BLANK for cell in encoded.dictionary.to_pylist()]
+    names = [name_of(cell) or BLANK for cell in texts.to_pylist()]
     counts: Counter[str] = Counter()
     for name, count in zip(names, np.bincount(codes).tolist(), strict=True):
         counts[name] += count

@@ -8,9 +8,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from queuesplit.inputs.formats.cells import MISSING, Cells, is_number, matches, narrow, raw_text, trimmed
+from queuesplit.inputs.formats.cells import (
+    MISSING,
+    Cells,
+    distinct,
+    flat,
+    is_number,
+    matches,
+    narrow,
+    raw_text,
+    trimmed,
+)
 from queuesplit.inputs.formats.options import flag
-from queuesplit.inputs.formats.table import SAMPLE_ROWS, Column
+from queuesplit.inputs.formats.table import BATCH_ROWS, SAMPLE_ROWS, Column
 from queuesplit.models.arrays import Floats, Mask
 from queuesplit.models.columns.headings import SECONDS, TIME_UNITS
 from queuesplit.models.errors import InputError
@@ -88,7 +98,7 @@ class Numbers:
 
     def _is_plain(self, text: Cells) -> bool:
         """Whether text that parses as floats surely means them."""
-        point, comma = self._readings(text[:SAMPLE_ROWS])
+        point, comma = self._readings(flat(text[:SAMPLE_ROWS]))
         if self.column.options.decimal != "comma" and (np.isnan(comma) > np.isnan(point)).any():
             self.marks.add("point")
         return bool(self.marks) or not pc.any(pc.match_substring(text, ".")).as_py()
@@ -103,8 +113,8 @@ class Numbers:
     def _decorated(self, text: Cells) -> tuple[Floats, Floats]:
         parts = pc.extract_regex(text, _DECORATED)
         number, unit = (pc.struct_field(parts, name).fill_null("") for name in ("number", "unit"))
-        units = pc.utf8_lower(unit).dictionary_encode()
-        words, codes = units.dictionary.to_pylist(), np.asarray(units.indices)
+        units, codes = distinct(pc.utf8_lower(unit))
+        words = units.to_pylist()
         factor = np.array([_FACTORS.get(word, np.nan) for word in words])[codes]
         point, comma = (values * factor for values in self._readings(number))
         counts = np.bincount(codes[~(np.isnan(point) & np.isnan(comma))], minlength=len(words))
@@ -152,7 +162,11 @@ class Numbers:
 
 
 def _floats(cells: Cells) -> Floats:
-    return np.array(cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+    """A part at a time, so that Arrow does not hold a long column twice."""
+    values = np.empty(len(cells))
+    for start in range(0, len(cells), BATCH_ROWS):
+        values[start : start + BATCH_ROWS] = cells[start : start + BATCH_ROWS].cast(pa.float64(), safe=False)
+    return values
 
 
 def _reading(text: Cells, decimal: str, thousands: str) -> Floats:

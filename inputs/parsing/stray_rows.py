@@ -68,10 +68,9 @@ def shared_form(column: Column, unreadable: Mask, readable: Mask) -> int | None:
     return next((i for i, cell in odd.items() if len(alike := forms[form(cell)]) > 1 or alike.total() > 2), None)
 
 
-def far_out(times: Floats) -> Mask:
-    """The times at either end that lie so far from the rest that they would dilute every rate."""
-    ordered, count = np.sort(times, kind="stable"), len(times)
-    gaps, low, high = np.diff(ordered), ordered[0], ordered[-1]
+def far_out(ordered: Floats) -> Mask:
+    """Of times in rising order, those at either end that lie so far from the rest that they would dilute every rate."""
+    count, gaps, low, high = len(ordered), np.diff(ordered), ordered[0], ordered[-1]
     # A quarter of the rows may be null dates, years away. A few rows are suspect much nearer.
     for ends in {count // 4, max(3, count // 100) * (count >= 30)} - {0} if count > 4 else ():
         span, pause = ordered[-ends - 1] - ordered[ends], gaps[ends:-ends].max()
@@ -83,7 +82,7 @@ def far_out(times: Floats) -> Mask:
             too_long = np.clip(10 * pause, span / 20, max(span / 2, pause))
         for i in np.flatnonzero(gaps > too_long) if span else ():
             low, high = (max(low, ordered[i + 1]), high) if i < ends else (low, min(high, ordered[i]))
-    return (times < low) | (times > high)
+    return (ordered < low) | (ordered > high)
 
 
 @dataclass

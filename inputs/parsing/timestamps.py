@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from queuesplit.inputs.formats.cells import MISSING, Cells, matches, narrow, raw_text, trimmed
+from queuesplit.inputs.formats.cells import MISSING, Cells, distinct, matches, narrow, raw_text, trimmed
 from queuesplit.inputs.formats.options import flag
 from queuesplit.inputs.formats.table import SAMPLE_ROWS, Column, RawTable
 from queuesplit.inputs.parsing.dates import ORDERS, YEARS, setting, zone_offsets
@@ -83,10 +83,11 @@ class Stamps:
         return values.astype("datetime64[ns]").view(np.int64) * read, read & (stamps.type.tz is None), read
 
     def _from_text(self, short_dates: bool) -> tuple[Integers, Mask, Mask]:
-        options, encoded = self.column.options, raw_text(self.column.cells).dictionary_encode()
-        text, each = narrow(trimmed(encoded.dictionary)), np.asarray(encoded.indices)
+        options, (texts, each) = self.column.options, distinct(self.column.cells)
+        text = narrow(trimmed(texts))
         around, hours, rest = _split_clock(pc.replace_substring_regex(text, *_SHORT_DATE) if short_dates else text)
-        codes, contexts = np.asarray(around.indices), around.dictionary.to_pylist()
+        contexts, codes = distinct(around)
+        contexts = contexts.to_pylist()
         offsets = zone_offsets(options.time_zone, contexts)
         settings = [setting(*context.partition("\n")[::2], hours=offsets) for context in contexts]
         days = np.array([[_NO_DAY if day is None else day for day in s.days or (0, 0, 0)] for s in settings])
@@ -180,7 +181,7 @@ def _iso(text: Cells) -> Cells | None:
 
 
 def _split_clock(text: Cells) -> tuple[Cells, Integers, Integers]:
-    """The text before and after the clock time, encoded; the hours, or -1; and the rest in nanoseconds."""
+    """The text before and after the clock time; the hours, or -1; and the rest in nanoseconds."""
     bare = ~matches(text, ":")
     if bare.any():
         mended = text.filter(bare)
@@ -192,7 +193,7 @@ def _split_clock(text: Cells) -> tuple[Cells, Integers, Integers]:
     around = pc.binary_join_element_wise(pc.coalesce(before, text), after.fill_null(""), "\n")
     fraction = pc.utf8_slice_codeunits(pc.utf8_rpad(fraction, 9, "0"), 0, 9)
     rest = (60 * _whole(minutes) + _whole(seconds)) * SECOND + _whole(fraction)
-    return around.dictionary_encode(), _whole(hours.fill_null("-1")), rest
+    return around, _whole(hours.fill_null("-1")), rest
 
 
 def _whole(digits: Cells) -> Integers:

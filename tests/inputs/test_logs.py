@@ -52,6 +52,7 @@ SAVED = {
     "JSON Lines with text numbers": LINES.replace("2.5", '"2.5"'),
     "JSON Lines with commas left": LINES.replace("}", ",}"),
     "JSON list": json.dumps(FRAME.assign(note=[{"a": "}"}] * 4).to_dict("records"), indent=2),
+    "JSON list with a last comma": "[" + LINES.replace("\n", ",\n") + "]\n",
     "Parquet": FRAME.astype({"kind": "category", "work": "float32"}).to_parquet(),
     "workbook": as_workbook(FRAME),
 }

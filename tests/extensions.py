@@ -69,7 +69,7 @@ def add(m, *relations):
 
 
 def limit(m, *bodies):
-    most = max(map(value, bodies))
+    most = max(map(value, bodies), default=0)
     add(m, *(body <= most + 0.05 * abs(most) for body in bodies))
 
 
@@ -294,7 +294,7 @@ def two_priorities(m):
     cost = 0
     for j in m.queues:
         free = 1 - work_of(m, j, [0, 1]) / (m.capacity[j] + 1e-9 * size(m))
-        first, second = m.wait[j] * (1 - m.utilization[j]) / free, m.wait[j] / free
+        first, second = moments_of(m, j) / (2 * m.capacity[j] ** 2 + 1e-12 * size(m) ** 2) / free, m.wait[j] / free
         cost += sum(m.rate[i] * m.routing[i, j] * (first if i < 2 else second) for i in m.types)
     m.cost_of_delay = cost
 
@@ -417,7 +417,7 @@ def one_upgrade_for_all(m):
     charge(m, m.upgraded)
 
 
-@reads(3, alike=False)
+@reads(3)
 def licences_per_route(m):
     m.licensed = pyo.Var(m.types, m.queues, domain=pyo.Binary, initialize=1)
     add(m, *(m.routing[i, j] <= m.licensed[i, j] for i, j in m.routing))
@@ -504,7 +504,7 @@ def _tariff(m, **options):
     return points
 
 
-@reads(3)
+@reads(5)
 def piecewise_tariff(m):
     points = _tariff(m, pw_repn="INC")
     for j in m.queues:

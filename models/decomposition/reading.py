@@ -27,6 +27,8 @@ from queuesplit.models.decomposition.rows.translation import Queue, Translation
 from queuesplit.models.decomposition.tape import LINEAR, TIMES
 from queuesplit.models.formulation.rounding import Evaluator
 
+_CANCELLED = 1e-13
+"""A sum this small beside its terms is 0, since a row such as `part <= 0` leaves no room for rounding."""
 _NUDGES = (1e-14, -1e-14, 3e-9, -3e-9)
 """By what fractions a variable may move to get to the intended side of a jump. Rows hold to 1e-8."""
 
@@ -59,7 +61,7 @@ class Reading:
         implied = implied_ranges([objective, *translation.rows, *rows, *definitions.equations(), *hints], known)
         separation = self._separation = Separation(definitions, [objective, *rows, *definitions.bounds], known, implied)
         variables = [node for node in definitions.graph.nodes if node.operation == VARIABLE]
-        self._ranges = {node: self._range(node) for node in variables}
+        self._ranges = implied | {node: self._range(node) for node in variables}
         self._assemble(separation.rows[0], [row for row in separation.rows[1:] if not self._absorb(row)])
         self.outside = tuple(dict.fromkeys([*translation.outside, *separation.outside]))
         shared = (node for node in self._shared if node not in separation.relaxed)
@@ -127,7 +129,8 @@ class Reading:
         else:
             operands = [self._value(operand, known) for operand in root.operands]
             if root.operation == LINEAR:
-                value = root.number + sum(map(math.prod, zip(operands, root.weights, strict=True)))
+                terms = [root.number, *map(math.prod, zip(operands, root.weights, strict=True))]
+                value = 0.0 if abs(sum(terms)) < _CANCELLED * max(map(abs, terms)) else sum(terms)
             else:
                 value = math.prod(operands) if root.operation == TIMES else apply(root.operation, operands, root.number)
         known[root] = value
@@ -214,10 +217,9 @@ class Reading:
     def _shared_entries(self, rows: list[dict[Node, float]]) -> Any:
         """A variable that is in no row is left out, unless it has no value to take."""
         used = {node for row in rows for node in row}
-        used |= {
-            node for node, (low, high) in self._ranges.items() if low > high and node not in self._separation.owner
-        }
-        self._shared = sorted(used - {*self._definitions.formulas}, key=lambda node: node.position)
+        empty = {node for node, (low, high) in self._ranges.items() if low > high and node.operation == VARIABLE}
+        shared = (used | empty) - {*self._separation.owner, *self._definitions.formulas}
+        self._shared = sorted(shared, key=lambda node: node.position)
         column = {node: position for position, node in enumerate(self._shared)}
         return sparse_rows([{column[node]: weight for node, weight in row.items()} for row in rows], len(column))
 

@@ -13,6 +13,7 @@ from queuesplit.models.decomposition.tape import TIMES
 
 FEW_SUMS, MOST_SUMS = 5, 8
 """For each block. Each sum costs the pricer a factor of about 10, so with more than the most it proves nothing."""
+MOST_SWITCHES = 2
 MULTIPLIERS = ("routing", "weight_share")
 NATURAL_SUMS = ("work", "moment_share", "spare_share", "capacity", "servers")
 
@@ -69,6 +70,9 @@ def split_products(
     uses = Counter(factor for each in affine.values() for factor in each)
     nonlinear = (factor for formula in formulas for factor in factors(formula) if factor not in uses)
     natural = [node for node in role if role[node] in NATURAL_SUMS and forms.covers(node)]
+    # A binary only doubles the boxes, and inside the term it switches off a pole, as a multiplier cannot.
+    switches = {part for factor in uses for part in definitions.flat(factor) if part and part.binary} - role.keys()
+    natural += sorted(switches, key=lambda node: node.position) if len(switches) <= MOST_SWITCHES else []
     inside = forms.independent([*natural, *forms_read(definitions, nonlinear)])
     costly = {factor: role.get(factor) in MULTIPLIERS or not forms.spanned(inside, factor) for factor in uses}
 

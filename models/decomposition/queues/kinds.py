@@ -12,7 +12,7 @@ from queuesplit.models.decomposition.algebra import intervals
 from queuesplit.models.decomposition.algebra.graph import VARIABLE, Node, Row, add
 from queuesplit.models.decomposition.algebra.intervals import Interval
 from queuesplit.models.decomposition.form import Kind, Variables
-from queuesplit.models.decomposition.queues.features import split_products
+from queuesplit.models.decomposition.queues.features import MOST_SWITCHES, split_products
 from queuesplit.models.decomposition.queues.recording import Recorder
 from queuesplit.models.decomposition.queues.sums import Forms
 from queuesplit.models.decomposition.rows.definitions import Definitions
@@ -42,7 +42,7 @@ class QueueReading:
         formulas: Sequence[Node],
         own_rows: Sequence[Row],
     ) -> None:
-        self._definitions, self._known, self.queue = definitions, known, queue
+        self._definitions, self._known, self._ranges, self.queue = definitions, known, ranges, queue
         self._shares = np.array([definitions.role.get(node) == "routing" for node in queue.variables])
         sizes = [1.0 if node.integer else intervals.size(ranges[node]) or 1.0 for node in queue.variables]
         self.units = np.where(self._shares, 1.0, sizes)
@@ -52,21 +52,12 @@ class QueueReading:
         self.limits = self._limits(own_rows)
 
     def _limits(self, rows: Sequence[Row]) -> list[Row]:
-        """In a limit a multiplier needs a sum after all, which is cheap only for a binary or in a small queue."""
+        """A row with a multiplier stays in the master, since as a limit it would need one more sum."""
         definitions = self._definitions
         linear = [row for row in rows if definitions.is_affine(row.body) and row.body not in definitions.formulas]
-        multipliers = {
-            row: {self._split[part][0] for part in definitions.flat(row.body) if part in self._split} - {None}
-            for row in rows
-        }
-        distinct = {node for each in multipliers.values() for node in each if node is not None}
-        cheap = len(distinct) <= 2 and all(self._is_switch(node) for node in distinct)
         many = set(linear if len(linear) > MOST_LIMITS else ())
-        return [row for row in rows if row not in many and (cheap or not multipliers[row])]
-
-    def _is_switch(self, node: Node) -> bool:
-        variables = self._definitions.variables_in(node)
-        return len(variables) == 1 and variables[0].binary
+        multiplied = {formula for formula, (multiplier, _) in self._split.items() if multiplier is not None}
+        return [row for row in rows if row not in many and multiplied.isdisjoint(definitions.flat(row.body))]
 
     def kind(self, rows: Sequence[dict[Node, float]]) -> Kind:
         """Given the queue's parts of each row."""
@@ -74,6 +65,8 @@ class QueueReading:
         terms = list(dict.fromkeys(self._split[formula][1] for formula in formulas))
         terms += self._integers_in_limits()
         recorder = Recorder(self._definitions, self._known, self._forms, self._variables.ranges, terms, self.limits)
+        for term in terms:
+            recorder.narrow(term, self._ranges.get(term, intervals.EVERYTHING))
         steps = list(dict.fromkeys([*(recorder.record(term).step for term in terms), *recorder.limited]))
         count = len(self.units)
         position: dict[Node | None, int] = {node: at for at, node in enumerate(self.queue.variables)} | {None: count}
@@ -99,7 +92,7 @@ class QueueReading:
         """The pricer keeps an integer whole only if it is a term, or a term reads it. That pays for one or two."""
         parts = (part for row in self.limits for part in self._definitions.flat(row.body) if part and part.integer)
         integers = [node for node in dict.fromkeys(parts) if node not in self._definitions.role]
-        return integers if len(integers) <= 2 else []
+        return integers if len(integers) <= MOST_SWITCHES else []
 
     def typical_features(self, kind: Kind) -> Floats:
         """The size of each feature when the queue has its even part of everything, or as much as it can serve."""

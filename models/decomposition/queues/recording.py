@@ -67,6 +67,15 @@ class Recorder:
                 self._ranges[step] = intervals.meet(self._ranges[step], known)
         return self._recorded[node]
 
+    def narrow(self, term: Node, implied: Interval) -> None:
+        """Keep a term within what rows of the master imply, if that is much less than it could reach."""
+        step, factor = self.record(term)
+        if step < len(self.sums) or not factor:
+            return
+        low, high = intervals.meet(self._ranges[step], intervals.solved(implied, factor, 0.0))
+        if 0 <= high - low < 0.5 * (self._ranges[step][1] - self._ranges[step][0]):
+            self._ranges[step] = low, high
+
     def _basis(self, read: list[Node]) -> list[Node]:
         """Few forms that span those read. Integers come first, then named sums such as the spare capacity."""
         definitions, forms = self._definitions, self._forms
@@ -127,7 +136,7 @@ class Recorder:
         return float(ends.min(axis=0).sum()), float(ends.max(axis=0).sum())
 
     def _limit(self, value: Scaled, limits: Interval) -> None:
-        allowed = intervals.solved(limits, value.factor, 0.0)
+        allowed = intervals.solved(limits, value.factor or 1.0, 0.0)
         if not intervals.within(self._reaches[value.step], allowed):
             self._ranges[value.step] = intervals.meet(self._ranges[value.step], allowed)
             self.limited += [value.step] if value.step >= len(self.sums) else []
@@ -156,7 +165,8 @@ class Recorder:
         weights = [(value.step, value.factor * weight) for value, weight in parts]
         if len(weights) == 1 and not constant:
             return Scaled(*weights[0])
-        unit = max([abs(constant), *(abs(weight) for _, weight in weights)]) or 1.0
+        if not (unit := max([abs(constant), *(abs(weight) for _, weight in weights)])):
+            return Scaled(self._linear_step(0, 0.0, 0, 0.0, 0.0), 0.0)
         (a, p), *others = [(step, weight / unit) for step, weight in weights] or [(0, 0.0)]
         for b, q in others[:-1]:
             a, p = self._linear_step(a, p, b, q, 0.0), 1.0
@@ -175,7 +185,7 @@ class Recorder:
         return value.step if factor == 1 else self._linear_step(value.step, factor, value.step, 0.0, 0.0)
 
     def _function(self, operation: int, operands: Sequence[Scaled], exponent: float = 0.0) -> Scaled:
-        unit = max(abs(operand.factor) for operand in operands) if operation in (POWER, ABS, MAX) else 1.0
+        unit = (operation in (POWER, ABS, MAX) and max(abs(operand.factor) for operand in operands)) or 1.0
         steps = [self._plain(operand, unit) for operand in operands]
         reach = function_range(operation, [self._ranges[step] for step in steps], exponent)
         step = self._step(operation, steps[0], steps[-1], reach, (exponent, 0.0, 0.0))

@@ -24,7 +24,6 @@ from .models.errors import NotApplicable as NotApplicable
 from .models.formulation.build import build_model as build_model
 from .models.job_types import Types as Types
 from .models.plan import Plan as Plan
-from .models.plan import evaluate as evaluate
 from .models.problem import Problem as Problem
 from .models.queues.whole_servers import erlang_c as erlang_c
 from .models.solution import Solution as Solution
@@ -32,9 +31,11 @@ from .planning.constraint_costs import explain as explain
 from .planning.queue_counts import queue_gains as queue_gains
 from .planning.sizing.capacity_target import least_capacity as least_capacity
 from .planning.sweeps import sweep as sweep
+from .solvers.evaluation import evaluate as evaluate
 from .solvers.methods import solve as solve
 from .structure.theorem import Theorem as Theorem
 from .studies.comparison.run import study as study
+from .studies.counterexamples import counterexample as counterexample
 from .studies.cross_check import crosscheck as crosscheck
 from .studies.nl_file import write_nl as write_nl
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from queuesplit.models.errors import InputError
 from queuesplit.models.problem import Problem
@@ -24,13 +25,13 @@ def study_settings(
     if not isinstance(problem, Problem):
         raise InputError(
             f"{study} takes a Problem, not a {type(problem).__name__}. "
-            "Give an edit of the model as a function among the problem's constraints."
+            "Give an edit of the model as the problem's extension."
         )
     seconds = math.inf if time_limit is None else time_limit
     return Settings(gap=gap, time_limit=seconds, starts=starts, seed=seed, progress=progress)
 
 
-def solved(problem: Problem, settings: Settings) -> Solution:
+def solved(problem: Problem | Any, settings: Settings) -> Solution:
     """The answer of "auto". A method takes Ctrl-C for itself and returns early, so that is raised again here."""
     solution = best_so_far(problem, settings)
     if solution.stopped_by == "interrupt":
@@ -38,5 +39,12 @@ def solved(problem: Problem, settings: Settings) -> Solution:
     return solution
 
 
-def best_so_far(problem: Problem, settings: Settings) -> Solution:
+def best_so_far(problem: Problem | Any, settings: Settings) -> Solution:
     return run("auto", problem, replace(settings, progress=None))
+
+
+def without_plan(solution: Solution | None) -> str:
+    """In a few words, why there is none. Only "no plan" is proved."""
+    if solution is None or solution.status == "infeasible":
+        return "no plan"
+    return "ran out of time" if solution.status == "limit" else "none found"

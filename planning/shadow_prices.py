@@ -17,11 +17,14 @@ from queuesplit.models.constraints.base import Constraint, Function
 from queuesplit.models.constraints.kinds import CapacityStep, MaxTypes
 from queuesplit.models.errors import InputError
 from queuesplit.models.formulation.build import build_model
+from queuesplit.models.formulation.edits import edits_of
 from queuesplit.models.formulation.helpers import fit_helpers
-from queuesplit.models.formulation.rounding import excess
+from queuesplit.models.formulation.parts import built, queue_models, record
+from queuesplit.models.formulation.rounding import Evaluator, excess
 from queuesplit.models.formulation.values import load_plan
-from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
+from queuesplit.models.solution import Solution
+from queuesplit.solvers.held_plan import hold
 from queuesplit.solvers.nlp.duals import duals_at
 
 _NUDGE = 1e-6
@@ -39,29 +42,61 @@ class ShadowPrices:
     """The price of total capacity; fixed capacities grow in proportion."""
     queues: Floats | None
     """With fixed capacities, the price of each; NaN for a queue without capacity."""
+    rows: dict[str, float]
+    """By name, the price of the bound of each inequality that an extension added, and that binds."""
 
 
-def shadow_prices(plan: Plan, seconds: float) -> ShadowPrices | None:
+def shadow_prices(solution: Solution, seconds: float) -> ShadowPrices | None:
     """The prices at an optimal plan, with its discrete choices held. None if Ipopt finds no duals there."""
-    problem, model = plan.problem, build_model(plan.problem)
-    load_plan(model, plan)
-    fit_helpers(model, list(model.side.values()))
+    problem, model = solution.problem, build_model(solution.problem)
+    plan: Any = solution.plan
+    if problem.extension is None:
+        load_plan(model, plan)
+        fit_helpers(model, list(model.side.values()))
+    else:
+        hold(model, edits_of(model), plan.routing, plan.capacities)
     if (point := duals_at(model, seconds)) is None:
         return None
     program = point.presolved.program
     program.load(point.x)
-    duals = pyo.ComponentMap(zip(program.rows, point.duals.tolist(), strict=True))
+    pairs = zip(program.rows, point.duals.tolist(), strict=True)
+    duals = pyo.ComponentMap((row, dual) for row, dual in pairs if excess(row) > -_ROOM)
     priced: list[list[tuple[Any, float]]] = [[] for _ in problem.constraints]
     for (number, _), row in model.side.items():
-        priced[number].append((row, duals[row] if excess(row) > -_ROOM else 0.0))
+        priced[number].append((row, duals.get(row, 0.0)))
     rules = tuple(_rule_prices(problem, rule, rows) for rule, rows in zip(problem.constraints, priced, strict=True))
-    if problem.capacities is None:
-        row = model.capacity_is_limited
-        dual = duals[row] if excess(row) > -_ROOM else 0.0
-        return ShadowPrices(rules, dual, None)
+    added = _added_rows(model, duals, solution.value)
+    if problem.capacities is None or problem.servers:
+        return ShadowPrices(rules, duals.get(built(model, "capacity_is_limited"), 0.0), None, added)
     costs = point.reduced_costs[plan.routing.size :][: problem.queues]
     queues = np.where(problem.capacities > 0, np.where(plan.used, costs, 0.0), np.nan)
-    return ShadowPrices(rules, float(np.nansum(queues * problem.capacities) / problem.total_capacity), queues)
+    return ShadowPrices(rules, float(np.nansum(queues * problem.capacities) / problem.total_capacity), queues, added)
+
+
+def with_more_capacity(problem: Problem, change: float) -> Any:
+    """The problem, or its model, changed in just the way that `ShadowPrices.total` is the price of."""
+    if problem.extension is None:
+        return problem.replace(total_capacity=problem.total_capacity + change)
+    model = build_model(problem)  # Built anew, the extension might take other numbers from the total.
+    if problem.free:
+        row = built(model, "capacity_is_limited")
+        row.set_value(row.body <= row.ub + change)
+    for capacity in () if problem.free else model.capacity.values():
+        capacity.set_value(capacity.value * (1 + change / problem.total_capacity), skip_validation=True)
+    return model
+
+
+def _added_rows(model: Any, duals: Any, value: float) -> dict[str, float]:
+    """Rows with an integer are left out: with that held, they only repeat a variable's bound."""
+    blocks = queue_models(model)
+    ours = {id(part) for block in blocks for part in (*record(block).components.values(), block.side)}
+    return {
+        row.name: dual
+        for row, dual in duals.items()
+        if id(row.parent_component()) not in ours
+        and not (row.equality or any(variable.is_integer() for variable in identify_variables(row.body)))
+        and abs(dual) * Evaluator({}).value_and_size(row.body)[1] > _ROOM * abs(value)
+    }
 
 
 def _rule_prices(problem: Problem, rule: Constraint, rows: Sequence[tuple[Any, float]]) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""The best plan at each value of one limit, or of the total capacity."""
+"""The best plan at each value of one limit, of the total capacity, or of the number of servers."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -11,14 +11,15 @@ from queuesplit.models.constraints.base import Constraint
 from queuesplit.models.errors import InputError
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.problem import Problem
-from queuesplit.models.reporting.report import objective_name, percent
+from queuesplit.models.reporting.report import objective_name, percent, refused_shares, value_name
 from queuesplit.models.reporting.text import Report, Table, counted, figure, listing, quoted
 from queuesplit.models.solution import Solution, finite
-from queuesplit.planning.repeated_solves import solved, study_settings
+from queuesplit.planning.repeated_solves import solved, study_settings, without_plan
 from queuesplit.solvers.runtime.budget import interruptible
 from queuesplit.solvers.runtime.settings import Progress
 
 MAX_POINTS = 1000
+_BY_FORMULA = "All is by the formula, which can overstate a pooled wait. For a simulated verdict, solve one point."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +42,13 @@ class Sweep(Report):
 
     @property
     def pooled_values(self) -> tuple[float, ...]:
-        return tuple(found.pooled_value if found else math.inf for found in self.solutions)
+        """NaN under an extension."""
+        return tuple(found.problem.pooled_value if found else math.inf for found in self.solutions)
+
+    @property
+    def value_name(self) -> str:
+        planned = [found for found in self.solutions if found and found.plan]
+        return value_name(*planned) if planned else objective_name(self.problem)
 
     def rows(self) -> list[dict[str, Any]]:
         """One row per point, with None for what is infinite. `pandas.DataFrame` takes them."""
@@ -50,10 +57,11 @@ class Sweep(Report):
                 "point": point,
                 "value": found and finite(found.value),
                 "lower_bound": found and finite(found.lower_bound),
-                "pooled_value": found and found.pooled_value,
+                "pooled_value": found and finite(found.problem.pooled_value),
                 "status": found.status if found else "infeasible",
                 "queues_used": int(found.plan.used.sum()) if found and found.plan else None,
                 "reason": reason or None,
+                **({"refused": _refused(found)} if self.problem.extension else {}),
             }
             for point, found, reason in zip(self.points, self.solutions, self.reasons, strict=True)
         ]
@@ -68,11 +76,23 @@ class Sweep(Report):
         }
 
     def parts(self) -> Sequence[str | Table]:
-        name, rows = objective_name(self.problem), self.rows()
-        header = [self.label.partition(" of ")[0], name, "against pooling", "queues used", "status"]
+        name, rows = self.value_name, self.rows()
+        refuses = any(row.get("refused") for row in rows)
+        columns = {
+            self.label.removeprefix("number of ").partition(" of ")[0]: [f"{point:.10g}" for point in self.points],
+            name: [figure(found.value) if found and found.plan else without_plan(found) for found in self.solutions],
+            "against pooling": [_against_pooling(row) for row in rows if not self.problem.extension],
+            "jobs refused": [
+                percent(math.nan if row["refused"] is None else row["refused"]) for row in rows if refuses
+            ],
+            "queues used": ["-" if row["queues_used"] is None else str(row["queues_used"]) for row in rows],
+            "status": [row["status"] for row in rows],
+        }
+        columns = {title: cells for title, cells in columns.items() if cells}
         notes = [f"At {row['point']:.10g}: {row['reason']}" for row in rows if row["value"] is None]
+        notes += [_BY_FORMULA] if self.problem.servers else []
         notes += ["Interrupted: the later points are left out."] if self.interrupted else []
-        table = Table(header, list(map(_cells, rows)), ">>>><")
+        table = Table(list(columns), list(zip(*columns.values(), strict=True)), ">" * (len(columns) - 1) + "<")
         return [f"The best {name} as the {self.label} varies.", table, *(["\n".join(notes)] if notes else [])]
 
     def __repr__(self) -> str:
@@ -94,6 +114,7 @@ def sweep(
 ) -> Sweep:
     """Solve with the total capacity at each of the points; fixed capacities are scaled in proportion.
 
+    Whole servers keep their number and change their speed, unless `field` is "servers": then the points are numbers.
     With `constraint`, one of the problem's or its position from 0, the points are values of its `field` instead,
     which is needed only if it has several numbers. The other arguments are those of `solve`, and hold for each point.
     """
@@ -126,12 +147,18 @@ def _variants(
     problem: Problem, points: Sequence[float], constraint: int | Constraint | None, field: str | None
 ) -> tuple[str, list[dict[str, Any]]]:
     """What varies, and for each point the arguments of `Problem.replace`."""
+    if constraint is None and field == "servers":
+        if not (problem.servers and problem.free):
+            raise InputError("Only a problem with a number of servers to share can vary it. Give servers=N.")
+        counts = [checks.whole("A number of servers", int(p) if p.is_integer() else p) for p in points]
+        return "number of servers", [{"servers": count} for count in counts]
     if constraint is None:
         if field is not None:
             raise InputError(f"The field {quoted(field)} is given without a constraint. Say which one varies.")
         if max(points) > 1e30 * problem.types.work:  # `Problem` refuses it, but not for want of a plan.
             raise InputError(f"The capacity {max(points):g} is over 1e30 times the work. Give both in the same unit.")
-        return "total capacity", [{"total_capacity": checks.number("A total capacity", point)} for point in points]
+        label = f"total capacity of the {counted(problem.servers, 'server')}" if problem.servers else "total capacity"
+        return label, [{"total_capacity": checks.number("A total capacity", point)} for point in points]
     rules, number = problem.constraints, _position(problem, constraint)
     rule, fields = rules[number], list(rules[number].numeric_fields())
     if not fields:
@@ -166,9 +193,16 @@ def _changed(problem: Problem, change: dict[str, Any]) -> Problem | str:
         return str(error)
 
 
-def _cells(row: dict[str, Any]) -> list[str]:
-    if row["value"] is None:
-        return [f"{row['point']:.10g}", "no plan", "-", "-", row["status"]]
+def _refused(found: Solution | None) -> float | None:
+    """The share of all jobs."""
+    if not (found and found.plan):
+        return None
+    rate = found.plan.problem.types.rate
+    return float(rate @ refused_shares(found.plan) / rate.sum())
+
+
+def _against_pooling(row: dict[str, Any]) -> str:
+    if row["value"] is None or not row["pooled_value"]:
+        return "-"
     change = round(row["value"] / row["pooled_value"] - 1, 9)
-    against = ("+" if change > 0 else "") + percent(change + 0.0)
-    return [f"{row['point']:.10g}", figure(row["value"]), against, str(row["queues_used"]), row["status"]]
+    return ("+" if change > 0 else "") + percent(change + 0.0)

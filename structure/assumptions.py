@@ -16,9 +16,15 @@ KEEPING_WORK = MERGING | {"allowed", "low", "high", "steps", "utilization"}
 KEEPING_WAITS = KEEPING_WORK | {"queue_wait", "type_wait"}
 
 
+def papers_queues(problem: Problem) -> str | None:
+    if problem.extension is not None:
+        return "its proof does not cover an extension or an edit of the model"
+    return "its proof rests on a divisible server, and this problem has whole servers" if problem.servers else None
+
+
 def constraints_among(problem: Problem, survived: Collection[str]) -> str | None:
-    if not problem.constraints:
-        return None
+    if not problem.constraints or papers_queues(problem):
+        return papers_queues(problem)
     blank = vars(Restrictions.of(problem, ()))
     for number, constraint in enumerate(problem.constraints):
         for field, value in vars(Restrictions.of(problem, [constraint])).items():

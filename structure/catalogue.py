@@ -9,10 +9,12 @@ from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import quoted
 from queuesplit.structure.consecutive_blocks import ConsecutiveBlocks
 from queuesplit.structure.cost_order import CostOrder
+from queuesplit.structure.forcing import Forced
 from queuesplit.structure.nested_blocks import NestedBlocks
 from queuesplit.structure.one_queue import OneQueue
 from queuesplit.structure.polygons import Polygons
 from queuesplit.structure.separating_line import SeparatingLine
+from queuesplit.structure.sites import bare, has_papers_queues
 from queuesplit.structure.sojourn_conjecture import SojournConjecture
 from queuesplit.structure.theorem import Theorem
 from queuesplit.structure.three_segments import ThreeSegments
@@ -53,9 +55,24 @@ class Choice:
     def title(self) -> str:
         return getattr(self.theorem, "title", "") or self.name
 
+    def source(self, problem: Problem, alike: bool = False) -> Theorem:
+        """What counts and gives the candidates. `alike` says that an extension does not tell the queues apart."""
+        claimed = self.failure is None and has_papers_queues(problem)
+        return Forced(self.theorem, alike) if not claimed and Forced.is_needed(self.theorem, problem) else self.theorem
+
 
 def choose(problem: Problem, wanted: object = None) -> Choice:
-    """The wanted theorem, whether it applies or not, or else the sharpest that applies."""
+    """The wanted theorem, whether it applies or not, or else the sharpest that applies.
+
+    None applies to an extension. There it is the one that would apply to the bare types, forced.
+    """
+    if wanted is None and problem.servers and problem.extension is None:
+        raise NotApplicable(
+            'the theorems rest on a divisible server, and this problem has whole servers. Use the method "auto", or '
+            "name a theorem to force it."
+        )
+    if wanted is None and problem.extension is not None:
+        wanted = choose(bare(problem)).theorem
     if wanted is not None:
         theorem = find(wanted)
         return Choice(theorem, theorem.obstacle(problem))

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from queuesplit.models.arrays import Mask
 from queuesplit.models.problem import Problem
+from queuesplit.structure.assumptions import papers_queues
 from queuesplit.structure.site_set import EMPTY
 from queuesplit.structure.sites import Sites
 from queuesplit.structure.theorem import Theorem
@@ -16,7 +17,7 @@ class OneQueue(Theorem):
     title = "One queue"
 
     def obstacle(self, problem: Problem) -> str | None:
-        return "several queues can be used" if len(Sites.of(problem).queues) > 1 else None
+        return "several queues can be used" if len(Sites.of(problem).queues) > 1 else papers_queues(problem)
 
     def count(self, problem: Problem) -> int:
         return 1

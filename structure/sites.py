@@ -13,6 +13,7 @@ from typing import Self
 import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers, Mask
+from queuesplit.models.constraints.kinds import Together
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import quoted
 from queuesplit.structure.site_set import SiteSet, run, to_rows
@@ -47,7 +48,7 @@ class Sites:
         # Every theorem asks, several times. Like the problem's own cached properties, the sites live as long as it.
         known = vars(problem).setdefault("_sites", {})
         if merge not in known:
-            known[merge] = cls._placed(problem, merge)
+            known[merge] = cls._placed(problem if has_papers_queues(problem) else bare(problem, free=True), merge)
         return known[merge]
 
     @classmethod
@@ -55,9 +56,7 @@ class Sites:
         types, limits = problem.types, problem.restrictions
         reduced, total = problem.reduced, problem.reduced.total
         weight, work = total(types.rate * types.cost), total(types.rate * types.mean)
-        named = ~limits.allowed.all(axis=1)
-        named[list(limits.type_wait)] = True
-        placed = np.flatnonzero((total(named) == 0) | (not merge))
+        placed = np.flatnonzero((total(named_types(problem)) == 0) | (not merge))
         mean = _snapped(work[placed] / weight[placed])
         second_moment = _snapped(total(types.rate * types.second_moment)[placed] / weight[placed])
         cost = _snapped(total(types.rate * types.cost * types.mean)[placed] / work[placed])
@@ -115,6 +114,26 @@ class Sites:
         """The routes that the constraints leave. A type without jobs keeps one, since any will do."""
         reduced, is_open = self.problem.reduced, np.isin(np.arange(self.problem.queues), self.queues)
         return reduced.invert((reduced.rows.allowed & is_open).astype(float), preference=is_open.astype(float)) > 0
+
+
+def has_papers_queues(problem: Problem) -> bool:
+    """Whether the problem's queues are the paper's: a divisible server, and no extension."""
+    return problem.extension is None and not problem.servers
+
+
+def bare(problem: Problem, free: bool = False) -> Problem:
+    """The types and queues in the paper's model, with no constraint but `together`. `free` frees the capacities."""
+    total = 2 * problem.types.work if problem.overloaded else problem.total_capacity
+    fixed = None if free or problem.capacities is None else problem.capacities * (total / problem.total_capacity)
+    ties = [constraint for constraint in problem.constraints if isinstance(constraint, Together)]
+    return Problem(problem.types, problem.queues, fixed, total, problem.objective, problem.split, ties)
+
+
+def named_types(problem: Problem) -> Mask:
+    """The types that a constraint singles out, by their routes or by a limit on their wait."""
+    named = ~problem.restrictions.allowed.all(axis=1)
+    named[list(problem.restrictions.type_wait)] = True
+    return named
 
 
 def interchangeable(problem: Problem, queues: Iterable[int]) -> list[list[int]]:

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from queuesplit.models.arrays import Mask
 from queuesplit.models.problem import Problem
+from queuesplit.structure.assumptions import papers_queues
 from queuesplit.structure.site_set import EMPTY, only
 from queuesplit.structure.sites import Layout, Sites
 from queuesplit.structure.theorem import Theorem
@@ -18,7 +19,7 @@ class WholeTypes(Theorem):
     numbers = (10,)
 
     def obstacle(self, problem: Problem) -> str | None:
-        return "types may be split" if problem.split else None
+        return "types may be split" if problem.split else papers_queues(problem)
 
     def count(self, problem: Problem) -> int:
         sites = Sites.of(problem, merge=False)

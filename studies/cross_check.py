@@ -13,15 +13,20 @@ from queuesplit.models.arrays import Floats, Mask
 from queuesplit.models.errors import InputError, NotApplicable
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.problem import Problem
-from queuesplit.models.reporting.report import duration, headline, objective_name, percent
+from queuesplit.models.reporting.report import duration, headline, percent, solution_tables, value_name
 from queuesplit.models.reporting.text import Report, Table, counted, figure
-from queuesplit.models.solution import Solution, finite
-from queuesplit.solvers.methods import entries, obstacle, run
+from queuesplit.models.solution import Solution, finite, refutes
+from queuesplit.solvers.methods import entries, run
 from queuesplit.solvers.runtime.budget import interrupt, interrupted, interruptible
 from queuesplit.solvers.runtime.settings import Progress, Settings
+from queuesplit.solvers.structured.solution import StructuredSolution
+from queuesplit.solvers.task import read
+from queuesplit.structure.catalogue import find
+from queuesplit.studies.survival import Survival, excess
 
 # Values that differ by a smaller fraction count as equal.
 _TOLERANCE = 1e-6
+_KEPT = ("method", "solver", "seconds", "edited", "maximises", "blocks", "variables", "resolution")
 _INTERRUPTED = "the check was interrupted."
 
 
@@ -45,38 +50,49 @@ class CrossCheck(Report):
         """Each claim that a feasible plan refutes: a bound, or a theorem's answer."""
         found = []
         for name, solution in self.methods.items():
-            if self._beaten(solution.lower_bound):
-                claim = "no plan exists" if solution.status == "infeasible" else _below(solution.lower_bound)
-            elif _rests_on_theorem(name, solution) and self._beaten(solution.value * (1 - self.gap)):
-                claim = "the theorem's candidates hold the optimum, and the best gives " + figure(solution.value, 10)
+            value, bound = solution.minimised
+            if self._beaten(bound):
+                claim = "no plan exists" if solution.status == "infeasible" else f"no plan beats {self._shown(bound)}"
+            elif _rests_on_theorem(name, solution) and self._beaten(value * (1 - math.copysign(self.gap, value))):
+                claim = f"the theorem's candidates hold the optimum, and the best gives {self._shown(value)}"
             else:
                 continue
-            rival = min(self.methods, key=lambda other: self.methods[other].value)
-            found.append(f"{name} claims that {claim}, but {rival} has a feasible plan at {figure(self._least, 10)}.")
+            rival = min(self.methods, key=lambda other: self.methods[other].minimised[0])
+            found.append(f"{name} claims that {claim}, but {rival} has a feasible plan at {self._shown(self._least)}.")
         return tuple(found)
 
-    @cached_property
+    @property
     def lower_bound(self) -> float:
-        """The highest bound that no plan refutes."""
-        bounds = (solution.lower_bound for solution in self.methods.values())
-        return max((bound for bound in bounds if not self._beaten(bound)), default=-math.inf)
+        """The highest bound that no plan refutes. For a model that maximises, see `best.upper_bound`."""
+        return -math.inf if self.best.maximises else self._bound
 
     @cached_property
     def best(self) -> Solution:
         """The best plan with the best bound. Among equal plans the exact methods' clean one is taken."""
-        tied = (found for found in self.methods.values() if found.value <= self._least * (1 + 1e-9))
-        leader = next(tied, None)
-        kept = {key: getattr(leader, key, "") for key in ("method", "solver")}
+        tied = (found for found in self.methods.values() if found.minimised[0] <= self._least + 1e-9 * abs(self._least))
+        leader, bound = next(tied, None), min(self._bound, self._least)
+        if leader is None:
+            return Solution.conclude(self.problem, None, gap=self.gap, stopped=True, method="", solver="")
+        provers = [found.proved_by for found in self.methods.values() if found.minimised[1] == self._bound]
         return Solution.conclude(
-            self.problem,
-            leader.plan if leader else None,
+            leader.problem,
+            leader.plan,
             gap=self.gap,
-            lower_bound=min(self.lower_bound, self._least),
-            stopped=leader is None or leader.status == "limit",
-            reason=leader.reason if leader and leader.plan is None else "",
-            seconds=leader.seconds if leader else 0.0,
-            **kept,
+            value=leader.minimised[0],
+            lower_bound=bound,
+            stopped=leader.status == "limit",
+            reason=leader.reason if leader.plan is None else "",
+            proved_by=min(provers, default="") if bound > -math.inf else "",
+            **{key: getattr(leader, key) for key in _KEPT},
         )
+
+    @property
+    def survival(self) -> Survival | None:
+        """Where a theorem was forced, or is your own: its best plan against the best of all."""
+        found = self.methods.get("structured")
+        if isinstance(found, StructuredSolution) and found.assumed and self.best.plan:
+            return Survival(found, self.best)
+        return None
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -85,9 +101,11 @@ class CrossCheck(Report):
             "consistent": self.consistent,
             "conflicts": list(self.conflicts),
             "skipped": dict(self.skipped),
-            "value": finite(self._least),
+            "value": finite(self.best.value),
             "lower_bound": finite(self.lower_bound),
-            "pooled_value": self.problem.pooled_value,
+            "pooled_value": finite(self._pooled_value),
+            **({"upper_bound": finite(self.best.upper_bound)} if self.best.maximises else {}),
+            **({"survival": self.survival.to_dict()} if self.survival else {}),
         }
 
     def parts(self) -> Sequence[str | Table]:
@@ -95,40 +113,61 @@ class CrossCheck(Report):
             verdict = "Consistent: no plan beats a bound or a theorem's answer."
         else:
             verdict = "\n".join(f"INCONSISTENT: {conflict}" for conflict in self.conflicts)
-        lead = [headline(self.best)] if self.consistent else [verdict]
+        lead = [*([] if self.consistent else [verdict]), *([str(self.survival)] if self.survival else [])]
+        lead += [headline(self.best)] if self.consistent else []
         findings = [line for name, solution in self.methods.items() for line in self._findings(name, solution)]
-        findings += [f"{name} did not run: {reason}" for name, reason in self.skipped.items()]
-        return [*lead, self._table(), "\n".join([*findings, verdict] if self.consistent else findings)]
+        for reason in dict.fromkeys(self.skipped.values()):
+            findings += [
+                f"{', '.join(name for name, why in self.skipped.items() if why == reason)} did not run: {reason}"
+            ]
+        plan = solution_tables(self.best) if self.best.edited or self.problem.servers else []
+        return ["\n".join(lead), self._table(), *plan, "\n".join([*findings, verdict] if self.consistent else findings)]
 
     def __repr__(self) -> str:
         return f"<CrossCheck: {', '.join(self.methods)}; {'' if self.consistent else 'in'}consistent>"
 
     @cached_property
     def _least(self) -> float:
-        return min((solution.value for solution in self.methods.values()), default=math.inf)
+        """Like `_bound`, it is negated if the model maximises."""
+        return min((solution.minimised[0] for solution in self.methods.values()), default=math.inf)
+
+    @cached_property
+    def _bound(self) -> float:
+        bounds = (solution.minimised[1] for solution in self.methods.values())
+        return max((bound for bound in bounds if not self._beaten(bound)), default=-math.inf)
+
+    @property
+    def _resolution(self) -> float:
+        return max((solution.resolution for solution in self.methods.values()), default=0.0)
+
+    @property
+    def _pooled_value(self) -> float:
+        return math.nan if self.best.edited else self.problem.pooled_value
 
     def _beaten(self, claim: float) -> bool:
-        return self._least < claim * (1 - _TOLERANCE)
+        return refutes(self._least, claim, self._resolution)
+
+    def _shown(self, minimised: float) -> str:
+        return figure(-minimised if self.best.maximises else minimised, 10)
 
     def _table(self) -> Table:
-        proved = 0 < self.lower_bound < math.inf
+        proved = self._bound < math.inf and (self._bound > 0 or -math.inf < self._bound <= self._least <= 0)
 
         def figures(value: float) -> list[str]:
-            if math.isinf(value):
-                return ["no plan", "-"]
-            if math.isinf(self._least):
-                return [figure(value, 10), "-"]
-            excess = value / (self.lower_bound if proved else self._least) - 1
-            return [figure(value, 10), "0%" if abs(excess) <= 2 * _TOLERANCE else percent(excess)]
+            if math.isinf(value) or math.isinf(self._least):
+                return ["no plan" if math.isinf(value) else self._shown(value), "-"]
+            above = excess(value, self._bound if proved else self._least, self._resolution)
+            return [self._shown(value), "0%" if abs(above) <= 2 * _TOLERANCE else percent(above)]
 
         rows = [
-            [name, *figures(solution.value), solution.status, duration(solution.seconds), solution.solver]
+            [name, *figures(solution.minimised[0]), solution.status, duration(solution.seconds), solution.solver]
             for name, solution in self.methods.items()
         ]
-        pooled = figures(self.problem.pooled_value)
-        rows.append(["one pooled queue", pooled[0], "-" if self.problem.constraints else pooled[1], "", "", ""])
-        above = "above bound" if proved else "above best"
-        return Table(["method", objective_name(self.problem), above, "status", "time", "solver"], rows, "<>><><")
+        if not math.isnan(self._pooled_value):
+            pooled = figures(self._pooled_value)
+            rows.append(["one pooled queue", pooled[0], "-" if self.problem.constraints else pooled[1], "", "", ""])
+        distance = f"{'below' if self.best.maximises else 'above'} {'bound' if proved else 'best'}"
+        return Table(["method", value_name(self.best), distance, "status", "time", "solver"], rows, "<>><><")
 
     def _findings(self, name: str, solution: Solution) -> list[str]:
         work = ", ".join(f"{number:,} {what}" for what, number in solution.work.items())
@@ -145,10 +184,11 @@ class CrossCheck(Report):
         if not len(ended):
             return []
         goal = "the optimum" if self.best.status == "optimal" else "the best value"
-        hits = int(reached(ended, self._least).sum())
+        hits = int(reached(ended, self.best.value).sum())
         line = f"{hits} of {counted(len(values), 'start')} reached {goal}"
         if hits < len(ended):
-            line += f"; the worst ended at {figure(ended.max())}, {percent(ended.max() / self._least - 1)} above it"
+            worst, side = (ended.min(), "below") if self.best.maximises else (ended.max(), "above")
+            line += f"; the worst ended at {figure(worst)}, {percent(abs(excess(worst, self.best.value)))} {side} it"
         if len(ended) < len(values):
             line += f"; {len(values) - len(ended)} found no plan"
         return [f"{line}."]
@@ -156,7 +196,7 @@ class CrossCheck(Report):
 
 @interruptible()
 def crosscheck(
-    problem: Problem,
+    problem: Problem | Any,
     starts: int = 20,
     seed: int = 0,
     *,
@@ -167,38 +207,56 @@ def crosscheck(
     executor: Executor | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> CrossCheck:
-    """Solve the problem by every method that applies, and compare.
+    """Solve a problem, or a model from `build_model`, by every method that applies, and compare.
 
     The arguments are those of `solve`, and each method gets the whole `time_limit`. Ctrl-C keeps what is finished.
+    A model holds the best plan afterwards.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"crosscheck takes a Problem, not a {type(problem).__name__}. Pass a model to solve.")
+    if not isinstance(problem, Problem) and not hasattr(problem, "block_data_objects"):
+        raise InputError(f"crosscheck got a {type(problem).__name__}. Give a Problem, or a model from build_model.")
     limit = math.inf if time_limit is None else time_limit
     shared: dict[str, Any] = {"gap": gap, "time_limit": limit, "starts": starts, "seed": seed}
     general = Settings(**shared, executor=executor, progress=progress)
     structured = Settings(**shared, theorem=theorem, prune=prune, progress=progress)
     if theorem is not None:
-        obstacle("structured", problem, structured)  # refuses an unknown name before anything runs
+        find(theorem)  # refuses an unknown name before anything runs
+    posed, variables = (problem, []) if isinstance(problem, Problem) else _problem_and_variables(problem)
 
     solutions: dict[str, Solution] = {}
     skipped: dict[str, str] = {}
+    points = {"": [variable.value for variable in variables]}
     for name, entry in entries().items():
         if not entry.cross_checked or (name == "auto" and not _needs_auto(solutions.get("search"))):
             continue
+        _load(variables, points[""])  # No method starts from another's plan.
         outcome = _attempt(name, problem, structured if name == "structured" else general)
         if isinstance(outcome, str):
             skipped[name] = outcome
         else:
-            solutions[name] = outcome
-    return CrossCheck(problem, solutions, skipped, general.gap)
+            solutions[name], points[name] = outcome, [variable.value for variable in variables]
+    check = CrossCheck(posed, solutions, skipped, general.gap)
+    _load(variables, next((points[name] for name in solutions if solutions[name].plan is check.best.plan), points[""]))
+    return check
 
 
 def reached(values: Floats, best: float) -> Mask:
     """Which starts ended at the best value."""
-    return np.isfinite(values) & (values <= best * (1 + _TOLERANCE))
+    return np.isfinite(values) & np.isclose(values, best, rtol=_TOLERANCE, atol=0)
 
 
-def _attempt(method: str, problem: Problem, settings: Settings) -> Solution | str:
+def _problem_and_variables(model: Any) -> tuple[Problem, list[Any]]:
+    from pyomo.core import Var
+
+    task = read(model)
+    return task.edits.posed if task.edits else task.problem, list(model.component_data_objects(Var))
+
+
+def _load(variables: list[Any], values: list[Any]) -> None:
+    for variable, value in zip(variables, values, strict=True):
+        variable.set_value(value, skip_validation=True)
+
+
+def _attempt(method: str, problem: Problem | Any, settings: Settings) -> Solution | str:
     """The method's solution, or why there is none."""
     try:
         if not interrupted():
@@ -218,7 +276,3 @@ def _needs_auto(search: Solution | None) -> bool:
 
 def _rests_on_theorem(name: str, solution: Solution) -> bool:
     return name == "structured" and solution.status != "limit" and not getattr(solution, "forced", False)
-
-
-def _below(bound: float) -> str:
-    return f"no plan is below {figure(bound, 10)}"

@@ -24,7 +24,7 @@ def command(
     quick: Annotated[bool, typer.Option("--quick", help="A small study, of one or two minutes on two cores.")] = False,
     suite: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="A built-in study: quick, full, or hard (many queues and side constraints)."),
+        typer.Option(metavar="NAME", help="A built-in study: quick, full, hard (side constraints) or extensions."),
     ] = None,
     by: Annotated[
         list[str] | None,

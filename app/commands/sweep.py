@@ -25,14 +25,16 @@ def command(
     vary: Annotated[
         int | None, typer.Option(metavar="N", help="Vary constraint N, counted from 0, and not the total capacity.")
     ] = None,
-    field: Annotated[str | None, typer.Option(metavar="NAME", help="Which of its numbers, such as high.")] = None,
+    field: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which of its numbers, such as high. Without --vary: servers.")
+    ] = None,
     output: Annotated[
         Path | None, output_flag("--output", "-o", metavar="F", help="Save the table as .json, .csv, .tsv or .xlsx.")
     ] = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
-    """Solve again as the total capacity, or one constraint's limit, varies.
+    """Solve again as the total capacity, the number of servers, or one constraint's limit varies.
 
     Example: `queuesplit sweep types.csv --queues 2 --points 45000:60000:7 --plot sweep.png`
     """
@@ -40,7 +42,7 @@ def command(
 
     values = _points(points)
     check_outputs((output, (".json", *TABLE_SUFFIXES)), (plot, style.SUFFIXES), inputs=source.inputs)
-    problem, notes = read_without_total(source) if vary is None else source.read()
+    problem, notes = read_without_total(source) if vary is None and field is None else source.read()
     with progress() as report:
         result = sweep(problem, values, vary, field, **solver.options(), progress=report)
     rows = result.rows()

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from queuesplit.models import checks
 from queuesplit.models.errors import InputError
 from queuesplit.plots import style
 from queuesplit.plots.fonts import with_fonts
@@ -28,20 +29,29 @@ _DASHES = ("-", "--", ":", "-.")
 
 
 @with_fonts
-def study_profile(result: Study, ax: Axes | None = None) -> Axes:
-    """Dolan–Moré profiles: the share of instances solved within a factor of the fastest method's time."""
+def study_profile(result: Study, ax: Axes | None = None, methods: Sequence[str] | None = None) -> Axes:
+    """Dolan–Moré profiles: the share of its instances that a method solves within a factor of the fastest time.
+
+    Each curve has its own colour, so without `methods` it shows the seven that solve the largest share.
+    """
     ax = style.axes(ax)
-    ratios = {name: np.sort(own) for name, own in stats.time_ratios(result.scores).items()}
-    end = 2 * max([5.0, *(ratio for own in ratios.values() for ratio in own if ratio < math.inf)])
-    for index, (name, own) in enumerate(ratios.items()):
+    ratios = {name: np.sort([*own.values()]) for name, own in stats.time_ratios(result.scores).items() if own}
+    leaders = sorted(ratios, key=lambda name: -np.isfinite(ratios[name]).mean())[: len(_COLORS)]
+    shown = [checks.choice("The method", name, ratios) for name in methods or sorted(leaders, key=[*ratios].index)]
+    end = 2 * max([5.0, *(ratio for name in shown for ratio in ratios[name] if ratio < math.inf)])
+    for index, name in enumerate(shown):
+        own, look = ratios[name], _look(index, name)
         factors = np.unique([1.0, *own[own < math.inf], end])
-        shares = np.searchsorted(own, factors, side="right") / max(1, len(own))
-        ax.step(factors, shares, where="post", markevery=max(1, len(factors) // 5), clip_on=False, **_look(index, name))
+        shares = np.searchsorted(own, factors, side="right") / len(own)
+        look["label"] += f" ({len(own):,})"
+        ax.step(factors, shares, where="post", markevery=max(1, len(factors) // 5), clip_on=False, **look)
     ax.set(xscale="log", xlim=(1, end), xlabel="time, as a multiple of the fastest method's")
-    _share_axis(ax, "instances with an optimal plan")
+    _share_axis(ax, "optimal, of the instances that it applies to")
     _plain_ticks(ax.xaxis)
-    style.title(ax, "Performance profile")
-    style.legend(ax)
+    which = f": {'' if methods else 'the best '}{len(shown)} of {len(ratios)} methods" * (len(shown) < len(ratios))
+    style.title(ax, f"Performance profile{which}")
+    if shown:
+        style.legend(ax, title="method (applies to)", title_fontsize="small")
     return ax
 
 
@@ -142,7 +152,7 @@ def study_by(result: Study, by: str | Sequence[str], measure: str = "optimal", a
     groups = breakdown.groups(result.scores, columns[::-1])
     ax, keys, names = style.axes(ax), list(groups), list(stats.by_method(result.scores))
     stretches = {key[:-1]: [at for at, other in enumerate(keys) if other[:-1] == key[:-1]] for key in keys}
-    joined = "-" if columns[0] in ("load", "types", "queues") else ""
+    joined = "-" if columns[0] in ("load", "types", "queues", "servers") else ""
     for index, name in enumerate(names):
         found = np.array([breakdown.estimate(stats.by_method(group)[name], measure) for group in groups.values()])
         if np.isnan(found[:, 0]).all():

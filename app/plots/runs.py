@@ -23,7 +23,7 @@ def starts(result: Solution | CrossCheck, ax: Axes | None = None) -> Axes:
     run: Any = run_of(result, "multistart", "values")
     best = result.best if isinstance(result, CrossCheck) else run
     goal = "the optimum" if best.status == "optimal" else "the best value"
-    values = np.sort(np.asarray(run.values, dtype=float))
+    values = np.array(sorted(run.values, key=lambda value: -value if run.maximises and value < math.inf else value))
     rank, hit, failed = np.arange(1, len(values) + 1), reached(values, best.value), ~np.isfinite(values)
 
     ax = style.axes(ax)

@@ -82,13 +82,19 @@ def edited_plan(model: Any, edits: Edits) -> Plan:
     plan = read_plan(model, edits.posed)
     if edits.formula_holds and (plan := _rehomed(plan, edits)).feasible:
         return plan
+    return EditedPlan(plan.problem, plan.routing, plan.capacities, model_figures(model, edits))
+
+
+def model_figures(model: Any, edits: Edits) -> dict[str, Any]:
+    """For an `EditedPlan`, at the model's values."""
+    plan = read_plan(model, edits.posed)
     names = ("work", "utilization", "wait", "type_wait")
     figures: dict[str, Any] = {name: _values(_present(model, name)) for name in names}
     figures["value"] = _value(built(model, "cost_of_delay")) / _values(built(model, "rate")).sum()
     limited = plan.problem.free and "capacity_is_limited" not in edits.rewritten
     figures["total_capacity"] = _value(built(model, "total_capacity")) if limited else float(plan.capacities.sum())
     figures["servers"] = _values(built(model, "servers")).round().astype(np.int64) if plan.problem.servers else None
-    return EditedPlan(plan.problem, plan.routing, plan.capacities, figures)
+    return figures
 
 
 def user_variables(model: Any, edits: Edits) -> dict[str, float]:

@@ -22,12 +22,18 @@ _VARIABLE_ROWS = 24
 def solution_parts(solution: SolutionView, ran: str) -> list[str | Table]:
     """`ran` is the last paragraph, which says what ran."""
     simulated = [solution.simulated.headline] if solution.simulated else []
-    parts: list[str | Table] = [*simulated, headline(solution)]
+    priorities = [] if solution.edited or solution.plan is None else _against_priorities(solution.plan)
+    return [*simulated, headline(solution), *solution_tables(solution), *priorities, ran]
+
+
+def solution_tables(solution: SolutionView) -> list[str | Table]:
+    """The plan's tables, or each block's, and the user's variables."""
+    parts: list[str | Table] = []
     for name, plan in solution.blocks.items():
         parts += [f"Block {plain(name)}. {_plan_lead(plan)}", *plan_tables(plan)]
     if solution.plan is not None and not solution.blocks:
-        parts += [*plan_tables(solution.plan), *([] if solution.edited else _against_priorities(solution.plan))]
-    return [*parts, *_variables(solution.variables), ran]
+        parts += plan_tables(solution.plan)
+    return [*parts, *_variables(solution.variables)]
 
 
 def plan_parts(plan: PlanView) -> list[str | Table]:
@@ -79,6 +85,12 @@ def objective_name(problem: ProblemView) -> str:
 
 def measure(objective: str) -> str:
     return "time from arrival to finish" if objective == "sojourn" else "wait"
+
+
+def value_name(*solutions: SolutionView) -> str:
+    """The same for solutions of one model, whose edits may have given it an objective of its own."""
+    own = any(found.edited and not (found.plan and math.isclose(found.value, found.plan.value)) for found in solutions)
+    return "objective" if own else objective_name(solutions[0].problem)
 
 
 def percent(fraction: float) -> str:

@@ -2,7 +2,8 @@
 
 A plan stays feasible, and gets no worse, as the total grows: free capacities keep their sizes, and fixed ones grow,
 which lowers every wait and utilisation. So a capacity whose lower bound is above the target rules out all smaller ones.
-That holds for the built-in constraints, and for a user's own only on free capacities, if its rows ignore the total.
+That holds for the built-in constraints, and for a user's own or an extension only on free capacities, if its rows
+ignore the total.
 """
 
 import math
@@ -49,6 +50,7 @@ def least_capacity(
     """The least total capacity at which the problem's objective, by default the mean wait, is at most `target`.
 
     The problem's own total plays no part, and fixed capacities keep their proportions. `gap` applies to the capacity.
+    Under an extension the target is for the model's objective, and is a least value if that is maximised.
     The arguments that are not listed are those of `solve`, and hold for each of the solves.
 
     Args:
@@ -60,11 +62,18 @@ def least_capacity(
     settings = study_settings("least_capacity", problem, gap, time_limit, starts, seed, progress)
     goal, unit = Goal.checked(target, problem.objective, percentile), SizeUnit.checked(servers)
     problem = _scalable(problem, unit)
+    if problem.extension and percentile is not None:
+        raise NotApplicable(
+            f"A percentile is simulated, which cannot honour the extension {quoted(problem.extension_name)}. "
+            "Leave the percentile out, or write it as a row of the extension."
+        )
     if percentile is not None:
         return SimulatedSizing(problem, goal, unit, settings).least()
     if not problem.servers:
         return _by_formula(problem, goal, unit, settings)
     found = _by_formula(problem, goal, unit, replace(settings, gap=max(settings.gap, _SERVERS_GAP)))
+    if problem.extension:
+        return found
     sizing, plan = SimulatedSizing(problem, goal, unit, settings), found.solution.plan
     # The formula mostly errs high, but it can be too low for service times that hardly vary.
     if plan and math.isfinite(found.capacity) and sizing.sample.mean(plan).low > _CLEAR_MISS * goal.target:
@@ -74,10 +83,6 @@ def least_capacity(
 
 def _scalable(problem: Problem, unit: SizeUnit) -> Problem:
     """The problem with the servers that were asked for."""
-    if problem.extension:
-        raise NotApplicable(
-            f"A size cannot honour the extension {quoted(problem.extension_name)}. Sweep the total capacity instead."
-        )
     if unit.counts_servers:
         if not problem.free:
             raise InputError("Fixed capacities cannot keep their proportions in whole servers. Give --queues instead.")
@@ -100,15 +105,22 @@ def _scalable(problem: Problem, unit: SizeUnit) -> Problem:
 
 def _by_formula(problem: Problem, goal: Goal, unit: SizeUnit, settings: Settings) -> LeastCapacity:
     trials, stopped = _Trials(problem, goal.target, unit, settings), False
-    pooled = _pooled_on_servers(problem, goal, unit) if problem.servers else _pooled_capacity(problem, goal.target)
+    if problem.extension:
+        pooled = math.nan
+    else:
+        pooled = _pooled_on_servers(problem, goal, unit) if problem.servers else _pooled_capacity(problem, goal.target)
     try:
-        if (bracket := trials.bracket(pooled)) is not None:
+        bracket = trials.bracket(1.25 * trials.work if problem.extension else pooled)
+        if bracket is None and problem.extension and trials.least < math.inf:
+            bracket = trials.bracket_below_the_work()
+        if bracket is not None:
             (trials.narrow_in_steps if trials.step else trials.narrow)(*bracket)
     except KeyboardInterrupt:
         if not (stopped := bool(trials.solutions)):
             raise
     capacity = trials.least
-    lower = min(trials.lower_bound, capacity) if _grows_safely(trials.solutions) else trials.work
+    lower = 0.0 if problem.extension else trials.work
+    lower = min(trials.lower_bound, capacity) if _grows_safely(trials.solutions) else lower
     found = math.isfinite(capacity)
     status: Status = "limit" if stopped else "local" if found else "not_found"
     return LeastCapacity(
@@ -135,15 +147,20 @@ class _Trials:
         lows = float(limits.low.sum()) / size if problem.free else 0.0
         self.floor = max(self.work / float(limits.utilization.max()), lows)
         self.smallest = self._whole(max(self.floor * (1 + 1e-12), self.work * (1 + _LEAST_SPARE)))
+        if problem.extension:  # It may refuse jobs or speed them up, so the work is no floor.
+            self.floor, self.smallest = lows, self._whole(max(lows, 1.01 * self.work))
 
     @property
     def least(self) -> float:
-        return min((total for total, found in self.solutions.items() if found.value <= self.target), default=math.inf)
+        return min(
+            (total for total, found in self.solutions.items() if found.minimised[0] <= self._goal(found)),
+            default=math.inf,
+        )
 
     @property
     def lower_bound(self) -> float:
-        ruled_out = [total + self.step for total, found in self.solutions.items() if found.lower_bound > self.target]
-        return max([self._whole(self.floor), *ruled_out])
+        ruled_out = [total for total, found in self.solutions.items() if found.minimised[1] > self._goal(found)]
+        return max([self._whole(self.floor), *(total + self.step for total in ruled_out)])
 
     def bracket(self, guess: float) -> tuple[float, float] | None:
         """A capacity that misses the target and one that meets it; None if there is nothing between such two."""
@@ -163,6 +180,10 @@ class _Trials:
             if self._miss(total) > 0:
                 return total, high
         return None
+
+    def bracket_below_the_work(self) -> tuple[float, float] | None:
+        self.work, self.smallest = 0.0, self._whole(max(self.floor, 1e-6 * self.work))
+        return self.bracket(self.least)
 
     def narrow(self, low: float, high: float) -> None:
         """Brent's method on logarithms, where the value is nearly a straight line in the spare capacity."""
@@ -186,22 +207,42 @@ class _Trials:
         if total not in self.solutions:
             self.settings.report(Progress("capacities", len(self.solutions)))
             self.solutions[total] = solved(self.unit.resized(self.problem, total), self.settings)
-        value = self.solutions[total].value
-        return min(math.log1p((value - self.target) / self.target), 10.0) if value > 1e-9 * self.target else -20.0
+        found = self.solutions[total]
+        excess = (found.minimised[0] - self._goal(found)) / self.target
+        return min(math.log1p(excess), 10.0) if excess > 1e-9 - 1 else -20.0
+
+    def _goal(self, found: Solution) -> float:
+        return -self.target if found.maximises else self.target
 
 
 def _grows_safely(solutions: dict[float, Solution]) -> bool:
     """Whether the argument at the top of this file holds."""
     problems = [solutions[total].problem for total in (min(solutions), max(solutions))]
     own = [rule for rule in problems[0].constraints if not is_built_in(rule)]
-    if not own or not problems[0].free or problems[0].servers:
-        return not own
-    from queuesplit.models.formulation.build import build_model
-
-    models = (build_model(problem.replace(constraints=own)) for problem in problems)
-    first, last = (" ".join(str(row.expr) for row in model.side.values()) for model in models)
+    if not own and not problems[0].extension:
+        return True
+    if not problems[0].free or not math.isclose(*(problem.speed if problem.servers else 1 for problem in problems)):
+        return False
+    first, last = (_all_but_the_total(problem.replace(constraints=own)) for problem in problems)
     # The slack is `spare_unit*spare_share` at any total, but either factor alone moves with it.
     return first == last and not re.search("total_capacity|spare_", first.replace("spare_unit*spare_share", ""))
+
+
+def _all_but_the_total(problem: Problem) -> str:
+    """The model as text, without the row that limits the total capacity if that is as built."""
+    import pyomo.environ as pyo
+
+    from queuesplit.models.formulation.build import build_model
+    from queuesplit.models.formulation.parts import built, built_formulas, value_range
+
+    model = build_model(problem)
+    limit, total = built_formulas(model, "capacity_is_limited")[0], built(model, "total_capacity")
+    skipped = {id(limit), id(total), id(built(model, "spare_unit"))} if total.value == problem.total_capacity else set()
+    parts = model.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
+    words = [str(part.expr) for part in parts if id(part.expr) not in skipped]
+    words += [f"{value_range(part)} {part.domain}" for part in model.component_data_objects(pyo.Var)]
+    words += [str(pyo.value(part)) for part in model.component_data_objects(pyo.Param) if id(part) not in skipped]
+    return " ".join(words)
 
 
 def _pooled_on_servers(problem: Problem, goal: Goal, unit: SizeUnit) -> float:

@@ -7,8 +7,8 @@ from typing import Any
 
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.plan import Plan
-from queuesplit.models.reporting.report import objective_name, percent, plan_tables
-from queuesplit.models.reporting.text import Report, Table, amount, counted, figure
+from queuesplit.models.reporting.report import objective_name, percent, plan_tables, solution_tables, value_name
+from queuesplit.models.reporting.text import Report, Table, amount, counted, figure, plain
 from queuesplit.models.solution import Solution, Status, finite
 from queuesplit.planning.sizing.goal import Goal, SizeUnit
 
@@ -29,7 +29,8 @@ class LeastCapacity(Report):
     solution: Solution
     """The plan at that capacity, or else the answer at the largest capacity tried."""
     pooled_capacity: float
-    """What one pooled queue needs, without the side constraints; simulated for whole servers and for a percentile."""
+    """What one pooled queue needs, without the side constraints; simulated for whole servers and for a percentile.
+    NaN under an extension."""
     percentile: float | None = None
     simulated: float = math.nan
     """The plan's mean or percentile in simulation, if a simulation and not the formula set the capacity."""
@@ -49,7 +50,10 @@ class LeastCapacity(Report):
         if plan is None or math.isinf(self.capacity):
             there = f"The best plan there has {figure(plan.value)} by the formula." if plan else self.solution.reason
             largest = counted(problem.servers or 0, "server") if self.counts_servers else figure(problem.total_capacity)
-            return [f"No total capacity up to {largest} was found to give {self._goal}. {there}\n{self._pooled()}"]
+            lead = f"No total capacity up to {largest} was found to give {self._goal}. {there}"
+            return [f"{lead}\n{self._pooled()}".strip()]
+        if problem.extension:
+            return [self._under_extension(), *solution_tables(self.solution)]
         if math.isfinite(self.simulated):
             lines = self._by_simulation(plan)
         else:
@@ -66,7 +70,8 @@ class LeastCapacity(Report):
     def _goal(self) -> str:
         problem = self.solution.problem
         if self.percentile is None:
-            return f"a {objective_name(problem)} of {self.target:g}"
+            name = value_name(self.solution)
+            return f"{'an' if name == 'objective' else 'a'} {name} of {self.target:g}"
         return Goal(self.target, problem.objective, self.percentile).in_words(amount(self.target))
 
     @property
@@ -77,6 +82,8 @@ class LeastCapacity(Report):
         return SizeUnit(self.counts_servers).in_words(size)
 
     def _pooled(self) -> str:
+        if math.isnan(self.pooled_capacity):
+            return ""
         if math.isinf(self.pooled_capacity):
             return f"What {self._pool} needs is beyond the reach of a simulation."
         source = "In simulation" if self.percentile or self.solution.problem.servers else "By the formula"
@@ -84,6 +91,12 @@ class LeastCapacity(Report):
 
     def _load(self, plan: Plan) -> str:
         return f"The load is then {percent(plan.problem.types.work / plan.total_capacity)}"
+
+    def _under_extension(self) -> str:
+        name = plain(self.solution.problem.extension_name)
+        proof = "Proved least" if self.status == "optimal" else "Not proved least"
+        doubt = "" if self.lower_bound else ": the extension may make more capacity a loss, or a solve has no bound"
+        return f"Under the extension {name}, {self._size(self.capacity)} will give {self._goal}. {proof}{doubt}."
 
     def _by_formula(self, plan: Plan) -> list[str]:
         change = round(self.capacity / self.pooled_capacity - 1, 6)

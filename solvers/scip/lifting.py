@@ -1,7 +1,7 @@
 """The queues of a model in the form that suits a global solver: bounded, and without quotients.
 
 Each quotient becomes a variable that a product defines, such as wait × capacity × spare = moments. An empty queue
-is then no longer 0/0, and every relaxation is a bilinear one. All is in scaled terms, as in `Translation`.
+is then no longer 0/0, and every relaxation is a bilinear one. All is in scaled terms, as in `ScaledModel`.
 """
 
 from functools import partial
@@ -11,13 +11,13 @@ from queuesplit.models.formulation.parts import built, built_formulas, plan_vari
 from queuesplit.models.formulation.plans import proportional_plan
 from queuesplit.models.problem import Problem
 from queuesplit.solvers.scip.scaling import number
-from queuesplit.solvers.scip.translation import MAGNIFIED, Translation
+from queuesplit.solvers.scip.translation import MAGNIFIED, ScaledModel
 
 
 class LiftedQueues:
     """One result of `build_model`. `problem` is given only if the model is that problem's, with no edit."""
 
-    def __init__(self, block: Any, scaled: Translation, problem: Problem | None) -> None:
+    def __init__(self, block: Any, scaled: ScaledModel, problem: Problem | None) -> None:
         self._block, self._scaled, self._problem = block, scaled, problem
         # An edit may reward a long wait. Otherwise nothing does, and half of each equation is enough.
         self._exact = problem is None or bool(problem.restrictions.opaque)

@@ -32,6 +32,8 @@ _REPAIR_SECONDS = 0.2
 class ScipSolution(Solution):
     setup_seconds: float = 0.0
     """The part of `seconds` spent outside SCIP's own solve, on the model."""
+    gave_up: bool = False
+    """Whether SCIP broke off by itself, usually on numerical trouble."""
 
 
 def obstacle(problem: Problem, settings: Settings) -> str | None:
@@ -98,6 +100,7 @@ def _solve(model: Any, settings: Settings, edits: Edits, budget: Budget) -> Scip
         solver=solver,
         proved_by="SCIP" if bound > -math.inf else "",
         resolution=resolution,
+        gave_up=claim.ending == "unknown",
         work={"nodes": claim.nodes},
         seconds=budget.seconds,
         setup_seconds=max(0.0, budget.seconds - claim.seconds),

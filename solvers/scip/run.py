@@ -91,14 +91,14 @@ def run_scip(
     with budget.paused():
         pyscipopt = import_module("pyscipopt")
         from queuesplit.solvers.scip.lifting import LiftedQueues
-        from queuesplit.solvers.scip.translation import Translation
+        from queuesplit.solvers.scip.translation import ScaledModel
     _refuse_what_scip_lacks(model)
     scip, objective, rows = pyscipopt.Model(), the_objective(model), list(active_rows(model))
     solver = f"SCIP {scip.version()}"
     _configure(scip, settings)
     with _refusing("the model"):
         sizes = Sizes(model, [(row.body, _limit(row)) for row in rows])
-    scaled = Translation(scip, sizes)
+    scaled = ScaledModel(scip, sizes)
     blocks = [LiftedQueues(block, scaled, problem) for block in queue_models(model)]
     for row in rows:
         if budget.expired:

@@ -17,7 +17,7 @@ MAGNIFIED = 100
 _FAR = 1e9
 
 
-class Translation:
+class ScaledModel:
     """Calling it gives an expression divided by its size."""
 
     def __init__(self, scip: Any, sizes: Sizes) -> None:

@@ -7,7 +7,7 @@ from itertools import islice, product
 import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers, Mask
-from queuesplit.models.errors import InputError, NotApplicable
+from queuesplit.models.errors import InputError
 from queuesplit.models.plan import evaluate
 from queuesplit.models.problem import Problem
 from queuesplit.solvers.runtime.settings import Settings
@@ -19,6 +19,10 @@ from queuesplit.structure.sites import Sites
 
 _MASK_CELLS = 2**20
 """How many routes are handled at once."""
+
+
+class NeedsIntegers(Exception):
+    """A candidate splits types, and the problem counts them or keeps them whole."""
 
 
 class Enumeration:
@@ -69,26 +73,14 @@ class Enumeration:
         return batch
 
     def _checked(self, masks: list[Mask]) -> CandidateBatch:
-        limits = self.problem.restrictions
-        try:
-            stacked = np.array(masks, dtype=bool)
-        except (TypeError, ValueError):
-            stacked = np.zeros(0, dtype=bool)
-        if stacked.shape[1:] != limits.allowed.shape:
-            raise InputError(
-                f"A candidate of the theorem is no mask of shape {limits.allowed.shape}. "
-                "Yield arrays of true and false with one row per type and one column per queue."
-            )
-        return CandidateBatch(self.problem, stacked & limits.allowed, self._alike)
+        allowed = self.problem.restrictions.allowed
+        return CandidateBatch(self.problem, checked_masks(masks, self.problem) & allowed, self._alike)
 
     def _first_look(self, batch: CandidateBatch) -> tuple[np.ndarray, ...]:
         limits, whole = self.problem.restrictions, ~batch.free.any(axis=1)
         counting = limits.apart or (limits.most_types < len(self.problem.types)).any()
         if not whole.all() and (counting or not self.problem.split):
-            raise NotApplicable(
-                "The theorem's candidates split types, which needs integer variables in this problem.  "
-                'Use the theorem "whole_types", or the method "auto".'
-            )
+            raise NeedsIntegers
         boxes = batch.boxes()
         if counting:
             served = batch.masks & (self.problem.types.rate > 0)[:, None]
@@ -157,6 +149,19 @@ class Enumeration:
         if plan.feasible and plan.value / self.problem.loads.scale < self.incumbent.least:
             self.incumbent.record(candidate, plan)
             self.subproblems.ran["the formula"] = None
+
+
+def checked_masks(masks: list[Mask], problem: Problem) -> Mask:
+    try:
+        stacked = np.array(masks, dtype=bool)
+    except (TypeError, ValueError):
+        stacked = np.zeros(0, dtype=bool)
+    if stacked.shape[1:] != (shape := (len(problem.types), problem.queues)):
+        raise InputError(
+            f"A candidate of the theorem is no mask of shape {shape}. "
+            "Yield arrays of true and false with one row per type and one column per queue."
+        )
+    return stacked
 
 
 def _alike(problem: Problem) -> Integers:

@@ -1,6 +1,9 @@
 """The method "structured": the best of the candidates that the sharpest applicable theorem leaves, with pruning."""
 
 import math
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,9 +11,9 @@ from queuesplit.models.constraints.restrictions import Restrictions
 from queuesplit.models.errors import NotApplicable
 from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
-from queuesplit.models.reporting.text import counted
 from queuesplit.solvers.runtime.settings import Settings
-from queuesplit.solvers.structured.enumeration import Enumeration
+from queuesplit.solvers.structured.claims import described, doubt, too_many
+from queuesplit.solvers.structured.enumeration import Enumeration, NeedsIntegers
 from queuesplit.solvers.structured.solution import Candidates, StructuredSolution
 from queuesplit.structure.assumptions import KEEPING_WAITS
 from queuesplit.structure.catalogue import Choice, choose
@@ -18,9 +21,6 @@ from queuesplit.structure.sites import interchangeable
 
 # Which of these a theorem survives, it says itself. Steps are refused below, with their own reason.
 HOLDS = frozenset(KEEPING_WAITS | {"most_types", "apart", "opaque"})
-MAX_CANDIDATES = 3_000_000
-MAX_ROUTES = 1_000_000_000
-"""Candidates × types × queues."""
 
 
 def obstacle(problem: Problem, settings: Settings) -> str | None:
@@ -28,18 +28,9 @@ def obstacle(problem: Problem, settings: Settings) -> str | None:
         choice = choose(problem, settings.theorem)
     except NotApplicable as error:
         return str(error)
-    try:
-        count = choice.theorem.count(problem)
-    except NotApplicable as error:
-        return f"{choice.title} cannot be forced: {error}. Leave the theorem out."
-    limit = min(MAX_CANDIDATES, MAX_ROUTES // (len(problem.types) * problem.queues))
-    if count > limit:
-        many = f"up to {count:,}" if count < 10**15 else f"over 10^{min(100, int(math.log10(count)))}"
-        return (
-            f"{choice.title} would give {many} candidates, and the limit at this size is {limit:,}. "
-            'Use the method "auto".'
-        )
-    for number, constraint in enumerate(problem.constraints if problem.restrictions.steps else ()):
+    if reason := too_many(choice, choice.source(problem), problem):
+        return reason
+    for number, constraint in enumerate(problem.constraints if settings.theorem is None else ()):
         if Restrictions.of(problem, [constraint]).steps:
             return (
                 f"{constraint} (constraint {number}) needs integer variables, which neither Ipopt nor CVXPY's convex "
@@ -51,7 +42,7 @@ def obstacle(problem: Problem, settings: Settings) -> str | None:
 def _size_obstacle(problem: Problem, choice: Choice) -> str | None:
     """Only split types need the Pyomo model, and only a large problem is worth loading Ipopt to ask."""
     if len(problem.types) * problem.queues > 1000:
-        first = next(iter(choice.theorem.candidates(problem)), None)
+        first = next(iter(choice.source(problem).candidates(problem)), None)
         if first is not None and np.count_nonzero(first) > len(problem.types):
             from queuesplit.solvers.nlp import local
 
@@ -60,42 +51,51 @@ def _size_obstacle(problem: Problem, choice: Choice) -> str | None:
 
 
 def solve(problem: Problem, settings: Settings) -> StructuredSolution:
-    return best_candidate(problem, settings, choose(problem, settings.theorem), "structured")
+    choice = choose(problem, settings.theorem)
+    if not problem.restrictions.steps:  # which only a named theorem gets past `obstacle`
+        with suppress(NeedsIntegers):
+            found = best_candidate(problem, settings, choice, "structured")
+            # Of a forced theorem the question is its best plan, and the bounds here do not see every constraint.
+            if found.settled or found.status == "limit" or choice.proved:
+                return found
+            settings = replace(settings, time_limit=max(0.0, settings.time_limit - found.seconds))
+    from queuesplit.models.formulation.build import build_model
+    from queuesplit.solvers.structured.edited import best_within
+
+    return best_within(build_model(problem), problem, settings)
+
+
+def solve_edited(model: Any, settings: Settings, edits: Any) -> StructuredSolution:
+    from queuesplit.solvers.structured.edited import as_theorems_see_it, best_within
+
+    return best_within(model, as_theorems_see_it(model, edits), settings)
 
 
 def best_candidate(problem: Problem, settings: Settings, choice: Choice, method: str) -> StructuredSolution:
-    enumeration = Enumeration(problem, settings)
-    enumeration.run(choice.theorem.candidates(problem), choice.theorem.count(problem))
+    enumeration, source = Enumeration(problem, settings), choice.source(problem)
+    enumeration.run(source.candidates(problem), source.count(problem))
     incumbent, subproblems, scale = enumeration.incumbent, enumeration.subproblems, problem.loads.scale
-    least, doubt = float(incumbent.bounds.min(initial=incumbent.least)), _doubt(problem, choice)
-    undecided = int((incumbent.bounds < incumbent.least * (1 - settings.gap)).sum())
-    reason = doubt or (f"{counted(undecided, 'candidate')} could be solved only locally." if undecided else "")
+    within = scale * float(incumbent.bounds.min(initial=incumbent.least)) if enumeration.complete else -math.inf
+    candidates = Candidates(problem, settings.gap, incumbent.packed, incumbent.values * scale, incumbent.bounds * scale)
+    fields = described(choice, candidates, within, enumeration.stopped)
     return StructuredSolution.conclude(
         problem,
         incumbent.best and tidy(incumbent.best),
         gap=settings.gap,
-        lower_bound=least * scale if enumeration.complete and not doubt else -math.inf,
+        lower_bound=-math.inf if doubt(problem, choice) else within,
         stopped=enumeration.stopped,
         method=method,
         solver=subproblems.solver,
         seconds=subproblems.budget.seconds,
-        reason="" if incumbent.best is None or enumeration.stopped else reason,
-        notes=(*_story(choice), *subproblems.notes),
         work={
             "candidates": len(incumbent.bounds),
             "solved": int(incumbent.solved.sum()),
             "pruned": int((~incumbent.solved & (incumbent.bounds >= incumbent.least * (1 - settings.gap))).sum()),
             "boxes": enumeration.branching.boxes,
         },
-        theorem=choice.name,
-        title=choice.title,
-        forced=choice.failure is not None,
-        passed_over=choice.passed_over,
-        candidates=Candidates(
-            problem, settings.gap, incumbent.packed, incumbent.values * scale, incumbent.bounds * scale
-        ),
         setup_seconds=subproblems.setup_seconds,
         pruning=settings.prune,
+        **fields | {"notes": (*fields["notes"], *subproblems.notes)},
     )
 
 
@@ -113,23 +113,3 @@ def tidy(plan: Plan) -> Plan:
     if not problem.constraints:
         routing[problem.types.rate == 0] = np.eye(problem.queues)[plan.work[order].argmax()]
     return Plan(problem, routing, plan.capacities[order])
-
-
-def _story(choice: Choice) -> list[str]:
-    if choice.failure is not None:
-        return [f"Forced: {choice.title} does not apply, since {choice.failure}. A better plan may exist."]
-    reasons = [f"Not {title}: {reason}." for title, reason in choice.passed_over.items()]
-    return [f"Candidates from {choice.title}.", *reasons]
-
-
-def _doubt(problem: Problem, choice: Choice) -> str:
-    """Why an optimal plan may not be among the candidates."""
-    if choice.failure is not None:
-        return "The theorem was forced."
-    if not choice.proved:
-        return "The theorem is not one of the built-in ones, so the answer is only as sure as it is."
-    if problem.restrictions.opaque and not problem.types.rate.all():
-        return (
-            f"The candidates give a type without jobs one queue, and {problem.restrictions.opaque[0]} may need another."
-        )
-    return ""

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import Report, Table, counted, figure
-from queuesplit.models.solution import Solution, finite
+from queuesplit.models.solution import Solution, closes, finite
 from queuesplit.solvers.structured.incumbent import unpacked
+from queuesplit.structure.catalogue import NAMES
 
 State = Literal["solved", "local", "pruned", "infeasible", "open"]
 _SHOWN = 20
@@ -40,6 +41,8 @@ class Candidates(Report):
     packed: NDArray[np.uint8]
     values: Floats
     bounds: Floats
+    """Both are negated for a model that maximises."""
+    resolution: float = 0.0
 
     def __len__(self) -> int:
         return len(self.values)
@@ -54,10 +57,19 @@ class Candidates(Report):
         value, bound = float(self.values[at]), float(self.bounds[at])
         state: State
         if value < np.inf:
-            state = "solved" if bound >= value * (1 - self.gap) else "local"
+            state = "solved" if closes(value, bound, self.gap, self.resolution) else "local"
         else:
             state = "infeasible" if bound == np.inf else "pruned" if bound >= self._cutoff else "open"
         return Candidate(unpacked(self.problem, self.packed[at, None])[0], value, min(bound, value), state)
+
+    @property
+    def undecided(self) -> int:
+        """How many might hold a better plan than the best found."""
+        return int((self.bounds < self._cutoff).sum())
+
+    def settles(self, bound: float) -> bool:
+        """Whether a bound on all candidates shows that none has a better plan than the best found."""
+        return bound >= self._cutoff
 
     def table(self, most: int | None = None) -> Table:
         """One row per candidate, with the positions of the types that each queue may serve."""
@@ -98,7 +110,8 @@ class Candidates(Report):
 
     @cached_property
     def _cutoff(self) -> float:
-        return float(self.values.min(initial=np.inf)) * (1 - self.gap)
+        least = float(self.values.min(initial=np.inf))
+        return least - max(self.gap * abs(least), self.resolution) if least < np.inf else least
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -106,19 +119,33 @@ class StructuredSolution(Solution):
     theorem: str
     title: str
     forced: bool
-    """Whether the theorem was asked for although it does not apply. Nothing is then proved."""
+    """Whether the theorem was asked for although it does not apply. The optimum may then lie elsewhere."""
     passed_over: Mapping[str, str] = field(default_factory=dict)
     """By title, why each sharper theorem did not apply."""
     candidates: Candidates
+    candidate_bound: float
+    """No plan within the candidates has a lower value. For a model that maximises, it is negated."""
     pruning: bool = True
     setup_seconds: float = 0.0
     """The part of `seconds` that went into building the Pyomo model."""
+
+    @property
+    def assumed(self) -> bool:
+        """Whether the theorem was forced, or is not built in, so that nothing proves it for this problem."""
+        return self.forced or self.theorem not in NAMES
+
+    @property
+    def settled(self) -> bool:
+        """Whether the plan is proved the best within the candidates; or, with no plan, that they hold none."""
+        return self.candidates.settles(self.candidate_bound)
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {
             "theorem": self.theorem,
             "title": self.title,
             "forced": self.forced,
+            "candidate_bound": finite(self.candidate_bound),
+            "settled": self.settled,
             "passed_over": dict(self.passed_over),
             "candidates": self.candidates.to_list(_SHOWN if self.pruning else None),
         }

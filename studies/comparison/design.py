@@ -12,18 +12,20 @@ from queuesplit.inputs.stored import read_json
 from queuesplit.models import checks
 from queuesplit.models.errors import InputError
 from queuesplit.models.limits import FORMAT
-from queuesplit.models.reporting.text import plain, quoted
+from queuesplit.models.reporting.text import listing, plain, quoted
+from queuesplit.structure.catalogue import find
 from queuesplit.studies.comparison.instances import grid
 from queuesplit.studies.comparison.instances.families import Instance
 from queuesplit.studies.comparison.instances.instance_files import index, read_instances
 from queuesplit.studies.comparison.rivals.catalogue import BUILT_IN, Method, default_methods, method_of, stored_method
 from queuesplit.studies.comparison.user_code import AbsentSource, digest, errors_at
 
-PRESETS = ("quick", "full", "hard")
+PRESETS = ("quick", "full", "hard", "extensions")
 
 _LEAST_GAP = 1e-8
 _LIMITS = ("time_limit", "kill_after", "gap", "reference_time_limit")
-_KEYS = ("methods", "baseline", *_LIMITS, "instances", *grid.KEYS, "format")
+_THEOREM = {"theorem": "", "counterexample_time_limit": 0}
+_KEYS = ("methods", "baseline", *_LIMITS, *_THEOREM, "instances", *grid.KEYS, "format")
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,10 @@ class Design:
     reference_time_limit: float
     baseline: str
     """The method that the others are paired with."""
+    theorem: str = ""
+    """The name of the one that "structured" is to use."""
+    counterexample_time_limit: float = 0
+    """Seconds to look for a counterexample to it, for each model. 0 is no search."""
     left_out: tuple[str, ...] = ()
     """Why some of the default methods do not run."""
     origin: str = ""
@@ -48,7 +54,7 @@ class Design:
         return {
             "methods": {method.name: method.identity for method in self.methods},
             "instances": [instance.name for instance in self.instances],
-            **{key: getattr(self, key) for key in _LIMITS},
+            **{key: getattr(self, key) for key in (*_LIMITS, *_THEOREM)},
             "stored": index(self.instances),
         }
 
@@ -65,7 +71,9 @@ def read_design(source: str | os.PathLike[str] | Mapping[str, Any], output: Path
     if isinstance(source, Mapping):
         return _design("The study", source, Path(), begun)
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f'The study is {quoted(source)}. Give "quick", "full", "hard", a file, a folder or a dict.')
+        raise InputError(
+            f"The study is {quoted(source)}. Give a file, a folder, a dict, or one of: {listing(PRESETS)}."
+        )
     if source in PRESETS:
         return _preset(str(source), begun)
     path = Path(source)
@@ -75,11 +83,11 @@ def read_design(source: str | os.PathLike[str] | Mapping[str, Any], output: Path
 
 
 def stored_study(folder: Path) -> dict[str, Any]:
-    """The contents of `study.json`, with the keys that release 0.1 did not write."""
+    """The contents of `study.json`, with the keys that earlier releases did not write."""
     stored = read_json(folder / "study.json")
     if not isinstance(stored, dict) or not isinstance(stored.get("time_limit"), int | float):
         return {}
-    return {"stored": {}, "reference_time_limit": _patience(stored["time_limit"])} | stored
+    return {"stored": {}, "reference_time_limit": _patience(stored["time_limit"])} | _THEOREM | stored
 
 
 def _preset(name: str, begun: Path | None) -> Design:
@@ -99,7 +107,9 @@ def _from_folder(folder: Path) -> Design:
     methods = tuple(stored_method(name, identity) for name, identity in stored["methods"].items())
     with errors_at(place):
         baseline = _baseline(stored, methods)
-        return Design(methods, instances, *_limits(stored), baseline, origin=str(stored.get("origin", "")))
+        return Design(
+            methods, instances, *_limits(stored), baseline, *_theorem(stored), origin=str(stored.get("origin", ""))
+        )
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -122,7 +132,7 @@ def _design(place: str, data: Mapping[str, Any], folder: Path, begun: Path | Non
     checks.known_keys(place, data, _KEYS)
     stored = stored_study(begun) if begun else {}
     with errors_at(place):
-        limits = _limits(data)
+        limits, theorem = _limits(data), _theorem(data)
         methods, left_out = (_methods(data["methods"], folder), ()) if "methods" in data else _defaults(stored)
         baseline = _baseline(data, methods)
     origin = _origin(data)
@@ -132,7 +142,7 @@ def _design(place: str, data: Mapping[str, Any], folder: Path, begun: Path | Non
         if not (begun and origin and stored.get("origin") == origin):
             raise
         instances = read_instances(begun)
-    return Design(methods, instances, *limits, baseline, left_out, origin)
+    return Design(methods, instances, *limits, baseline, *theorem, left_out, origin)
 
 
 def _limits(data: Mapping[str, Any]) -> tuple[float, float, float, float]:
@@ -145,6 +155,16 @@ def _limits(data: Mapping[str, Any]) -> tuple[float, float, float, float]:
         raise InputError(f"gap is {gap:g}. Give a fraction of at least {_LEAST_GAP:g} and below 1.")
     patience = checks.number("reference_time_limit", data.get("reference_time_limit", _patience(time_limit)))
     return time_limit, kill_after, gap, patience
+
+
+def _theorem(data: Mapping[str, Any]) -> tuple[str, float]:
+    wanted = data.get("theorem", "")
+    seconds = checks.number("counterexample_time_limit", data.get("counterexample_time_limit", 0), zero=True)
+    if not isinstance(wanted, str | int):
+        raise InputError("theorem is no name or number. For one of your own, add a method that calls qs.solve with it.")
+    if seconds and wanted == "":
+        raise InputError("counterexample_time_limit is given, but no theorem. Add one, such as theorem = 6.")
+    return "" if wanted == "" else find(wanted).name, seconds
 
 
 def _patience(time_limit: float) -> float:
@@ -177,7 +197,8 @@ def _baseline(data: Mapping[str, Any], methods: tuple[Method, ...]) -> str:
 
 def _origin(data: Mapping[str, Any]) -> str:
     """Empty where the keys hold objects, which cannot be absent."""
+    keys = [key for key in ("instances", *grid.KEYS) if key in data or key not in ("servers", "extensions")]
     try:
-        return digest(json.dumps([data.get(key) for key in ("instances", *grid.KEYS)], default=os.fspath))
+        return digest(json.dumps([data.get(key) for key in keys], default=os.fspath))
     except (TypeError, ValueError):
         return ""

@@ -14,8 +14,10 @@ from queuesplit.models.errors import InputError
 from queuesplit.models.reporting.text import plain, quoted
 from queuesplit.solvers.runtime.settings import Progress
 from queuesplit.studies.comparison.design import Design, read_design
+from queuesplit.studies.comparison.report.scores import scored
 from queuesplit.studies.comparison.report.study import Study
-from queuesplit.studies.comparison.rivals.catalogue import REFERENCE
+from queuesplit.studies.comparison.report.survival_table import starts_of_searches
+from queuesplit.studies.comparison.rivals.catalogue import COUNTEREXAMPLE, REFERENCE
 from queuesplit.studies.comparison.trials.isolation import Workers
 from queuesplit.studies.comparison.trials.records import Folder, Run, claimed
 from queuesplit.studies.comparison.trials.timing import cores
@@ -40,8 +42,8 @@ def study(
     Each run is saved as it ends. The same call resumes a study that was stopped.
 
     Args:
-        design: "quick", "full" or "hard"; a TOML file; a dict with the same keys, which may also hold functions and
-            problems; or the folder of a study.
+        design: "quick", "full", "hard" or "extensions"; a TOML file; a dict with the same keys, which may also hold
+            functions and problems; or the folder of a study.
         output: The folder.
         workers: How many local processes run side by side; by default one per core.
         scheduler: The address of a Dask scheduler, whose workers then make the runs.
@@ -54,21 +56,37 @@ def study(
     trials = list(_trials(chosen))
     _check_code(trials, Folder(Path(output)))
     with _local(count) if scheduler is None else _cluster(scheduler) as submit, claimed(output, chosen) as folder:
-        runs, missing = [], []
-        for trial in trials:
-            if run := folder.load(trial.instance.name, trial.method.name):
-                runs.append(_without_plan(run))
-            else:
-                missing.append(trial)
         tell = progress or (lambda _: None)
-        tell(Progress("runs", len(runs), len(trials)))
-        for run in _finished(submit, iter(missing), scheduler):
-            folder.save(run)
-            runs.append(_without_plan(run))
-            tell(Progress("runs", len(runs), len(trials)))
+        runs = _made(trials, "runs", folder, submit, scheduler, tell)
+        if searches := _searches(chosen, runs):
+            _check_code(searches, folder)
+            runs += _made(searches, "counterexamples", folder, submit, scheduler, tell)
         result = Study.of(chosen, runs, folder.path)
         result.write()
     return result
+
+
+def _made(
+    trials: list[Trial],
+    stage: str,
+    folder: Folder,
+    submit: Submit,
+    scheduler: str | None,
+    tell: Callable[[Progress], None],
+) -> list[Run]:
+    """Each trial's run: from the folder, or else made now and saved there."""
+    runs, missing = [], []
+    for trial in trials:
+        if run := folder.load(trial.instance.name, trial.method.name):
+            runs.append(_without_plan(run))
+        else:
+            missing.append(trial)
+    tell(Progress(stage, len(runs), len(trials)))
+    for run in _finished(submit, iter(missing), scheduler):
+        folder.save(run)
+        runs.append(_without_plan(run))
+        tell(Progress(stage, len(runs), len(trials)))
+    return runs
 
 
 def _trials(design: Design) -> Iterator[Trial]:
@@ -76,7 +94,13 @@ def _trials(design: Design) -> Iterator[Trial]:
     for instance in design.instances:
         yield Trial(instance, REFERENCE, patience, max(120.0, 2 * patience), design.gap / 100)
         for method in design.methods:
-            yield Trial(instance, method, design.time_limit, design.kill_after, design.gap)
+            yield Trial(instance, method, design.time_limit, design.kill_after, design.gap, design.theorem)
+
+
+def _searches(design: Design, runs: list[Run]) -> list[Trial]:
+    seconds = design.counterexample_time_limit
+    starts = starts_of_searches(scored(design, runs)) if seconds else []
+    return [Trial(one, COUNTEREXAMPLE, seconds, 2 * seconds + 120, design.gap, design.theorem) for one in starts]
 
 
 def _check_code(trials: list[Trial], folder: Folder) -> None:
@@ -87,7 +111,7 @@ def _check_code(trials: list[Trial], folder: Folder) -> None:
             lacks = f"the method {method.name} ({method.about})"
             remedy = ", or run other methods on its instances with: instances = FOLDER"
         elif stored and not stored.complete:
-            lacks, remedy = f"the code of the constraint {stored.needs[0]}, which no folder holds", ""
+            lacks, remedy = f"the code of {stored.needs[0]}, which no folder holds", ""
         else:
             continue
         if not folder.load(trial.instance.name, method.name):

@@ -21,10 +21,10 @@ def test_each_row_is_the_optimum_for_its_number_of_queues():
 def test_a_solve_that_is_cut_short_is_never_worse_than_one_with_fewer_queues(monkeypatch):
     from queuesplit.planning import queue_counts
 
-    def hurried(problem, **options):
+    def hurried(method, problem, settings):
         return qs.solve(problem, "search", time_limit=0 if problem.queues > 2 else 60)
 
-    monkeypatch.setattr(queue_counts, "solve", hurried)
+    monkeypatch.setattr(queue_counts, "run", hurried)
     *_, two, three = qs.queue_gains(MOONCAKE.replace(queues=3), time_limit=0).solutions
     assert (three.status, three.routing.shape) == ("limit", (8, 3))
     assert three.value == pytest.approx(two.value, rel=1e-12) and three.value < three.pooled_value

@@ -4,12 +4,13 @@ import math
 import signal
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from support import problem_of
 
 import queuesplit as qs
 from queuesplit.structure.theorem import Theorem
-from queuesplit.studies import cross_check
+from queuesplit.studies import cross_check, recipes
 
 MOONCAKE = qs.Problem(qs.example("mooncake"), queues=2, total_capacity=50_000)
 OPTIMUM = 1.469619949
@@ -128,3 +129,46 @@ def test_pooling_is_not_measured_against_a_best_plan_that_does_not_exist():
     check = qs.crosscheck(qs.Problem(qs.Types.exponential([0.6], [1]), capacities=[0.5, 0.5], split=False))
     [row] = [line for line in str(check).splitlines() if line.startswith("one pooled queue")]
     assert row.split()[3:] == ["1.500000000", "-"]
+
+
+SMALL = qs.Problem(qs.Types.exponential([4, 0.2], [0.1, 2]), queues=2)
+
+
+def uneven_work(model):
+    model.objective.expr += 1000 * (model.work[0] - 0.6) ** 2
+
+
+def three_to_one(model):
+    model.ratio = pyo.Constraint(expr=model.work[0] == 3 * model.work[1])
+
+
+def test_the_first_line_says_what_the_structure_costs_under_an_extension():
+    check = qs.crosscheck(SMALL.replace(extension=uneven_work), starts=2, gap=1e-4)
+    forced, best = check.methods["structured"], check.methods["auto"]
+    assert check.consistent and best.status == "optimal" and forced.value > 1.01 * best.value
+    assert check.survival.loss == pytest.approx(forced.value / best.value - 1, rel=1e-3)
+    assert str(check).startswith("The structure fails") and "proved optimum" in str(check).splitlines()[0]
+    assert json.loads(json.dumps(check.to_dict(), allow_nan=False))["survival"]["verdict"] == "fails"
+
+
+def test_a_structure_that_leaves_no_plan_fails():
+    check = qs.crosscheck(SMALL.replace(extension=three_to_one), starts=1, gap=1e-4)
+    assert str(check).startswith("The structure fails: no plan lies within")
+
+
+def test_an_edited_model_that_maximises_is_checked_and_holds_the_best_plan():
+    model = qs.build_model(SMALL)
+    recipes.refusal(model)
+    model.objective.deactivate()
+    model.profit = pyo.Objective(expr=100 - model.objective.expr, sense=pyo.maximize)
+    check = qs.crosscheck(model, starts=2, gap=1e-4)
+    assert check.consistent and str(check).startswith("The structure survives") and "refused[1]" in str(check)
+    assert pyo.value(model.profit) == pytest.approx(check.best.value)
+    assert check.best.value == pytest.approx(max(found.value for found in check.methods.values()))
+    assert not altered(check, "auto", upper_bound=0.99 * check.best.value).consistent
+
+
+def test_whole_servers_are_checked_by_the_methods_that_read_the_model():
+    check = qs.crosscheck(SMALL.replace(servers=10, total_capacity=1), starts=1, gap=1e-4)
+    assert list(check.methods) == ["auto", "multistart"] and check.consistent and check.best.status == "optimal"
+    assert all("whole servers" in reason for reason in check.skipped.values())

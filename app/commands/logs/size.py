@@ -10,7 +10,7 @@ import typer
 
 from queuesplit.commands.flags.logs import GroupFlags, LogFile, LogFlags, log_flag
 from queuesplit.commands.flags.problem_file import ProblemFile
-from queuesplit.commands.flags.problems import QueueFlags, SolverFlags
+from queuesplit.commands.flags.problems import ExtensionName, QueueFlags, SolverFlags
 from queuesplit.commands.flags.reading import ReadFlags
 from queuesplit.commands.output import Json, show
 from queuesplit.commands.progress import progress
@@ -41,6 +41,7 @@ def command(
     confidence: Annotated[
         float | None, log_flag(metavar="C", help="The chance that the size holds on further jobs; 0.9 by default.")
     ] = None,
+    extension: ExtensionName = None,
     as_json: Json = False,
 ) -> None:
     """Find the least capacity, or the fewest servers, for a target wait: a mean, or a percentile.
@@ -56,12 +57,14 @@ def command(
     asked: dict[str, Any] = {"percentile": percentile, "servers": _servers(servers), **solver.options()}
     for_tables = {name: getattr(flags.reading, name) for name in vars(ReadFlags())}
     if flags.options().keys() - for_tables.keys() or grouping != GroupFlags() or _is_log(file, flags):
+        if extension is not None:
+            raise InputError("A log is replayed, which cannot honour --extension. Use `fit -o`, and size its table.")
         asked |= {} if confidence is None else {"confidence": confidence}
         show(_size_log(LogFile(log=file, flags=flags), target, shape, grouping, asked), as_json)
         return
     if confidence is not None:
         raise InputError(f"{plain(file)} is a table, whose rates are taken as exact. Drop --confidence, or give a log.")
-    source = ProblemFile(file=file, shape=shape, reading=ReadFlags(**for_tables))
+    source = ProblemFile(file=file, shape=shape, extension=extension, reading=ReadFlags(**for_tables))
     problem, notes = read_without_total(source, **({} if shape.capacities else {"queues": 2}))
     if servers == "auto" and problem.servers:
         problem, notes = source.read()  # The file's servers keep their speed.

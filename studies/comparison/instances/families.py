@@ -15,7 +15,10 @@ from queuesplit.studies.comparison.instances.stored_problem import StoredProblem
 
 LOAD, HEAVY_LOAD = 0.8, 0.99
 TABLES = ("mooncake", "azure_code", "subway")
-COLUMNS = ("family", "problem", "types", "queues", "capacities", "objective", "load", "split", "constraints", "seed")
+COLUMNS = (
+    *("family", "problem", "types", "queues", "capacities", "objective"),
+    *("load", "split", "constraints", "servers", "extension", "seed"),
+)
 
 
 def _draw(rng: Generator, n: int) -> tuple[Floats, Floats, Floats]:
@@ -85,11 +88,14 @@ def table_load(seed: int) -> float:
     return np.random.default_rng(seed).uniform(0.5, 0.95)
 
 
-def queue_arguments(k: int, free: bool, total: float = 1.0) -> dict[str, Any]:
-    """For `Problem`. Fixed capacities are in the ratio k : k − 1 : … : 1."""
+def queue_arguments(k: int, free: bool, total: float = 1.0, servers: int = 0) -> dict[str, Any]:
+    """For `Problem`. Fixed capacities are in the ratio k : k − 1 : … : 1, as nearly as whole servers allow."""
     sizes = np.arange(k, 0, -1)
     if free:
-        return {"queues": k, "capacities": None, "total_capacity": total}
+        return {"queues": k, "capacities": None, "total_capacity": total, "servers": servers or None}
+    if servers:
+        counts = np.diff(np.ceil(np.cumsum(sizes) * servers / sizes.sum()), prepend=0).astype(int).tolist()
+        return {"queues": k, "capacities": None, "total_capacity": total, "servers": counts}
     return {"queues": k, "capacities": total * sizes / sizes.sum()}
 
 
@@ -110,6 +116,10 @@ class Instance:
     """The name of the set."""
     given: bool = False
     """Whether `family` is the name of a problem."""
+    servers: int = 0
+    """How many whole ones, or 0 for a divisible server."""
+    extension: str = ""
+    """Its name."""
     stored: StoredProblem | None = field(default=None, compare=False, repr=False)
 
     @property
@@ -117,9 +127,14 @@ class Instance:
         return "free" if self.free else "fixed"
 
     @property
+    def model(self) -> str:
+        """How its model differs from the paper's, if it does."""
+        return ", ".join(filter(None, ["whole servers" if self.servers else "", self.extension]))
+
+    @property
     def variant(self) -> list[str]:
         words = (f"load{self.load}" if self.load else "", "" if self.split else "whole", self.constraints)
-        return list(filter(None, words))
+        return list(filter(None, (*words, f"{self.servers}servers" if self.servers else "", self.extension)))
 
     @property
     def name(self) -> str:

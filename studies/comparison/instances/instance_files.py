@@ -17,6 +17,7 @@ from queuesplit.studies.comparison.user_code import digest
 
 _BUILT_IN = re.compile(rf"({'|'.join(FAMILIES)})-n(\d+)-k(\d+)-(free|fixed)-(wait|sojourn)-s(\d+)")
 _LABELS = [field.name for field in fields(Instance) if field.compare]
+_OPTIONAL = ("servers", "extension")
 _LONGEST = 100
 
 
@@ -29,8 +30,9 @@ def file_stem(name: str) -> str:
 def index(instances: Iterable[Instance]) -> dict[str, Any]:
     """What `study.json` says of each instance that has a file."""
     return {
-        instance.name: {key: getattr(instance, key) for key in _LABELS}
+        instance.name: {key: value for key in _LABELS if (value := getattr(instance, key)) or key not in _OPTIONAL}
         | {"digest": stored.digest, "own_load": stored.load, "needs": list(stored.needs)}
+        | ({"source": stored.source} if stored.source else {})
         for instance in instances
         if (stored := instance.stored)
     }
@@ -60,10 +62,11 @@ def _instance(folder: Path, name: str, entry: dict[str, Any] | None) -> Instance
         family, n, k, capacities, objective, seed = _BUILT_IN.fullmatch(name).groups()  # type: ignore[union-attr]
         return Instance(family, int(n), int(k), int(seed), capacities == "free", objective)
     file = _file(folder, name)
-    stored = StoredProblem(json.dumps(read_json(file)), float(entry["own_load"]), tuple(entry["needs"]))
+    text, load = json.dumps(read_json(file)), float(entry["own_load"])
+    stored = StoredProblem(text, load, tuple(entry["needs"]), str(entry.get("source", "")))
     if stored.digest != entry["digest"]:
         raise InputError(f"{plain(file)} was changed. Restore it, or delete it and give the study as it first was.")
-    return Instance(**{key: entry[key] for key in _LABELS}, stored=stored)
+    return Instance(**{key: entry[key] for key in _LABELS if key in entry or key not in _OPTIONAL}, stored=stored)
 
 
 def _file(folder: Path, name: str) -> Path:

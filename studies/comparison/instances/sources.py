@@ -1,6 +1,7 @@
-"""What a block of a study draws on: families of types, given problems, and sets of constraints."""
+"""What a block of a study draws on: families of types, given problems, sets of constraints, and extensions."""
 
 import glob
+import inspect
 import os
 import traceback
 from collections.abc import Callable, Iterator, Mapping
@@ -36,13 +37,12 @@ class Family:
 
 
 @dataclass(frozen=True)
-class ConstraintSet:
-    name: str
-    make: Callable[[Problem, int], Any]
+class Addition:
+    """A set of constraints or an extension, which is made for a problem and a seed."""
+
+    name: str = ""
+    make: Callable[[Problem, int], Any] = lambda problem, seed: None
     folder: str = ""
-
-
-NO_CONSTRAINTS = ConstraintSet("", lambda problem, seed: ())
 
 
 def family_of(entry: object, folder: Path) -> Family:
@@ -64,8 +64,11 @@ def family_of(entry: object, folder: Path) -> Family:
     return Family(_stem(path), lambda n, seed: table, len(table))
 
 
-def problems_of(given: Any, folder: Path) -> Iterator[tuple[str, Problem]]:
-    """Each problem with its name: its key, or else its file's name, or else its position."""
+def problems_of(given: Any, folder: Path, extended: bool) -> Iterator[tuple[str, Problem]]:
+    """Each problem with its name: its key, or else its file's name, or else its position.
+
+    `extended` says that the study gives each an extension, which then replaces the one that a file names.
+    """
     entries = given if isinstance(given, Mapping | list | tuple) else [given]
     if not entries:
         raise InputError("problems is empty. Give at least one, or leave the key out.")
@@ -83,26 +86,46 @@ def problems_of(given: Any, folder: Path) -> Iterator[tuple[str, Problem]]:
         stems = [_stem(path) for path in paths]
         for path, stem in zip(paths, stems, strict=True):
             stem = stem if stems.count(stem) == 1 else f"{path.parent.name}/{stem}"
-            yield (name if len(paths) == 1 else name and f"{name}/{stem}") or stem, _read_problem(path)
+            yield (name if len(paths) == 1 else name and f"{name}/{stem}") or stem, _read_problem(path, extended)
 
 
-def constraint_sets(given: object, folder: Path) -> list[ConstraintSet]:
+def constraint_sets(given: object, folder: Path) -> list[Addition]:
     if not isinstance(given, Mapping) or not given or isinstance(given.get("kind"), str):
         raise InputError(f'constraints is {quoted(given)}. Give named sets, such as {{"none": [], "tight": [...]}}.')
     return [_constraint_set(_name("a set of constraints", name), entry, folder) for name, entry in given.items()]
 
 
-def _constraint_set(name: str, entry: Any, folder: Path) -> ConstraintSet:
+def _constraint_set(name: str, entry: Any, folder: Path) -> Addition:
     if callable(entry) or names_function(entry):
         _, function, home = _function(entry, folder, "problem", "seed")
-        return ConstraintSet(name, function, str(home))
+        return Addition(name, function, str(home))
     if isinstance(entry, str | os.PathLike):
         if not (folder / entry).is_file():
             raise AbsentSource(f"the constraints {quoted(name)} name no file: {quoted(str(entry))}. Check the path.")
         entry = read_constraints(folder / entry)
     listed = list(entry) if isinstance(entry, list | tuple) else [entry]
     found = [function_named(one, folder)[0] if names_function(one) else one for one in listed]
-    return ConstraintSet(name, lambda problem, seed: found, str(folder.resolve()))
+    return Addition(name, lambda problem, seed: found, str(folder.resolve()))
+
+
+def extensions_of(given: object, folder: Path) -> list[Addition]:
+    if not isinstance(given, Mapping) or not given:
+        raise InputError(f'extensions is {quoted(given)}. Give them by name, such as {{"mine": "edits.py:refusal"}}.')
+    return [_extension(_name("an extension", name), entry, folder) for name, entry in given.items()]
+
+
+def _extension(name: str, entry: Any, folder: Path) -> Addition:
+    """From `edit(model)`, or from a function of a problem and a seed that returns one. An empty entry is none."""
+    if entry in (None, "", []):
+        return Addition()
+    if not (callable(entry) or names_function(entry)):
+        raise InputError(f'the extension {quoted(name)} is {quoted(entry)}. Give a function, or "FILE.py:FUNCTION".')
+    function, home = (entry, folder.resolve()) if callable(entry) else function_named(entry, folder)
+    try:
+        inspect.signature(function).bind("model")
+    except TypeError:
+        return Addition(name, _function(entry, folder, "problem", "seed")[1], str(home))
+    return Addition(name, lambda problem, seed: function, str(home))
 
 
 def _function(entry: Any, folder: Path, *arguments: str) -> tuple[str, Callable[..., Any], Path]:
@@ -130,11 +153,18 @@ def _types_from(name: str, function: Callable[..., Any], n: int, seed: int) -> T
     return types
 
 
-def _read_problem(path: Path) -> Problem:
+def _read_problem(path: Path, extended: bool) -> Problem:
     if not isinstance(data := read_problem_or_types(path), dict):
         raise InputError(f"{plain(path)} is a table of types, with no queues. Give it under families.")
     with errors_at(plain(path)):
-        return Problem.from_dict(data)
+        if data.get("extension") and not extended:
+            raise InputError(f"it names the extension {quoted(data['extension'])}. Give its code, under extensions.")
+        return Problem.from_dict(data, to_be_replaced if data.get("extension") else None)
+
+
+def to_be_replaced(model: Any) -> None:
+    """Stands in for an extension, so that a problem with more work than capacity can be posed."""
+    raise InputError("The problem needs an extension. Give each entry of extensions a function.")
 
 
 def _name(what: str, name: object) -> str:

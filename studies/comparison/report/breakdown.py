@@ -33,7 +33,7 @@ def groups(scores: Sequence[Score], by: str | Sequence[str]) -> dict[tuple[Any, 
 def label(column: str, value: object) -> str:
     if column == "split":
         return "split" if value else "whole"
-    return f"{value:g}" if isinstance(value, float) else str(value) or "(none)"
+    return f"{value:g}" if isinstance(value, float) else str(value) if value or column == "seed" else "(none)"
 
 
 def estimate(scores: Sequence[Score], measure: str) -> Estimate:

@@ -9,12 +9,13 @@ from statistics import fmean
 from typing import TypeVar
 
 from queuesplit.models.reporting.text import counted
+from queuesplit.models.solution import closes
 from queuesplit.studies.comparison.design import Design
 from queuesplit.studies.comparison.instances.families import Instance
 from queuesplit.studies.comparison.rivals.catalogue import REFERENCE
-from queuesplit.studies.comparison.trials.judge import excess
 from queuesplit.studies.comparison.trials.records import Run
 from queuesplit.studies.comparison.user_code import digest
+from queuesplit.studies.survival import excess
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -47,17 +48,23 @@ class Score:
     @property
     def excess(self) -> float:
         """inf without a feasible plan."""
-        return excess(self.run.value, self.bound) if math.isfinite(self.run.value) else math.inf
+        return excess(self.run.value, self.bound, self.reference.resolution)
 
     @property
     def optimal(self) -> bool:
-        return self.run.outcome in ("finished", "limit") and self.reaches(self.run.value)
+        return self.run.outcome in ("finished", "limit", "gave_up") and self.reaches(self.run.value)
+
+    @property
+    def cut_short(self) -> bool:
+        """Whether it missed the optimum with its time used up."""
+        return not self.optimal and self.run.outcome in ("limit", "late")
 
     @property
     def proved(self) -> bool:
         """Whether the method's own bound shows its plan to be optimal."""
-        value = self.run.value
-        return self.optimal and not self.conflict and value - self.run.lower_bound <= self.gap * value * (1 + 1e-6)
+        run = self.run
+        closed = closes(run.value, run.lower_bound, self.gap * (1 + 1e-6), run.resolution)
+        return self.optimal and not self.conflict and closed
 
     @property
     def charged_seconds(self) -> float:
@@ -67,21 +74,23 @@ class Score:
     @property
     def conflict(self) -> str:
         """What this run says that cannot be true together with the reference."""
-        if self.run.value < (proved := self.reference.lower_bound) * (1 - _ROUNDING):
+        proved, resolution = self.reference.lower_bound, max(self.run.resolution, self.reference.resolution)
+        if math.isfinite(self.run.value) and excess(proved, self.run.value, resolution) > _ROUNDING:
             return f"its plan's value {self.run.value:.10g} is below the proved bound {proved:.10g}"
-        if self.run.lower_bound > self.bound * (1 + self.gap):
+        if math.isfinite(self.bound) and excess(self.run.lower_bound, self.bound, resolution) > self.gap:
             return f"it claims the bound {self.run.lower_bound:.10g}, but a plan near {self.bound:.10g} exists"
         return ""
 
     def gap_at(self, seconds: float) -> float:
         """The method's own gap after so long, between the study's gap and 1."""
         run = self.run
-        final = [(run.seconds, 1 - run.lower_bound / run.value)] if math.isfinite(run.value) else []
+        final = [(run.seconds, -excess(run.lower_bound, run.value))] if math.isfinite(run.value) else []
         return max(self.gap, min([1.0, *(gap for at, gap in (*run.gaps, *final) if at <= seconds)]))
 
     def reaches(self, value: float) -> bool:
         # A method stops with its own bound at `gap` below its value, and the reference's may be gap / 100 lower.
-        return value * (1 - self.gap) <= self.bound * (1 + self.gap / 100) < math.inf
+        slack = self.gap * (abs(value) + abs(self.bound) / 100) + self.reference.resolution
+        return value - self.bound <= slack < math.inf
 
 
 def scored(design: Design, runs: Iterable[Run]) -> list[Score]:
@@ -91,8 +100,7 @@ def scored(design: Design, runs: Iterable[Run]) -> list[Score]:
     for instance in design.instances:
         reference = found[instance.name, REFERENCE.name]
         rivals = [found[instance.name, method.name] for method in design.methods]
-        proved = reference.lower_bound <= reference.value <= reference.lower_bound * (1 + design.gap / 50) < math.inf
-        proved |= reference.outcome == "infeasible"
+        proved = closes(reference.value, reference.lower_bound, design.gap / 50, reference.resolution)
         bound = reference.lower_bound if proved else min(run.value for run in (reference, *rivals))
         scores += [Score(instance, run, reference, bound, proved, design.gap, design.time_limit) for run in rivals]
     return scores
@@ -123,13 +131,13 @@ def mean_seconds(scores: Sequence[Score]) -> float:
     return math.exp(fmean(logs)) - SHIFT if logs else math.nan
 
 
-def time_ratios(scores: Sequence[Score]) -> dict[str, list[float]]:
-    """Dolan and Moré's ratios: per method and instance, its time over the best time to an optimum, or inf."""
-    ratios: dict[str, list[float]] = {score.run.method: [] for score in scores}
-    for rivals in grouped(feasible(scores), lambda score: score.instance).values():
+def time_ratios(scores: Sequence[Score]) -> dict[str, dict[Instance, float]]:
+    """Dolan and Moré's ratios: per method and instance that it applies to, its time over the best time, or inf."""
+    ratios: dict[str, dict[Instance, float]] = {score.run.method: {} for score in scores}
+    for instance, rivals in grouped(applied(scores), lambda score: score.instance).items():
         times = [max(score.run.seconds, 1e-6) if score.optimal else math.inf for score in rivals]
         for score, seconds in zip(rivals, times, strict=True):
-            ratios[score.run.method].append(seconds / min(times) if score.optimal else math.inf)
+            ratios[score.run.method][instance] = seconds / min(times) if score.optimal else math.inf
     return ratios
 
 

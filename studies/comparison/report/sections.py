@@ -16,7 +16,6 @@ from queuesplit.studies.comparison.report.scores import (
     Score,
     applied,
     by_method,
-    feasible,
     grouped,
     growth_series,
     mean_seconds,
@@ -25,9 +24,8 @@ from queuesplit.studies.comparison.report.scores import (
     start_chances,
     time_ratios,
 )
-from queuesplit.studies.comparison.trials.records import OUTCOMES
+from queuesplit.studies.comparison.trials.records import FAILURES, OUTCOMES
 
-_FAILURES = ("invalid", "error", "crashed", "hung")
 _MOST_FAILURES = 30
 
 
@@ -61,7 +59,7 @@ def sections(scores: Sequence[Score], baseline: str, breakdowns: Iterable[str]) 
     if chances := start_chances(scores):
         yield _starts(chances)
     yield _outcomes(scores)
-    if failed := [score for score in scores if score.run.outcome in _FAILURES]:
+    if failed := [score for score in scores if score.run.outcome in FAILURES]:
         yield _failures(failed)
 
 
@@ -70,6 +68,7 @@ def summary(scores: Sequence[Score]) -> Section:
     for method, own in by_method(scores).items():
         tried = applied(own)
         excesses = [max(0.0, score.excess) for score in tried if math.isfinite(score.excess)]
+        misses = [score for score in tried if not score.optimal]
         setups = [score.run.setup_seconds for score in tried]
         rows.append(
             [
@@ -80,14 +79,17 @@ def summary(scores: Sequence[Score]) -> Section:
                 *(_excess(measure(excesses)) if excesses else "-" for measure in (fmean, max)),
                 _seconds(mean_seconds(own)),
                 _seconds(median(setups) if setups else math.nan),
+                f"{sum(score.cut_short for score in misses)} of {len(misses)}" if misses else "-",
             ]
         )
     header = ["method", "applies to", "optimal", "proved", "mean excess", "worst excess", "time (s)", "set-up (s)"]
+    header.append("misses cut short")
     legend = (
         "Every figure is over the instances that the method applies to. Proved: its own bound shows that its plan is "
         "optimal. Excess: how far its plans lie above the bound, where it gave one. Time: the geometric mean of the "
         f"solving time, shifted by {SHIFT:g} s, with the whole time limit charged where the plan is not optimal. "
-        "Set-up: the median time to build a model, which is not part of the solving time."
+        "Set-up: the median time to build a model, which is not part of the solving time. Cut short: the time "
+        "limit ended the run, so more time might have found the optimum."
     )
     return Section("summary", "Summary", legend, Table(header, rows))
 
@@ -175,22 +177,21 @@ def _work(scores: Sequence[Score]) -> Section:
 def _profile(scores: Sequence[Score]) -> Section:
     factors = (1, 10, 100, 1000)
     rows = [
-        [method, *(_share([ratio <= factor for ratio in ratios]) for factor in (*factors, 1e300))]
-        for method, ratios in time_ratios(scores).items()
+        [method, str(len(own)), *(_share([ratio <= factor for ratio in own.values()]) for factor in (*factors, 1e300))]
+        for method, own in time_ratios(scores).items()
     ]
-    header = ["method", "fastest", *(f"within {factor:,}×" for factor in factors[1:]), "at all"]
+    header = ["method", "applies to", "fastest", *(f"within {factor:,}×" for factor in factors[1:]), "at all"]
     legend = (
-        "Dolan–Moré profile: the share of all instances on which the method gave an optimal plan within this factor "
-        "of the fastest method that did. A refusal counts as a miss."
+        "Dolan–Moré profile: the share of instances on which the method gave an optimal plan within this factor of the "
+        "fastest method that did. Each share is of the instances that the method applies to, so those differ."
     )
     return Section("profile", "Performance profile", legend, Table(header, rows))
 
 
 def _wins(scores: Sequence[Score]) -> Section:
-    instances = list(grouped(feasible(scores), lambda score: score.instance))
     rows = []
     for method, ratios in time_ratios(scores).items():
-        won = [instance for instance, ratio in zip(instances, ratios, strict=True) if ratio == 1]
+        won = [instance for instance, ratio in ratios.items() if ratio == 1]
         rows.append([method, str(len(won)), *(_described(won) if won else ["-"] * 4)])
     header = ["method", "wins", "types", "queues", "capacities", "families"]
     legend = "The instances on which the method was the fastest to give an optimal plan, with or without a proof."

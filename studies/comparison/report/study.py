@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -18,9 +18,12 @@ from queuesplit.studies.comparison.design import Design
 from queuesplit.studies.comparison.report.breakdown import columns_of, groups
 from queuesplit.studies.comparison.report.scores import Score, by_method, scored
 from queuesplit.studies.comparison.report.sections import broken_down, pairs, sections, summary
+from queuesplit.studies.comparison.report.survival_table import survival
 from queuesplit.studies.comparison.report.tables import latex, markdown, markdown_text
-from queuesplit.studies.comparison.trials.records import Run
+from queuesplit.studies.comparison.rivals.catalogue import COUNTEREXAMPLE
+from queuesplit.studies.comparison.trials.records import FAILURES, Run
 from queuesplit.studies.comparison.trials.trial import latest
+from queuesplit.studies.survival import excess
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,10 +35,13 @@ class Study(Report):
     folder: Path
     by: tuple[str, ...] = ()
     """Columns to break the report down by, besides each that the design varies. "load,split" crosses two."""
+    searches: Sequence[Run] = ()
+    """The searches for counterexamples."""
 
     @classmethod
-    def of(cls, design: Design, runs: Iterable[Run], folder: Path) -> Self:
-        return cls(design, scored(design, runs), folder)
+    def of(cls, design: Design, runs: Sequence[Run], folder: Path) -> Self:
+        searches = [run for run in runs if run.method == COUNTEREXAMPLE.name]
+        return cls(design, scored(design, runs), folder, searches=searches)
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -50,7 +56,7 @@ class Study(Report):
     @property
     def breakdowns(self) -> list[str]:
         instances = dict.fromkeys(score.instance for score in self.scores)
-        keys = ("queues", "load", "split", "constraints")
+        keys = ("queues", "load", "split", "constraints", "servers", "extension")
         varied = [key for key in keys if len({getattr(instance, key) for instance in instances}) > 1]
         crossed = ["load,constraints"] if {"load", "constraints"} <= set(varied) else []
         return list(dict.fromkeys([*varied, *crossed, *(",".join(columns_of(by)) for by in self.by)]))
@@ -72,6 +78,12 @@ class Study(Report):
         """Each method's time and optimal plans against the baseline's, instance by instance."""
         return pairs(self.scores, baseline or self.design.baseline).table
 
+    def survival(self) -> Table:
+        """For each extension: whether the forced theorem survived, its worst loss, and the smallest counterexample."""
+        if (section := survival(self.scores, self.searches)) is None:
+            raise InputError('No method of the study was held to a theorem. Add "structured", and theorem = 6.')
+        return section.table
+
     def latex(self, by: str | Sequence[str], measure: str = "optimal") -> str:
         """`table` as a `tabular` for the booktabs package."""
         return latex(self.table(by, measure))
@@ -81,7 +93,9 @@ class Study(Report):
 
     def parts(self) -> Sequence[str | Table]:
         ending = f"The report is {self.folder / 'report.md'}."
-        return [self._headline(), summary(self.scores).table, *self._remarks(), ending]
+        structure = survival(self.scores, self.searches)
+        on_theorem = [f"{structure.title}. {structure.legend}", structure.table] if structure else []
+        return [self._headline(), summary(self.scores).table, *on_theorem, *self._remarks(), ending]
 
     def write(self) -> None:
         """Write runs.csv, each table as CSV and LaTeX, and report.md, which shows the plots that are there."""
@@ -89,7 +103,8 @@ class Study(Report):
         write_rows(self.folder / "runs.csv", list(rows[0]), [list(row.values()) for row in rows])
         (self.folder / "tables").mkdir(exist_ok=True)
         text = ["# Comparison study", *map(markdown_text, [self._headline(), *self._remarks()])]
-        for section in sections(self.scores, self.design.baseline, self.breakdowns):
+        first, *rest = sections(self.scores, self.design.baseline, self.breakdowns)
+        for section in filter(None, [first, survival(self.scores, self.searches), *rest]):
             write_rows(self.folder / "tables" / f"{section.name}.csv", section.table.header, section.table.rows)
             write_text(self.folder / "tables" / f"{section.name}.tex", latex(section.table) + "\n")
             text += [f"## {section.title}", section.legend, markdown(section.table)]
@@ -117,7 +132,8 @@ class Study(Report):
 
     def _remarks(self) -> list[str]:
         remarks = [*self.design.left_out, *self._on_references(), *self._on_provenance()]
-        failed = [score.run for score in self.scores if score.run.outcome in ("invalid", "error", "crashed", "hung")]
+        runs = [*(score.run for score in self.scores), *self.searches]
+        failed = [run for run in runs if run.outcome in FAILURES]
         if failed:
             first = f"{failed[0].method} on {failed[0].instance}: {' '.join(failed[0].message.split())}"
             remarks.append(f"{counted(len(failed), 'run')} failed. The first is {first}")
@@ -130,7 +146,7 @@ class Study(Report):
     def _on_references(self) -> Iterator[str]:
         if unproved := {score.instance.name: score for score in self.scores if not score.bound_proved}:
             why = next(iter(unproved.values())).reference
-            gaps = [1 - score.reference.lower_bound / score.bound for score in unproved.values()]
+            gaps = [-excess(score.reference.lower_bound, score.bound) for score in unproved.values()]
             known = all(0 < gap < 1 for gap in gaps)
             bounded = f" The widest gap that is left is {percent(max(gaps))}." if known else ""
             yield (
@@ -203,4 +219,6 @@ def _row(score: Score) -> dict[str, Any]:
         },
         "candidates": run.work.get("candidates"),
         "subproblems": run.work.get("solved"),
+        "servers": instance.servers,
+        "extension": instance.extension,
     }

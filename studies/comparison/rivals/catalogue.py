@@ -19,6 +19,7 @@ from queuesplit.models.reporting.text import counted, quoted
 from queuesplit.solvers import methods
 from queuesplit.solvers.runtime.budget import Budget
 from queuesplit.solvers.runtime.settings import Progress, Settings
+from queuesplit.structure.sites import has_papers_queues
 from queuesplit.studies.comparison.rivals.answer import Answer
 from queuesplit.studies.comparison.user_code import check_arguments, fingerprint, function_named, packed
 
@@ -73,12 +74,15 @@ class Method:
         return partial(self._call, solve)
 
     def _call(self, solve: Solver, problem: Problem, settings: Settings) -> Answer:
-        if self.kind in ("casadi", "evolution") and (problem.constraints or not problem.split):
-            raise NotApplicable(f"{self.kind} is set up for no side constraints, and for types that may be split.")
-        return solve(problem, replace(settings, starts=self.starts))
+        plain = has_papers_queues(problem) and problem.split and not problem.constraints
+        if self.kind in ("casadi", "evolution") and not plain:
+            raise NotApplicable(f"{self.kind} takes no side constraints, whole types, whole servers or extension.")
+        theorem = settings.theorem if self.kind == "structured" else None
+        return solve(problem, replace(settings, starts=self.starts, theorem=theorem))
 
 
 REFERENCE = Method("reference", "proves the bound that all methods are held to", "auto")
+COUNTEREXAMPLE = Method("counterexample", "looks for types on which the theorem fails", "structured")
 
 
 def default_methods(names: Sequence[str] | None = None) -> tuple[tuple[Method, ...], tuple[str, ...]]:
@@ -150,7 +154,9 @@ def _missing(method: Method) -> str:
 def _from_function(function: Any, name: str) -> Method:
     if not name.isidentifier() or len(name.encode()) > 40:
         raise InputError(f"the method {quoted(name or function)} needs a name of up to 40 letters. Write it with def.")
-    if name.casefold() in {REFERENCE.name, "auto", *DEFAULTS} - {"paper"}:  # which release 0.1 left free
+    if name.casefold() in {REFERENCE.name, COUNTEREXAMPLE.name, "auto", *DEFAULTS} - {
+        "paper"
+    }:  # which release 0.1 left free
         raise InputError(f"the name {quoted(name)} is taken by a built-in method. Rename the function.")
     check_arguments(function, name, "problem", "time_limit", "seed")
     code = packed(function, f"the function {name}")
@@ -175,4 +181,5 @@ def _ours(name: str, problem: Problem, settings: Settings) -> Answer:
     # What the method does not count, such as building its model, came first.
     history = [(max(0.0, at - (clock.seconds - seconds)), lower, value) for at, lower, value in reports]
     history = [(at, lower, value) for at, _, lower, value in getattr(solution, "trace", ())] or history
-    return replace(Answer.of(solution), seconds=seconds, start_values=getattr(solution, "values", ()), history=history)
+    starts = [-value if solution.maximises and value < math.inf else value for value in getattr(solution, "values", ())]
+    return replace(Answer.of(solution), seconds=seconds, start_values=starts, history=history)

@@ -14,14 +14,17 @@ from pyomo.common.log import LoggingIntercept
 from queuesplit.models.errors import InputError
 from queuesplit.models.formulation.build import build_model
 from queuesplit.models.formulation.plans import read_plan
+from queuesplit.models.formulation.refusals import the_objective
 from queuesplit.models.formulation.values import load_plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import quoted
 from queuesplit.solvers.nlp.starts import random_start
 from queuesplit.solvers.runtime.budget import Budget
 from queuesplit.solvers.runtime.settings import Settings
+from queuesplit.structure.sites import has_papers_queues
 from queuesplit.studies.comparison.rivals.answer import Answer
 from queuesplit.studies.comparison.rivals.local_solves import IPOPT, tidied
+from queuesplit.studies.erlang_rows import write_out_erlang_c
 
 _ENDING = pyo.TerminationCondition
 
@@ -41,9 +44,12 @@ def find(name: str) -> Any:
 
 
 def solve(name: str, problem: Problem, settings: Settings) -> Answer:
-    solver, model = find(name), build_model(problem)
-    model.objective.expr /= problem.pooled_value
-    load_plan(model, random_start(problem, settings.seed, 0))
+    solver, model, plain = find(name), build_model(problem), has_papers_queues(problem)
+    unit = problem.pooled_value if plain else 1.0
+    if plain:  # An extension may overload the problem, so it starts from the model's own values.
+        model.objective.expr /= unit
+        load_plan(model, random_start(problem, settings.seed, 0))
+    write_out_erlang_c(model)
     if name == "ipopt":
         solver.options.update(IPOPT | {"max_cpu_time": settings.time_limit})
     budget = Budget(settings.time_limit)
@@ -56,12 +62,13 @@ def solve(name: str, problem: Problem, settings: Settings) -> Answer:
         model.solutions.load_from(results)
         given = read_plan(model)
         # Under side constraints, other capacities than the solver's own may break them.
-        plan = tidied(problem, given.routing) or (given if problem.constraints else None)
-    bound = results.problem.lower_bound
+        plan = (tidied(problem, given.routing) or (given if problem.constraints else None)) if plain else given
+    sign = int(the_objective(model).sense)
+    bound = results.problem.lower_bound if sign > 0 else results.problem.upper_bound
     return Answer(
         None if plan is None else plan.routing,
         None if plan is None else plan.capacities,
-        lower_bound=bound * problem.pooled_value if isinstance(bound, float) and math.isfinite(bound) else -math.inf,
+        lower_bound=sign * bound * unit if isinstance(bound, float) and math.isfinite(bound) else -math.inf,
         stopped=ending == _ENDING.maxTimeLimit or seconds >= settings.time_limit,
         seconds=seconds,
         solver=name,

@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 
 from queuesplit.models.arrays import Floats
 from queuesplit.models.errors import InputError
-from queuesplit.models.plan import Plan, evaluate
+from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import listing
 from queuesplit.solvers.capacities import best_plan, capacity_limits
+from queuesplit.solvers.evaluation import evaluate
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,10 @@ class Verdict:
 
     @property
     def value(self) -> float:
-        return math.inf if self.plan is None else self.plan.value
+        """Negated for a model that maximises."""
+        if self.plan is None:
+            return math.inf
+        return -self.plan.value if getattr(self.plan, "maximises", False) else self.plan.value
 
 
 def judge(problem: Problem, routing: ArrayLike, capacities: ArrayLike | None = None) -> Verdict:
@@ -30,9 +34,11 @@ def judge(problem: Problem, routing: ArrayLike, capacities: ArrayLike | None = N
         given = evaluate(problem, routing, capacities)
     except InputError as error:
         return Verdict(None, str(error))
+    if problem.extension is not None:
+        return Verdict(given) if given.feasible else Verdict(None, _fault(given))
     # Rounding is forgiven but earns nothing: in heavy traffic a millionth of lost work would beat the optimum.
     shares = given.routing / given.routing.sum(axis=1, keepdims=True)
-    if problem.capacities is None and capacities is None and problem.constraints:
+    if problem.capacities is None and capacities is None and problem.constraints and not problem.servers:
         sizes = _best_within_limits(given, shares)
     elif problem.capacities is None:
         sizes = given.capacities / max(1.0, given.capacities.sum() / problem.total_capacity)
@@ -64,8 +70,3 @@ def _fault(plan: Plan) -> str:
     if plan.broken:
         return f"The plan breaks {listing([str(constraint) for constraint in plan.broken], most=3)}."
     return "The plan splits a type, and the problem keeps types whole."
-
-
-def excess(value: float, bound: float) -> float:
-    """How far a value lies above a positive bound, as a fraction of the bound."""
-    return value / bound - 1

@@ -19,14 +19,18 @@ from queuesplit.studies.comparison.design import Design, stored_study
 from queuesplit.studies.comparison.instances.instance_files import file_stem, write_instances
 
 Outcome = Literal[
-    "finished", "limit", "late", "infeasible", "no_plan", "invalid", "refused", "error", "crashed", "hung"
+    "finished", "limit", "late", "gave_up", "infeasible", "no_plan", "invalid", "refused", "error", "crashed", "hung"
 ]
 OUTCOMES: tuple[Outcome, ...] = get_args(Outcome)
+FAILURES = ("gave_up", "invalid", "error", "crashed", "hung")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Run:
-    """One method on one instance. `value` is the judge's figure, and `lower_bound` the method's own claim."""
+    """One method on one instance. `value` is the judge's figure, and `lower_bound` the method's own claim.
+
+    Both are negated for a model that maximises.
+    """
 
     instance: str
     method: str
@@ -48,6 +52,13 @@ class Run:
     """What the method counted, such as candidates or nodes."""
     gaps: tuple[tuple[float, float], ...] = ()
     """Seconds, and the gap that the method had closed to by then."""
+    resolution: float = 0.0
+    """Where the value is about 0, the difference that is mere rounding."""
+    theorem: str = ""
+    """The title of one that the method kept to, although no proof says that it may."""
+    candidate_bound: float = -math.inf
+    counterexample: dict[str, Any] | None = None
+    """From a search for one: the problem, and the theorem's `loss` on it, which is None if it leaves no plan."""
     routing: list[list[float]] | None = None
     capacities: list[float] | None = None
     hardware: str = ""
@@ -59,6 +70,7 @@ class Run:
             **{one.name: getattr(self, one.name) for one in fields(self)},
             "value": finite(self.value),
             "lower_bound": finite(self.lower_bound),
+            "candidate_bound": str(self.candidate_bound),  # Either infinity has a meaning.
             "start_values": [finite(value) for value in self.start_values],
         }
 
@@ -76,12 +88,16 @@ class Run:
             work={key: int(count) for key, count in dict(data.get("work", {})).items()},
             gaps=tuple((float(at), float(gap)) for at, gap in data.get("gaps", ())),
             start_values=tuple(number(value, math.inf) for value in data["start_values"]),
+            resolution=float(data.get("resolution", 0)),
+            theorem=str(data.get("theorem", "")),
+            candidate_bound=float(data.get("candidate_bound", "-inf")),
+            counterexample=data.get("counterexample") and dict(data["counterexample"]),
             **{one.name: one.type(data[one.name]) for one in _PLAIN_FIELDS},  # type: ignore[operator]
             **{key: data[key] for key in ("routing", "capacities")},
         )
 
 
-_PLAIN_FIELDS = [one for one in fields(Run) if one.type is str or one.name.endswith("seconds")]
+_PLAIN_FIELDS = [one for one in fields(Run) if (one.type is str and one.name != "theorem") or "seconds" in one.name]
 
 
 @dataclass(frozen=True)
@@ -160,7 +176,9 @@ def _difference(key: str, was: Any, wanted: dict[str, Any]) -> str:
     if not isinstance(now, list | dict) or not isinstance(was, type(now)):
         return f"its {key} is {plain(was)[:40]}" + ("" if isinstance(now, list | dict) else f", not {now}")
     if key == "stored" and isinstance(now, dict) and isinstance(was, dict):
-        return f"the data of {listing([name for name in was | now if was.get(name) != now.get(name)], most=3)} differ"
+        changed = [name for name in was | now if was.get(name) != now.get(name)]
+        code = any("source" in now.get(name, {}) for name in changed)
+        return f"the data{' or the extensions' * code} of {listing(changed, most=3)} differ"
     if odd := sorted(set(map(str, was)) ^ set(now)):
         return f"only one of the two has the {key} {listing(odd, most=3)}"
     if isinstance(now, dict):

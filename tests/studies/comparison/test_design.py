@@ -35,7 +35,7 @@ def test_blocks_share_the_top_keys_and_no_instance_comes_twice(tmp_path, encodin
 def test_a_preset_has_every_family_and_every_rival(preset):
     design = read_design(preset)
     assert {instance.family for instance in design.instances} == set(FAMILIES)
-    assert tuple(method.name for method in design.methods) == catalogue.DEFAULTS
+    assert {method.kind for method in design.methods} == {method.kind for method in read_design({}).methods}
 
 
 def test_a_missing_extra_is_left_out_by_default_and_refused_by_name(monkeypatch):

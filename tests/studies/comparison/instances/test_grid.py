@@ -124,7 +124,7 @@ def test_a_constraint_that_is_a_function_needs_its_code(file, tmp_path):
     (problem,) = problems(**design)
     assert qs.evaluate(problem, np.eye(2)[[0] * 10]).broken
     folder = begun(design, tmp_path / "out")
-    with pytest.raises(qs.InputError, match="needs the code of the constraint function row"):
+    with pytest.raises(qs.InputError, match="needs the code of function row"):
         qs.study(folder, folder)
     with pytest.raises(qs.InputError, match="kind"):
         qs.Problem.from_dict(json.loads(next(folder.glob("instances/*.json")).read_text()))

@@ -47,7 +47,8 @@ def test_the_summary_charges_a_miss_the_time_limit_and_a_refusal_nothing(tmp_pat
 
 def test_a_fast_wrong_answer_does_not_set_the_pace_of_the_profile(tmp_path):
     ratios = scores.time_ratios(study(tmp_path).scores)
-    assert ratios == {"search": [pytest.approx(3), 1], "ipopt-4": [1, math.inf], "chain": [math.inf, math.inf]}
+    expected = {"search": [pytest.approx(3), 1], "ipopt-4": [1, math.inf], "chain": [math.inf]}
+    assert {method: [*own.values()] for method, own in ratios.items()} == expected
 
 
 def test_the_chance_of_the_optimum_counts_subsets_of_the_starts(tmp_path):

@@ -144,7 +144,8 @@ def _reaches(queue: FormulaQueue, lp: Simplex, work: Search, box: Floats, factor
             better = factors[t] if planar else 0.0
             _set_omega(work, t, (better + work.omega[t]) / 2 if attempt else better)
         if not hope >= goal:
-            break
+            return False
+    simplex.forget_basis(lp)  # The fault may lie with its rounding.
     return False
 
 

@@ -11,6 +11,8 @@ from queuesplit.solvers.branch_and_price.pricing.formula.arrays import Simplex
 from queuesplit.solvers.runtime.compiling import inner, summing
 
 _MOST_PIVOTS = 30
+_CANCELLED = 1e-11
+"""An entry that shrinks to this fraction in one step is rounding, and would be a ruinous pivot."""
 
 
 @summing
@@ -24,8 +26,14 @@ def start(lp: Simplex, rows: int) -> None:
             lp.tableau[k, m + other] = 1.0 if other == k else 0.0
     for k in range(rows):
         wanted, lp.basis[k] = lp.basis[k], m + k
-        if wanted < m and abs(lp.tableau[k, wanted]) > 1e-4 * abs(lp.rows[k, wanted]) > 0:
+        if wanted < m and abs(lp.tableau[k, wanted]) > 1e-4 * abs(lp.rows[k, wanted]) > 1e-14:
             _pivot(lp, rows, k, wanted)
+
+
+@inner
+def forget_basis(lp: Simplex) -> None:
+    for k in range(len(lp.basis)):
+        lp.basis[k] = len(lp.cost) + k
 
 
 @summing
@@ -39,7 +47,8 @@ def _pivot(lp: Simplex, rows: int, row: int, entering: int) -> None:
         multiple = tableau[k, entering]
         if k != row and multiple != 0:
             for i in range(size):
-                tableau[k, i] -= multiple * tableau[row, i]
+                entry = tableau[k, i] - multiple * tableau[row, i]
+                tableau[k, i] = entry if abs(entry) > _CANCELLED * abs(tableau[k, i]) else 0.0
 
 
 @summing

@@ -11,7 +11,7 @@ from pyomo.environ import value
 import queuesplit as qs
 
 
-def random_model(seed, types=None, queues=None, **sizes):
+def random_model(seed, types=None, queues=None, own_variables=True, **sizes):
     """A model with a random objective and rows, in random units. Its own variables have values that fit."""
     rng = np.random.default_rng([seed, 24])
     queues = queues or int(rng.choice([1, 2, 2, 2, 3]))
@@ -22,16 +22,17 @@ def random_model(seed, types=None, queues=None, **sizes):
     model = holding_a_plan(seed, types, queues, **(supply | units | options | sizes))
     if "whole" in supply:
         model.capacity.domain = pyo.NonNegativeIntegers
-    RandomEdits(model, rng).apply()
+    RandomEdits(model, rng, own_variables).apply()
     return model
 
 
 class RandomEdits:
     """A formula is a function of the queue's position, with a value of about 1 at the plan."""
 
-    def __init__(self, model, rng):
+    def __init__(self, model, rng, own_variables):
         self.m, self.rng, self.queues = model, rng, list(model.queues)
         self.count = 0
+        self.declared = (self.defined, self.above, self.switched, self.named) if own_variables else (self.named,)
         self.wait = [wait.expr for wait in model.wait.values()]
 
     def apply(self):
@@ -102,7 +103,7 @@ class RandomEdits:
             lambda j: pyo.Expr_if(a(j) <= c, b(j), 1),
             *[None] * 4,
         )
-        return self.sized(formula or self.choose(self.defined, self.above, self.switched, self.named)(a, b))
+        return self.sized(formula or self.choose(*self.declared)(a, b))
 
     def variables(self, values, **options):
         self.count += 1

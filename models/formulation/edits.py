@@ -26,6 +26,7 @@ from queuesplit.models.formulation.parts import (
     plan_variables,
     queue_models,
     record,
+    row_name,
     value_range,
 )
 from queuesplit.models.job_types import Types
@@ -119,7 +120,7 @@ class _Reader:
     def limits(self) -> Iterator[tuple[Any, str]]:
         """The variables and rows that rule plans out, each with words for that."""
         yield from ((variable, f"{variable.name} is restricted") for variable in self._bounded)
-        yield from ((row, f"{self._row_name(row)} is added") for row in self._rows.values())
+        yield from ((row, f"{row_name(row, self._model)} is added") for row in self._rows.values())
 
     def _new_data(self) -> dict[str, Any]:
         """The arguments of the problem that the model now gives other values."""
@@ -233,13 +234,6 @@ class _Reader:
         if Restrictions.of(problem, rules).contradiction(problem):  # A Problem would refuse them.
             return problem, tuple(text for _, text in self.limits())
         return problem.replace(constraints=rules), tuple(others)
-
-    def _row_name(self, row: Any) -> str:
-        if row.parent_component() is self._model.component("side"):
-            for number, side in enumerate(self._record.sides):
-                if isinstance(row.index(), tuple) and row.index()[0] == number:
-                    return f"{side.constraint} (constraint {number})"
-        return row.name
 
 
 def _plain(posed: Problem) -> Problem:

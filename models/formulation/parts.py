@@ -130,6 +130,15 @@ def active_rows(model: Any) -> Iterator[Any]:
     return (row for row in model.component_data_objects(pyo.Constraint, active=True) if id(row.expr) not in implied)
 
 
+def row_name(row: Any, model: Any) -> str:
+    """A side constraint's row goes by that constraint, since the user never named the row."""
+    if "_built" in vars(block := row.parent_block()) and row.parent_component() is block.component("side"):
+        for number, side in enumerate(record(block).sides):
+            if isinstance(row.index(), tuple) and row.index()[0] == number:
+                return f"{side.constraint} (constraint {number})"
+    return str(row.getname(fully_qualified=True, relative_to=model))
+
+
 def other_variables(model: Any) -> tuple[Any, ...]:
     """Those in the active rows and objective that a plan does not determine, even on a deactivated block."""
     blocks = queue_models(model)

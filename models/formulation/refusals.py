@@ -15,6 +15,7 @@ from queuesplit.models.formulation.parts import (
     foreign_components,
     other_variables,
     queue_models,
+    record,
 )
 from queuesplit.models.limits import TOLERANCE
 from queuesplit.models.reporting.text import plain, quoted
@@ -27,6 +28,7 @@ def check_model(model: Any) -> None:
         raise InputError(
             f"solve got {what}. Give a Problem, a model from build_model(problem), or one that holds such blocks."
         )
+    _check_circles(model)
     planned = [(block, name, built(block, name)) for block in blocks for name in PLAN_VARIABLES]
     foreign, rows, used = foreign_components(model), list(active_rows(model)), other_variables(model)
     for block, name, part in planned:
@@ -36,6 +38,8 @@ def check_model(model: Any) -> None:
                 "Build the model again, and fix or bound the variable instead."
             )
     for part in foreign:
+        if isinstance(piecewise := part.parent_block().parent_component(), pyo.Piecewise):
+            raise NotApplicable(f'{plain(piecewise.name)} uses an SOS, which no solver here takes. Add pw_repn="INC".')
         raise NotApplicable(
             f"{plain(part.name)} is a {part.ctype.__name__}, which no solver here takes. Write it as rows with binary "
             "variables, by hand or by one of Pyomo's transformations."
@@ -107,6 +111,21 @@ def _check_limits(row: Any) -> None:
             f"A limit of the row {plain(row.name)} is a variable, or is no number. Write a row between two variables "
             "as two rows, and give each parameter a finite value."
         ) from None
+
+
+def _check_circles(model: Any) -> None:
+    """After `model.wait[j] = 2 * model.wait[j]`, Pyomo would evaluate that wait until memory runs out."""
+    known = {id(x) for block in queue_models(model) for parts in record(block).formulas.values() for _, x in parts}
+    named = model.component_data_objects((pyo.Expression, pyo.Objective))
+    for part in (part for part in named if id(part.expr) not in known):
+        pending, seen = [part.expr], set()
+        while pending:
+            if (node := pending.pop()) is part:
+                name = plain(part.name)
+                raise InputError(f"{name} contains itself. For its old formula, write {name}.expr on the right.")
+            if id(node) not in seen and hasattr(node, "args"):
+                seen.add(id(node))
+                pending += node.args
 
 
 def _check_parameters(model: Any) -> None:

@@ -186,7 +186,9 @@ class Graph:
 
     def function(self, operation: int, *operands: Node, exponent: float = 0.0) -> Node:
         if all(operand.constant for operand in operands):
-            return self.combine(constant=apply(operation, [operand.number for operand in operands], exponent))
+            if math.isnan(value := apply(operation, [operand.number for operand in operands], exponent)):
+                raise ValueError("a number is undefined")
+            return self.combine(constant=value)
         first, last = operands[0], operands[-1]
         if operation == ABS and not first.range[0] < 0 < first.range[1]:
             return self.combine((first, 1.0 if first.range[0] >= 0 else -1.0))
@@ -206,7 +208,7 @@ class Graph:
         self, operation: int, operands: tuple[Node, ...], weights: tuple[float, ...] = (), number: float = 0.0
     ) -> Node:
         if not all(map(math.isfinite, (*weights, number))):
-            raise ArithmeticError("a number is undefined or infinite")
+            raise ArithmeticError("a number overflows")
         key = (operation, operands, weights, number)
         if key not in self._known:
             node = self._known[key] = Node(operation, operands, weights, number, len(self.nodes))

@@ -26,9 +26,10 @@ from queuesplit.models.decomposition.algebra.graph import (
 from queuesplit.models.decomposition.algebra.intervals import EVERYTHING, NONNEGATIVE, Interval
 from queuesplit.models.decomposition.tape import ABS, ERLANG_C, EXP, LOG, MAX, TIMES
 from queuesplit.models.errors import InputError
-from queuesplit.models.formulation.parts import active_rows, built, foreign_components
+from queuesplit.models.formulation.parts import active_rows, built, foreign_components, row_name
 from queuesplit.models.formulation.refusals import the_objective
 from queuesplit.models.queues.whole_servers import is_erlang_c
+from queuesplit.models.reporting.text import plain
 
 DERIVED = ("work", "moment_share", "spare_share", "weight_share", "service_share")
 ROLES = ("routing", "servers", "capacity", *DERIVED)
@@ -69,17 +70,26 @@ class Translation:
         self._find_queues()
         goal = the_objective(model)
         self.sign = 1.0 if goal.sense == pyo.minimize else -1.0
-        self.objective = Row(self.graph.combine((self.node(goal.expr), self.sign)), EVERYTHING, self._name(goal))
+        self.objective = self._row(self.sign * goal.expr, EVERYTHING, self._name(goal))
         # Of the rows in `never_negative`, those on a wait itself imply the others.
         needed = set(map(id, active_rows(model)))
         for row in model.component_data_objects(pyo.Constraint, active=True):
             low, body, high = row.to_bounded_expression(evaluate_bounds=True)
             if id(row) in needed or body.is_named_expression_type():
-                self.rows.append(Row(self.node(body), _limits(low, high, math.inf), self._name(row)))
+                self.rows.append(self._row(body, _limits(low, high, math.inf), row_name(row, model)))
+
+    def _row(self, body: Any, limits: Interval, name: str) -> Row:
+        try:
+            return Row(self.node(body), limits, name)
+        except ValueError:
+            raise InputError(
+                f"{plain(name)} cannot be evaluated: a part of it is undefined whatever the plan. "
+                "Check its parameters, and the fixed values of its variables."
+            ) from None
 
     def node(self, expression: Any) -> Node:
         if _is_number(expression):
-            return self.graph.combine(constant=float(pyo.value(expression)))
+            return self.graph.combine(constant=_number(expression))
         if id(expression) not in self._read:
             try:
                 node = self._translated(expression)
@@ -119,7 +129,7 @@ class Translation:
         if isinstance(expression, pyomo_nodes.Expr_ifExpression):
             return self._choice(*expression.args)
         if isinstance(expression, pyomo_nodes.ExternalFunctionExpression) and expression.is_fixed():
-            return graph.combine(constant=float(pyo.value(expression)))
+            return graph.combine(constant=_number(expression))
         if not expression.is_numeric_type() or any(isinstance(each, str) for each in expression.args):
             raise NotImplementedError
         operands = [self.node(each) for each in expression.args]
@@ -156,7 +166,7 @@ class Translation:
         total: Combination = {}
         for term in expression.args:
             if term.__class__ is pyomo_nodes.MonomialTermExpression:  # Most terms are, and they need no node.
-                add(total, self.node(term.args[1]).parts(), float(pyo.value(term.args[0])))
+                add(total, self.node(term.args[1]).parts(), _number(term.args[0]))
             else:
                 add(total, self.node(term).parts())
         for kink in [part for part in total if part is not None and part.operation == ABS and len(total) > 1]:
@@ -276,7 +286,7 @@ class Translation:
     def _function(self, expression: Any, operands: list[Node]) -> Node:
         graph, name = self.graph, expression.getname()
         if all(operand.constant for operand in operands):
-            return graph.combine(constant=float(pyo.value(expression)))
+            return graph.combine(constant=float(expression._apply_operation([each.number for each in operands])))
         if isinstance(expression, pyomo_nodes.ExternalFunctionExpression) and not is_erlang_c(expression):
             raise NotImplementedError
         if name in ("ceil", "floor"):
@@ -298,11 +308,21 @@ def _is_number(expression: Any) -> bool:
     return expression.__class__ in native_types or not expression.is_potentially_variable()
 
 
+def _number(expression: Any) -> float:
+    """Calling an expression evaluates it without the error log that pyo.value writes."""
+    try:
+        if math.isfinite(number := float(expression() if callable(expression) else expression)):
+            return number
+    except (ArithmeticError, TypeError):
+        pass
+    raise ValueError
+
+
 def _operation_name(expression: Any) -> str:
     if isinstance(expression, pyomo_nodes.UnaryFunctionExpression | pyomo_nodes.Expr_ifExpression):
         return str(expression.getname())
     external = isinstance(expression, pyomo_nodes.ExternalFunctionExpression)
-    return "an external function" if external else "an expression with an undefined or extreme number"
+    return "an external function" if external else "an expression that cannot be read"
 
 
 def _limits(low: float | None, high: float | None, largest: float) -> Interval:

@@ -21,6 +21,11 @@ def fractional_integer(model):
     model.x.fix(0.5, skip_validation=True)
 
 
+def piecewise(m):
+    m.bill, points = pyo.Var(), {"pw_pts": [0, 0.5, 1], "f_rule": [0, 2, 3]}
+    m.tariff = pyo.Piecewise(m.bill, m.routing[0, 0], pw_constr_type="EQ", **points)
+
+
 EDITS = {
     r"domain of routing\[0,0\]": lambda m: setattr(m.routing, "domain", pyo.RangeSet(0, 1, 0.5)),
     r"domain of work\[1\]": lambda m: setattr(m.work[1], "domain", pyo.Set(initialize=[0.1, 0.3])),
@@ -30,6 +35,8 @@ EDITS = {
     r"scaling_factor of work_adds_up\[0\] is 0": lambda m: m.scaling_factor.set_value(m.work_adds_up[0], 0),
     r"my_row uses most\[0\], which has no value": empty_parameter,
     "my_row cannot be evaluated": logarithm_of_0,
+    r"wait\[0\] contains itself": lambda m: m.wait[0].set_value(2 * m.wait[0]),
+    'tariff uses an SOS.*pw_repn="INC"': piecewise,
     "variable work was removed": lambda m: m.del_component("work"),
 }
 

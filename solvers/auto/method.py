@@ -75,7 +75,9 @@ def _reason(best: Best) -> str:
     if best.closed:
         return best.proof.reason if best.proof and not best.found else ""
     reasons = [VOID] * (best.void_bound is not None) + [run.obstacle for run in runs]
-    return " ".join(filter(None, dict.fromkeys([*reasons, runs[-1].reason if runs else ""])))
+    # That a stage was stopped matters only if none came after it.
+    reasons += [run.reason for run in runs if not run.stopped or run is runs[-1]]
+    return " ".join(filter(None, dict.fromkeys(reasons)))
 
 
 _NO_CERTIFICATE = "There is no certificate: the bound, if any, is not from the search or from branch and price."

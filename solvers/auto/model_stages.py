@@ -149,7 +149,7 @@ class _Ipopt:
             solves.solver.name,
             self._seconds,
             stopped=budget.expired,
-            reason=reason if best.found else "",
+            reason=reason if best.found and not self._until_found else "",
             work=solves.work,
             notes=() if self._until_found else solves.notes,
         )
@@ -196,11 +196,9 @@ def _unedited_optima(model: Any, edits: Edits, settings: Settings) -> list[Seque
 
 
 def _scip(task: Task, best: Best, settings: Settings) -> StageResult | None:
-    """Only for terms that branch and price leaves out."""
     from queuesplit.solvers.scip import method as scip
 
-    tree = best.runs.get("decomposition")
-    if not (tree and tree.obstacle) or scip.obstacle(task.problem, settings):
+    if scip.obstacle(task.problem, settings):
         return None
     budget = Budget(settings.time_limit)
     try:

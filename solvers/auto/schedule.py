@@ -72,12 +72,12 @@ def _for_model(task: Task, settings: Settings) -> list[Step]:
     if not settings.certificate:  # The relaxation's would not be about this model.
         steps += _relaxation_steps(task, settings, 0.1, 1.0)
     steps += _steps_for_ranges(task)
-    if not reading.outside:
-        return [*steps, *_tree_with_ipopt("decomposition")]
     variables = (reading.decomposition.shared, *(kind.variables for kind in reading.decomposition.kinds))
     integers = any(part.integer.any() for part in variables)
     scip = Step("SCIP", 0.5, math.inf if integers else SCIP_SECONDS)
-    return [*steps, Step("decomposition", 0.2, 3.0), Step("Ipopt", 0.5), scip, Step("decomposition"), Step("Ipopt")]
+    if reading.outside:
+        return [*steps, Step("decomposition", 0.2, 3.0), Step("Ipopt", 0.5), scip, Step("decomposition"), Step("Ipopt")]
+    return [*steps, *_tree_with_ipopt("decomposition"), scip._replace(least_gap=_WIDE_GAP)]
 
 
 def _steps_for_ranges(task: Task) -> list[Step]:

@@ -26,7 +26,32 @@ def piecewise(m):
     m.tariff = pyo.Piecewise(m.bill, m.routing[0, 0], pw_constr_type="EQ", **points)
 
 
+def crossed_bounds(model):
+    model.most = pyo.Var(bounds=(5, 4))
+    model.my_row = pyo.Constraint(expr=model.capacity[0] <= model.most)
+
+
+def two_ranges_on_a_deactivated_block(model):
+    model.sizes, model.store = pyo.RangeSet(0, 0.1, 0) | pyo.RangeSet(0.6, 0.7, 0), pyo.Block()
+    model.store.size = pyo.Var(domain=model.sizes)
+    model.store.deactivate()
+    model.my_row = pyo.Constraint(expr=model.capacity[0] == model.store.size)
+
+
+def variable_limit(model):
+    model.ranged = pyo.Constraint(expr=pyo.inequality(model.capacity[1], model.capacity[0], 0.9))
+
+
+def nan_limit(model):
+    model.most = pyo.Param(initialize=float("nan"), mutable=True, within=pyo.Any)
+    model.total = pyo.Constraint(expr=model.capacity[0] + model.capacity[1] <= model.most)
+
+
 EDITS = {
+    "lower bound of most, 5, is above": crossed_bounds,
+    "domain of store.size": two_ranges_on_a_deactivated_block,
+    "limit of the row ranged": variable_limit,
+    "limit of the row total": nan_limit,
     r"domain of routing\[0,0\]": lambda m: setattr(m.routing, "domain", pyo.RangeSet(0, 1, 0.5)),
     r"domain of work\[1\]": lambda m: setattr(m.work[1], "domain", pyo.Set(initialize=[0.1, 0.3])),
     r"routing\[1,0\] is fixed at 1.5": lambda m: m.routing[1, 0].fix(1.5, skip_validation=True),

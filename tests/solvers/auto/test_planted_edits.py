@@ -11,7 +11,9 @@ from planted import planted
 import queuesplit as qs
 from queuesplit.models.formulation.helpers import fit_helpers
 from queuesplit.models.formulation.values import load_plan
+from queuesplit.solvers.methods import obstacle
 from queuesplit.solvers.runtime.compiling import seconds_spent
+from queuesplit.solvers.runtime.settings import Settings
 
 TIME_LIMIT = 0.2
 pytestmark = pytest.mark.usefixtures("cpu_clock")
@@ -126,7 +128,7 @@ EDITS += [priced_capacity]
 
 
 def planted_model(seed):
-    """A model that holds the planted plan, the problem that it was built from, and its edits."""
+    """A model that holds the planted plan, and its edits."""
     rng = np.random.default_rng([seed, 14])
     edits = [EDITS[at] for at in sorted(rng.permutation(len(EDITS))[: rng.integers(1, 5)])]
     problem, _, routing, capacities = planted(seed, whole=whole_capacities in edits)
@@ -138,7 +140,7 @@ def planted_model(seed):
         edit(model, rng)
     if rng.random() < 0.15:
         model.objective.expr, model.objective.sense = -model.objective.expr, pyo.maximize
-    return model, problem, edits
+    return model, edits
 
 
 def breaches(model):
@@ -157,13 +159,15 @@ def breaches(model):
 
 def faults(seed):
     """The status, and what is wrong with the answer."""
-    model, _, _ = planted_model(seed)
+    model = planted_model(seed)[0]
     assert not list(breaches(model)), "the planted plan must meet the model"
     sense, found = int(model.objective.sense), []
     known, fixed = sense * pyo.value(model.objective), [(v, v.value) for v in model.component_data_objects(pyo.Var)]
     for variable, _ in fixed:
         variable.value = variable.value if variable.fixed else None
-    method = "branch_and_price" if seed % 4 == 0 else "multistart" if seed % 8 == 1 else "auto"
+    method = "branch_and_price" if seed % 4 == 0 else "auto"
+    if seed % 8 == 1 and not obstacle("multistart", model, Settings()):
+        method = "multistart"
     began = time.process_time() - seconds_spent()
     certify = method == "branch_and_price"
     solution = qs.solve(model, method, gap=1e-4, time_limit=TIME_LIMIT, starts=2, seed=seed, certificate=certify)
@@ -189,7 +193,7 @@ def sweep(seeds):
 
 
 def test_every_edit_is_drawn():
-    assert {edit for seed in range(40) for edit in planted_model(seed)[2]} == set(EDITS)
+    assert {edit for seed in range(40) for edit in planted_model(seed)[1]} == set(EDITS)
 
 
 def test_no_answer_contradicts_a_plan_planted_in_an_edited_model():

@@ -77,14 +77,25 @@ class Recorder:
             self._ranges[step] = low, high
 
     def _basis(self, read: list[Node]) -> list[Node]:
-        """Few forms that span those read. Integers come first, then named sums such as the spare capacity."""
+        """Few forms that span those read. Integers come first, since the pricer must keep them whole.
+
+        The forms themselves give the tightest enclosures. If they are too many, named sums such as work and spare
+        capacity are next best, because the others then add up from them without cancelling.
+        """
         definitions, forms = self._definitions, self._forms
         needed = forms.independent(read)
         variables = dict.fromkeys(part for node in read for part in definitions.flat(node) if part)
-        named = [node for node in definitions.formulas if forms.covers(node)]
-        preferred = [node for node in variables if node.integer and definitions.role.get(node) != "routing"]
-        preferred += sorted(named, key=lambda node: (forms.constant(node) != 0, self._is_capacity(node)))
-        return forms.independent([*(node for node in preferred if forms.spanned(needed, node)), *read])
+        integers = [node for node in variables if node.integer and definitions.role.get(node) != "routing"]
+        integers = [node for node in integers if forms.spanned(needed, node)]
+        direct: list[Node] = []
+        for node in (*integers, *read):
+            if len(direct) <= len(needed) and not any(forms.spanned(each, node) for each in ([], *zip(direct))):
+                direct.append(node)
+        if len(direct) == len(needed):
+            return direct
+        named = [node for node in definitions.formulas if forms.covers(node) and forms.spanned(needed, node)]
+        named.sort(key=lambda node: (forms.constant(node) != 0, definitions.role.get(node) == "capacity"))
+        return forms.independent([*integers, *named, *read])
 
     def _combinations(self, basis: list[Node], read: list[Node]) -> dict[Node, Floats]:
         """Each form's weights on a start of the basis, which grows if rounding leaves none."""
@@ -127,9 +138,6 @@ class Recorder:
             self._units.append(unit)
             self._step(SUM, len(self._ranges), len(self._ranges), intervals.solved(allowed, unit, 0.0))
         return on_steps
-
-    def _is_capacity(self, node: Node) -> bool:
-        return self._definitions.role.get(node) == "capacity"
 
     def _reach(self, vector: Floats) -> Interval:
         ends = self._box * vector

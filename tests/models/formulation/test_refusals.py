@@ -39,7 +39,7 @@ def two_ranges_on_a_deactivated_block(model):
 
 
 def variable_limit(model):
-    model.ranged = pyo.Constraint(expr=pyo.inequality(model.capacity[1], model.capacity[0], 0.9))
+    model.ranged = pyo.Constraint(expr=pyo.inequality(model.work[1], model.work[0], 0.9))
 
 
 def nan_limit(model):

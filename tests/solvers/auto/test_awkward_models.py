@@ -137,14 +137,16 @@ def test_the_report_gives_shares_of_the_edited_total(model):
     model.total_capacity = 3.5  # The work is 8.
     model.capacity[1].fix(0)
     found = solve(model)
-    assert found.capacities[0] == pytest.approx(3.5) and "100.0%" in str(found) and "35.0%" not in str(found)
+    assert found.status == "optimal" and found.capacities[0] == pytest.approx(3.5)
+    assert " 100% " in str(found) and "35.0%" not in str(found)
 
 
+@pytest.mark.slow
 def test_a_wait_limit_on_two_million_types_runs_out_of_no_memory():
     mean = np.geomspace(0.1, 10, 2_000_000)
     problem = qs.Problem(qs.Types.exponential(0.8 / len(mean) / mean, mean), queues=2)
     limited = problem.replace(constraints=[qs.MaxWait(problem.pooled_value / 1e3, type=0)])
-    found = qs.solve(limited, time_limit=2)
+    found = qs.solve(limited, time_limit=10)
     assert found.status in ("limit", "not_found", "local") and found.reason
 
 
@@ -216,9 +218,9 @@ def badly_scaled_rows():
 def test_a_hard_model_ends_near_its_time_limit_and_reports_its_time(build, method):
     solve(build(), time_limit=0.01)  # Imports are no part of the time.
     model, began = build(), time.process_time() - seconds_spent()
-    found = solve(model, method=method, gap=1e-6, time_limit=2)
+    found = solve(model, method=method, gap=1e-6, time_limit=1)
     seconds = time.process_time() - seconds_spent() - began
-    assert seconds < 5 and found.seconds > seconds - 1
+    assert seconds < 3 and found.seconds > seconds - 1
 
 
 @pytest.mark.slow

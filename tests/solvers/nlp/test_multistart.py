@@ -85,3 +85,11 @@ def test_twenty_starts_reach_an_optimum_with_one_very_small_queue(seed):
 def test_every_kind_of_start_takes_more_queues_than_types(n, k):
     found = qs.solve(qs.Problem(random_types(n, 0), queues=k), "multistart", starts=4)
     assert all(start.plan.feasible for start in found.starts)
+
+
+def test_a_dask_client_is_told_to_give_its_executor():
+    class Client:
+        submit = print
+
+    with pytest.raises(qs.InputError, match=r"executor is a Client.*client\.get_executor\(\)"):
+        qs.solve(qs.Problem(qs.Types.exponential([0.5], [1]), queues=2), "multistart", executor=Client())

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -36,8 +35,8 @@ def new_stages() -> dict[str, Stage]:
             "chain, for a start": _chain_for_a_start,
             "short search": _search,
             "search": _search,
-            "branch and price": _branch_and_price,
-            "branch and price, while it gains": partial(_branch_and_price, rival=True),
+            "branch and price": _BranchAndPrice(),
+            "branch and price, while it gains": _BranchAndPrice(rival=True),
         }
     )
 
@@ -62,12 +61,18 @@ def _search(task: Task, best: Best, settings: Settings) -> StageResult:
     return _taken(task, best, search.solve(task.relaxation, settings))
 
 
-def _branch_and_price(task: Task, best: Best, settings: Settings, rival: bool = False) -> StageResult | None:
-    earlier = best.runs.get("branch and price")
-    if earlier and not earlier.stopped:
-        return None
-    run = _taken(task, best, branch_and_price.solve(task.problem, settings, rival))
-    return replace(run, seconds=run.seconds + earlier.seconds) if earlier else run
+class _BranchAndPrice:
+    def __init__(self, rival: bool = False) -> None:
+        self._rival, self._stopped = rival, True
+        self._run: Any = None
+
+    def __call__(self, task: Task, best: Best, settings: Settings) -> StageResult | None:
+        if not self._stopped:
+            return None
+        self._run = self._run or branch_and_price.begin(task.problem, self._rival)
+        result = _taken(task, best, branch_and_price.solve(task.problem, settings, self._run))
+        self._stopped = result.stopped
+        return result
 
 
 def _taken(task: Task, best: Best, found: Solution) -> StageResult:

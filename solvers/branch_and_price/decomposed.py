@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -11,15 +12,26 @@ from queuesplit.models.decomposition.form import Decomposition, Values, Variable
 from queuesplit.solvers.branch_and_price.master.generation import Bound, Context, Start
 from queuesplit.solvers.branch_and_price.master.region import Branch
 from queuesplit.solvers.branch_and_price.master.rows import Rows
-from queuesplit.solvers.branch_and_price.master.tree import RegionTree
+from queuesplit.solvers.branch_and_price.master.tree import Plans, RegionTree, Rules
 from queuesplit.solvers.branch_and_price.plans.general import GeneralPlans
 from queuesplit.solvers.branch_and_price.pricing.formula.pricer import FormulaPricer
-from queuesplit.solvers.branch_and_price.pricing.pricer import Pricer
+from queuesplit.solvers.branch_and_price.pricing.pricer import CellPricer, Pricer
 from queuesplit.solvers.runtime.budget import Budget
 from queuesplit.solvers.runtime.settings import Progress, Settings
 
 _REPORT_EVERY = 0.2  # seconds
 _SEEDS = 12
+
+
+class Incumbent(Plans, Protocol):
+    @property
+    def best(self) -> Values | None:
+        """The best plan that the caller accepts. It differs from `least` if the decomposition leaves out a row."""
+
+    @property
+    def best_value(self) -> float: ...
+
+    def offer(self, values: Values, tolerance: float) -> bool: ...
 
 
 class BranchAndPrice:
@@ -29,12 +41,13 @@ class BranchAndPrice:
         self,
         form: Decomposition,
         settings: Settings,
-        accept: Callable[[Values], bool],
+        accept: Callable[[Values], bool] = lambda values: True,
         pricers: Sequence[Pricer] | None = None,
-        plans: GeneralPlans | None = None,
+        plans: Incumbent | None = None,
         multipliers: Floats | None = None,
+        rules: Rules | None = None,
     ) -> None:
-        self._form, self._settings, self._multipliers = form, settings, multipliers
+        self._form, self._settings, self._multipliers, self._rules = form, settings, multipliers, rules
         self._plans = plans or GeneralPlans(form, accept)
         pricers = pricers or [FormulaPricer(kind) for kind in form.kinds]
         random = np.random.default_rng(settings.seed)
@@ -48,14 +61,16 @@ class BranchAndPrice:
         self._plans.look(values, settled=True, effort=self._context.effort)
         self._offered.append(values)
 
-    def advance(self, budget: Budget) -> None:
+    def advance(self, budget: Budget, gives_up: Callable[[], bool] = lambda: False) -> None:
         """Work until the gap closes, no branch is left or the budget ends."""
         self._context.budget, reported = budget, budget.seconds
         if (tree := self._tree) is None:
             cutoff = self._settings.cutoff / abs(self._form.scale)
             cutoff = min(cutoff + 1e-12 * abs(cutoff), self._form.cutoff)
-            tree = self._tree = RegionTree(self._context, self._plans, self._start(), self._settings.gap, cutoff)
-        while not (tree.finished or budget.expired):
+            tree = self._tree = RegionTree(
+                self._context, self._plans, self._start(), self._settings.gap, cutoff, self._rules
+            )
+        while not (tree.finished or budget.expired or gives_up()):
             tree.step()
             if budget.seconds > reported + _REPORT_EVERY:
                 reported = budget.seconds
@@ -77,6 +92,11 @@ class BranchAndPrice:
     def bound(self) -> float:
         """It is inf if no plan exists."""
         return self._lower * abs(self._form.scale)
+
+    @property
+    def estimate(self) -> float:
+        """About what the bound would be if all that is known were proved."""
+        return self._tree.estimate * abs(self._form.scale) if self._tree else -math.inf
 
     @property
     def work(self) -> dict[str, int]:
@@ -104,15 +124,16 @@ class BranchAndPrice:
         columns = []
         for number, (kind, pricer) in enumerate(zip(self._form.kinds, context.pricers, strict=True)):
             given = [values.queues[number] for values in known if values]
-            sampled = pricer.columns(_sample(kind.variables, context.random), pricer.ranges)[:_SEEDS]
+            points = _sample(kind.variables, context.random, 0 if isinstance(pricer, CellPricer) else 10 * _SEEDS)
+            sampled = pricer.columns(points, pricer.ranges)[:_SEEDS]
             columns.append(np.concatenate([sampled, *(pricer.columns(queues, pricer.ranges) for queues in given)]))
         multipliers = np.eye(1, self._form.limits.shape[1])[0] if self._multipliers is None else self._multipliers
-        return Start(columns, columns, multipliers, context.first_rows() | (multipliers != 0))
+        return Start(columns, columns, multipliers, context.first_rows | (multipliers != 0))
 
 
-def _sample(variables: Variables, random: np.random.Generator) -> Floats:
+def _sample(variables: Variables, random: np.random.Generator, count: int) -> Floats:
     """Points with few or many variables above their least. A descent cannot leave the empty queue, so it needs these."""
-    (low, high), shape = variables.ranges, (10 * _SEEDS, len(variables.integer))
+    (low, high), shape = variables.ranges, (count, len(variables.integer))
     fractions = random.uniform(0.3, 1.3, shape).clip(max=1) * (random.random(shape) < random.random((shape[0], 1)))
     points = low + fractions * (high - low)
     return np.where(variables.integer, points.round(), points)

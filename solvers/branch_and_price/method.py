@@ -1,16 +1,18 @@
-"""The method "branch_and_price": proofs for any number of queues, for wait limits, and for linear extensions."""
+"""The method "branch_and_price": proofs for any number of queues, for wait limits, and for extensions."""
 
-from queuesplit.models.certificate import Certificate
+from typing import Any
+
+from queuesplit.models.constraints.kinds import MaxWait
+from queuesplit.models.job_types import Types
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
-from queuesplit.solvers.branch_and_price.instance import MOST_TYPES, MasterProblem
-from queuesplit.solvers.branch_and_price.proof import flattened
-from queuesplit.solvers.branch_and_price.run import Assistant, BranchAndPriceSolution, TimedTree, warm_up
 from queuesplit.solvers.runtime.compiling import uses_kernels
 from queuesplit.solvers.runtime.settings import Settings
 from queuesplit.solvers.search import method as search
 
 HOLDS = search.HOLDS | {"queue_wait", "type_wait"}
+MOST_TYPES = 50_000
+"""The master takes about 15 kB for each type."""
 
 
 def obstacle(problem: Problem, settings: Settings) -> str | None:
@@ -19,13 +21,18 @@ def obstacle(problem: Problem, settings: Settings) -> str | None:
     return None
 
 
+def begin(problem: Problem, rival: bool = False) -> Any:
+    """A run for `solve` to resume. With a `rival` that can use the time, it gives up as soon as it will not finish."""
+    from queuesplit.solvers.branch_and_price.built_in.run import ProblemRun  # Small solves do without its SciPy.
+
+    return ProblemRun(problem, rival)
+
+
+def warm_up() -> None:
+    problem = Problem(Types.exponential([0.5, 0.1], [1.0, 2.0]), queues=2, constraints=[MaxWait(1.5, type=0)])
+    begin(problem).advance(Settings(gap=0.1))
+
+
 @uses_kernels(warm_up)
-def solve(problem: Problem, settings: Settings, rival: bool = False, assistant: Assistant | None = None) -> Solution:
-    """With a `rival` that can use the time, it gives up as soon as it will not finish."""
-    run = TimedTree(MasterProblem(problem), settings, lambda plan, own: plan.feasible)
-    run.advance(rival, assistant)
-    plan, certificate = run.plans.plan, None
-    if settings.certificate:
-        tree = flattened(run.instance, run.tree.root, run.tree.lower if run.lower_bound > 0 else 0.0)
-        certificate = Certificate.of(problem, plan, max(run.lower_bound, 0.0), tree, "branch_and_price")
-    return BranchAndPriceSolution.conclude(problem, plan, certificate=certificate, trace=run.trace, **run.fields)
+def solve(problem: Problem, settings: Settings, run: Any = None) -> Solution:
+    return (run or begin(problem)).advance(settings)

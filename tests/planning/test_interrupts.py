@@ -6,7 +6,7 @@ import signal
 import pytest
 
 import queuesplit as qs
-from queuesplit.solvers.branch_and_price.generation import Master
+from queuesplit.solvers.branch_and_price.master.tree import RegionTree
 
 PROBLEM = qs.Problem(qs.example("mooncake"), queues=3, total_capacity=50_000)
 LIMITED = PROBLEM.replace(constraints=[qs.MaxUtilization(0.83), qs.Apart([0, 1]), qs.Together([1, 5])])
@@ -28,11 +28,11 @@ def test_explain_keeps_the_plan_and_the_finished_constraints(stage, done, rules)
 def test_explain_without_its_second_solve_claims_no_cost(monkeypatch):
     def pressed(*arguments):
         signal.raise_signal(signal.SIGINT)
-        return generate(*arguments)
+        return step(*arguments)
 
-    generate = Master.generate
+    step = RegionTree.step
     qs.solve(PROBLEM, "branch_and_price")
-    monkeypatch.setattr(Master, "generate", pressed)
+    monkeypatch.setattr(RegionTree, "step", pressed)
     found = qs.explain(LIMITED.replace(constraints=[qs.Together([1, 5]), qs.MaxWait(0.2, type=0)]))
     assert found.interrupted and found.to_dict()["cost"] is None and "cost nothing" not in str(found)
 

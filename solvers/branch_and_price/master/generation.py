@@ -7,6 +7,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,12 +76,16 @@ class Context:
         """About the time spent, in rounds. Unlike a clock's, it is the same in every run."""
         return self.work["rounds"] + self.work["boxes"] / _BOXES_PER_ROUND
 
+    @cached_property
     def first_rows(self) -> Mask:
         equations = self.rows.equations
         return equations.copy() if (~equations).sum() > _LAZY_ROWS else np.isfinite(self.rows.limits).any(axis=0)
 
 
 class ColumnGeneration:
+    first_patience, look_every = 0.02, 10
+    """At the root: the patience, and the rounds between two looks for a plan."""
+
     def __init__(self, context: Context, region: Region, start: Start, unit: float, precision: float) -> None:
         """`unit` is the objective's size, and `precision` the least difference in it that matters."""
         self._context, self.region, self._unit, self._precision = context, region, unit, precision
@@ -111,14 +116,13 @@ class ColumnGeneration:
         )
 
         def enough(value: float) -> float:
-            lacking = min(abs(goal - value), 0.1 * max(self._unit, abs(value)))
-            return max(patience * lacking, 0.1 * self._precision)
+            return self._enough(goal, patience, value)
 
         def wanted(value: float) -> float:
             doubt = min(value - self.estimate, max(self._unit, abs(value)), _DG * max(self._doubt, enough(value)))
             return _CENTRALITY * max(enough(value), _DOUBT * doubt)
 
-        relaxed = self.relaxed = self._master.solve(wanted)
+        relaxed = self.relaxed = self._master.solve(wanted, context.budget)
         promised = self.lagrangian(relaxed.multipliers)
         self._improve(relaxed)
         if explore and self._reach > _SUSPECT and relaxed.breach > 0.1 * self._unit:
@@ -143,7 +147,7 @@ class ColumnGeneration:
 
     def refine(self, error: float) -> Relaxed:
         """The master's solution to this error, so that its weights tell which columns are in use."""
-        return self._master.solve(lambda _: error)
+        return self._master.solve(lambda _: error, self._context.budget)
 
     def prove(self, multipliers: Floats, goal: float, most: int) -> Bound | None:
         """A bound of at least `goal`, by exact pricing. If it fails, any columns that were in the way are added."""
@@ -194,22 +198,31 @@ class ColumnGeneration:
             cheapest = np.argsort(pool.entries @ self.multipliers)[: most * len(pool.group.queues)]
             columns[pool.group.kind].append(pool.columns[cheapest])
             used[pool.group.kind].append(pool.columns[: len(pool.weights)][pool.weights > 0.02])
-        active = self._context.first_rows() | (np.abs(self.multipliers) > 1e-3 * np.abs(self.multipliers).mean())
         return Start(
             [*map(np.concatenate, columns)],
             [*map(np.concatenate, used)],
             self.multipliers,
-            active,
+            self._rows_in_use(),
             self.estimate,
             max(min(self._reach, 10 * _REACH), _REACH),
         )
 
+    def _enough(self, goal: float, patience: float, value: float) -> float:
+        """A gain in the bound that is not worth more rounds."""
+        lacking = min(abs(goal - value), 0.1 * max(self._unit, abs(value)))
+        return max(patience * lacking, 0.1 * self._precision)
+
+    def _rows_in_use(self) -> Mask:
+        if (first := self._context.first_rows)[1:].all():
+            return first
+        return first | (np.abs(self.multipliers) > 1e-3 * np.abs(self.multipliers).mean())
+
     def _first_pool(self, group: Group, start: Start) -> Pool:
         rows, pricer = self._context.rows.kinds[group.kind], self._context.pricers[group.kind]
         given, used = start.columns[group.kind], start.used[group.kind]
-        columns = given[_outside(given, group.ranges) <= 1e-6]
-        pool = Pool(group, columns, rows.entries(columns), *rows.rays(group.ranges), np.zeros(0))
-        distance = _outside(used, group.ranges)
+        columns = given[outside(given, group.ranges) <= 1e-6]
+        pool = Pool(group, columns, rows.entries(columns), *rows.rays(group.ranges), None, np.zeros(0), columns[:0])
+        distance = outside(used, group.ranges)
         nearest = [p for p in np.argsort(distance) if distance[p] > 1e-6][: 2 * _STARTS]
         moved = pricer.improve(
             rows.weights(self.multipliers), group.ranges, used[nearest], math.inf, self._precision, 0
@@ -249,8 +262,13 @@ class ColumnGeneration:
 
     def _activate(self, relaxed: Relaxed) -> bool:
         """Let in the rows that the solution breaks. Returns whether there were any."""
-        low, high = self._context.rows.limits
-        broken = ~self._active & ((relaxed.activity < low - 1e-7) | (relaxed.activity > high + 1e-7))
+        rows = self._context.rows
+        if self._active[1:].all():
+            return False
+        activity = relaxed.shared @ rows.shared
+        for pool, along in zip(self.pools, relaxed.rays, strict=True):
+            activity += pool.weights @ rows.kinds[pool.group.kind].entries(pool.mixed) + along @ pool.rays
+        broken = ~self._active & ((activity < rows.limits[0] - 1e-7) | (activity > rows.limits[1] + 1e-7))
         self._active = self._active | broken
         return bool(broken.any())
 
@@ -266,7 +284,7 @@ class ColumnGeneration:
         return np.minimum(sizes + typical, _LARGEST_STEP / self._reach)
 
 
-def _outside(columns: Floats, ranges: Floats) -> Floats:
+def outside(columns: Floats, ranges: Floats) -> Floats:
     """For each column, the greatest fraction by which a coordinate passes its range."""
     nearest = np.clip(columns, *ranges)
     return (np.abs(columns - nearest) / (np.abs(columns) + np.abs(nearest) + 1e-9)).max(axis=1, initial=0.0)

@@ -21,11 +21,13 @@ class Mixture(NamedTuple):
     def of(cls, pool: Pool, least: float) -> "Mixture":
         used = np.flatnonzero(pool.weights >= min(least, pool.weights.max(initial=0.0)))
         weights = pool.weights[used]
-        return cls(pool.group, pool.columns[used], weights * len(pool.group.queues) / (weights.sum() or 1.0))
+        return cls(pool.group, pool.mixed[used], weights * len(pool.group.queues) / (weights.sum() or 1.0))
 
     def dealt(self, variables: int) -> Floats:
         """Queues × variables. Each queue takes the heaviest column that is left, and fills up with the nearest."""
         points, left = self.columns[:, :variables], self.weights.copy()
+        if len(self.group.queues) == 1:
+            return points[:1] + left[None] @ (points - points[0])
         sizes = np.abs(points).max(axis=0, initial=0.0) + 1e-12
         queues = np.empty((len(self.group.queues), variables))
         for queue in queues:

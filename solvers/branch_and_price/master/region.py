@@ -48,6 +48,8 @@ class Branch(NamedTuple):
 class Region:
     groups: tuple[Group, ...]
     shared: Floats
+    refuted: bool = False
+    """Whether a deduction has shown that it holds no plan."""
 
     @classmethod
     def root(cls, form: Decomposition, pricers: Sequence[Pricer]) -> Self:
@@ -57,7 +59,8 @@ class Region:
 
     @property
     def empty(self) -> bool:
-        return any((low > high).any() for low, high in (self.shared, *(group.ranges for group in self.groups)))
+        ranges = self.shared, *(group.ranges for group in self.groups)
+        return self.refuted or any((low > high).any() for low, high in ranges)
 
     def side(self, branch: Branch, upper: bool) -> "Region":
         if branch.kind == SHARED:

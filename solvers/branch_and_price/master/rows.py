@@ -1,10 +1,11 @@
 """The decomposition's rows, as the master and the pricers need them: entries from columns, and weights from multipliers."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
-from queuesplit.models.arrays import Floats
+from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.decomposition.form import Decomposition, Kind
 
 POLE = 1e12
@@ -14,22 +15,47 @@ _MOST_DENSE = 50_000
 
 class KindRows:
     def __init__(self, kind: Kind, limits: Floats) -> None:
-        self.variables, self._first_term = kind.sums.shape[1], sum(kind.sums.shape)
-        entries = kind.entries
-        self._entries = entries.toarray() if math.prod(entries.shape) <= _MOST_DENSE else entries
-        self._transposed = self._entries.T
-        # The multiplier of a row with an upper limit is positive, and that of one with a lower limit negative.
-        positive, negative = np.isfinite(limits[1]), np.isfinite(limits[0])
-        positive[0] = True
-        above, below = (entries > 0).T.astype(float), (entries < 0).T.astype(float)
-        self._can_gain = np.array([above @ positive + below @ negative, below @ positive + above @ negative]) > 0
+        self.variables, self.first_term = kind.sums.shape[1], sum(kind.sums.shape)
+        self._sparse, self._limits = kind.entries, limits
+        self._transposed = (kind.entries.toarray() if math.prod(kind.entries.shape) <= _MOST_DENSE else kind.entries).T
+
+    @cached_property
+    def _nonzeros(self) -> tuple[Integers, Integers, Floats]:
+        """Their rows, features and values."""
+        entries = self._sparse
+        rows, kept = np.repeat(np.arange(entries.shape[0]), np.diff(entries.indptr)), entries.data != 0
+        return rows[kept], entries.indices[kept].astype(np.int64), entries.data[kept]
+
+    @cached_property
+    def can_gain(self) -> Mask:
         """2 × features: whether a lower value, or a higher one, can lower a column's cost."""
+        (rows, features, values), gains = self._nonzeros, np.zeros((2, self._sparse.shape[1]), dtype=bool)
+        # The multiplier of a row with an upper limit is positive, and that of one with a lower limit negative.
+        negative, positive = np.isfinite(self._limits[:, rows])
+        positive |= rows == 0
+        gains[0, features[np.where(values > 0, positive, negative)]] = True
+        gains[1, features[np.where(values > 0, negative, positive)]] = True
+        return gains
+
+    @cached_property
+    def by_variable(self) -> tuple[Integers, Floats]:
+        """The rows that read each variable, padded with 0, and its factors there: alone, and times each term."""
+        (rows, features, values), m, count = self._nonzeros, self.variables, self._sparse.shape[0]
+        terms, variables = np.divmod(features + (features >= m), m + 1)
+        kept = (rows > 0) & (variables < m)
+        pairs, pair_of = np.unique(variables[kept] * count + rows[kept], return_inverse=True)
+        variable, row = np.divmod(pairs, count)
+        rank = np.arange(len(pairs)) - np.searchsorted(variable, variable)
+        places = np.zeros((m, rank.max(initial=0) + 1), dtype=np.int64)
+        factors = np.zeros((1 + self._sparse.shape[1] // (m + 1), *places.shape))
+        places[variable, rank], factors[terms[kept], variable[pair_of], rank[pair_of]] = row, values[kept]
+        return places, factors
 
     def weights(self, multipliers: Floats) -> Floats:
         return self._transposed @ multipliers
 
     def features(self, columns: Floats) -> Floats:
-        m, terms = self.variables, columns[:, self._first_term :]
+        m, terms = self.variables, columns[:, self.first_term :]
         features = np.empty((len(columns), m + terms.shape[1] * (m + 1)))
         features[:, :m] = columns[:, :m]
         for t, start in enumerate(range(m, features.shape[1], m + 1)):
@@ -46,12 +72,12 @@ class KindRows:
         They keep the multipliers to those at which pricing has a least cost. Each comes with its coordinate and end.
         """
         m, features, sources = self.variables, [], []
-        for t, start in enumerate(range(m, self._can_gain.shape[1], m + 1)):
+        for t, start in enumerate(range(m, self.can_gain.shape[1], m + 1)):
             for upper in (False, True):
-                if abs(ranges[int(upper), self._first_term + t]) >= POLE:
-                    rewarded = self._can_gain[int(upper), start : start + m + 1] & np.append(ranges[1, :m] > 0, True)
+                if abs(ranges[int(upper), self.first_term + t]) >= POLE:
+                    rewarded = self.can_gain[int(upper), start : start + m + 1] & np.append(ranges[1, :m] > 0, True)
                     features += (start + np.flatnonzero(rewarded)).tolist()
-                    sources += [(self._first_term + t, upper)] * int(rewarded.sum())
+                    sources += [(self.first_term + t, upper)] * int(rewarded.sum())
         rays = self._transposed[features]
         signs = np.array([1.0 if upper else -1.0 for _, upper in sources])
         return (rays if isinstance(rays, np.ndarray) else rays.toarray()) * signs[:, None], sources
@@ -59,12 +85,21 @@ class KindRows:
 
 class Rows:
     def __init__(self, form: Decomposition) -> None:
-        self.form, self.kinds = form, [KindRows(kind, form.limits) for kind in form.kinds]
+        distinct = {id(kind.entries): kind for kind in form.kinds}
+        made = {key: KindRows(kind, form.limits) for key, kind in distinct.items()}
+        self.form, self.kinds = form, [made[id(kind.entries)] for kind in form.kinds]
         self.shared = form.entries.T.toarray()
         """Shared variables × rows."""
         self.limits = form.limits.copy()
         self.limits[:, 0] = -form.offset
         self.equations = self.limits[0] == self.limits[1]
+        separate = self.equations.copy()
+        separate[0] = False
+        for places, _ in (kind.by_variable for kind in made.values()):
+            separate[places[separate[places].sum(axis=1) > 1]] = False
+        self.separate = int(separate.sum())
+        self.order = np.append(np.flatnonzero(separate), np.flatnonzero(~separate)[1:])
+        """The rows but the objective. The first `separate` are equations of which no two share a queue's variable."""
 
     def feasible(self, multipliers: Floats) -> Floats:
         """With 0 for a multiplier that asks for a limit which its row lacks."""
@@ -77,7 +112,7 @@ class Rows:
         """
         limits = np.where(multipliers == 0, 0.0, np.where(multipliers > 0, *self.limits[::-1]))
         value = -multipliers @ limits - 1e-12 * np.abs(multipliers[1:]) @ (1 + np.abs(limits[1:]))
-        return float(value + self.shared_costs(multipliers, shared).sum())
+        return float(value + self.shared_costs(multipliers, shared).sum() if shared.size else value)
 
     def shared_costs(self, multipliers: Floats, shared: Floats) -> Floats:
         costs, doubt = self.shared @ multipliers, 1e-13 * np.abs(self.shared) @ np.abs(multipliers)

@@ -6,15 +6,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Protocol
 
+from queuesplit.models.arrays import Floats
 from queuesplit.models.decomposition.form import Values
 from queuesplit.solvers.branch_and_price.master.branching import Candidate, PseudoCosts, candidates
+from queuesplit.solvers.branch_and_price.master.cell_generation import CellGeneration
 from queuesplit.solvers.branch_and_price.master.generation import PATIENCE, Bound, ColumnGeneration, Context, Start
 from queuesplit.solvers.branch_and_price.master.mixture import Mixture, dealt_out
 from queuesplit.solvers.branch_and_price.master.region import Branch, Region
+from queuesplit.solvers.branch_and_price.pricing.pricer import CellPricer
 
 _ROUNDS, _ROOT_ROUNDS = 40, 400
 """After so many, a branch gains more than further rounds."""
-_ROOT_PATIENCE = 0.02
 _BOXES = 100_000
 """For one group's proof, before a branch is tried instead."""
 _UNPROVED_ROUNDS = 60
@@ -27,8 +29,22 @@ class Plans(Protocol):
     def value(self) -> float:
         """The least objective of a plan that is known, or inf."""
 
+    @property
+    def least(self) -> Values | None:
+        """That plan."""
+
     def look(self, near: Values, settled: bool, effort: float) -> None:
         """Try to make a plan of the master's solution. It is `settled` if no branch could change it much."""
+
+
+class Rules(Protocol):
+    """What a caller knows of its constraints beyond the decomposition."""
+
+    def narrowed(self, region: Region) -> Region:
+        """The same plans in smaller ranges."""
+
+    def candidates(self, region: Region, near: Values, multipliers: Floats) -> Iterator[Candidate]:
+        """Branches that cut off a solution which breaks such a constraint."""
 
 
 @dataclass(eq=False)
@@ -51,10 +67,14 @@ class TreeNode:
 
 
 class RegionTree:
-    def __init__(self, context: Context, plans: Plans, start: Start, gap: float, cutoff: float) -> None:
+    def __init__(
+        self, context: Context, plans: Plans, start: Start, gap: float, cutoff: float, rules: Rules | None
+    ) -> None:
         """No bound above `cutoff` is asked for."""
         self._context, self._plans, self._gap, self._cutoff = context, plans, gap, cutoff
-        self.root = TreeNode(Region.root(context.rows.form, context.pricers), None, start, -math.inf)
+        self._rules = rules
+        self._generation = CellGeneration if isinstance(context.pricers[0], CellPricer) else ColumnGeneration
+        self.root = TreeNode(self._narrowed(Region.root(context.rows.form, context.pricers)), None, start, -math.inf)
         self._heap: list[tuple[float, int, TreeNode]] = []
         self._pseudo_costs, self._made = PseudoCosts(), 0
         self._current: tuple[TreeNode, Iterator[None]] | None = None
@@ -64,6 +84,12 @@ class RegionTree:
     @property
     def finished(self) -> bool:
         return self.root.lower >= self._goal or not (self._heap or self._current)
+
+    @property
+    def estimate(self) -> float:
+        """What the bound would be if the open nodes' estimates were proved."""
+        nodes = [*(entry[2] for entry in self._heap[:1]), *(self._current or ())[:1]]
+        return min((node.estimate for node in nodes), default=self.root.lower)
 
     @property
     def _precision(self) -> float:
@@ -111,7 +137,7 @@ class RegionTree:
         node = useful[0]
         assert node.start is not None
         node.provable = False
-        generation = ColumnGeneration(self._context, node.region, node.start, self._unit, self._precision)
+        generation = self._generation(self._context, node.region, node.start, self._unit, self._precision)
         allowance = node.estimate - aim(node)
         for _ in range(8):
             estimate = min(node.estimate, generation.lagrangian(node.start.multipliers))
@@ -130,8 +156,8 @@ class RegionTree:
             return
         assert node.start is not None
         context.work["nodes"] += 1
-        generation = ColumnGeneration(context, node.region, node.start, self._unit, self._precision)
-        patience, most = (PATIENCE, _ROUNDS) if node.parent else (_ROOT_PATIENCE, _ROOT_ROUNDS)
+        generation = self._generation(context, node.region, node.start, self._unit, self._precision)
+        patience, most = (PATIENCE, _ROUNDS) if node.parent else (generation.first_patience, _ROOT_ROUNDS)
         for number in range(1, 10 * most):
             goal, unit = self._goal, self._unit
             converged = generation.round(goal, patience, goal == math.inf or not node.parent) or number % most == 0
@@ -158,7 +184,7 @@ class RegionTree:
                 if bound := generation.prove(generation.multipliers, aim, boxes):
                     self._record(node, bound)
                 converged = generation.estimate == before or number > most
-            if converged or (node.parent is None and number % 10 == 0):
+            if converged or (node.parent is None and number % generation.look_every == 0):
                 found = self._candidates(generation, patience)
                 gained = 0.0 if goal == self._goal else goal - self._goal
                 if converged and (not gained or gained <= patience * min(goal - generation.relaxed.value, unit)):
@@ -185,9 +211,12 @@ class RegionTree:
         if not all(len(mixture.weights) for mixture in mixtures):
             return []
         found = list(candidates(context, generation, relaxed, mixtures, self._unit))
+        near = dealt_out(context.rows.form, mixtures, relaxed.shared)
+        if self._rules:
+            found += self._rules.candidates(generation.region, near, relaxed.multipliers)
         if (lead := self._plans.value - relaxed.value) > 0:
             settled = all(candidate.score < 0.3 * min(lead, 0.03 * self._unit) for candidate in found)
-            self._plans.look(dealt_out(context.rows.form, mixtures, relaxed.shared), settled, context.effort)
+            self._plans.look(near, settled, context.effort)
         return found
 
     def _learn(self, node: TreeNode, inherited: float, value: float) -> None:
@@ -213,10 +242,15 @@ class RegionTree:
         assert branch is not None
         node.branch = branch
         for upper in (False, True):
-            side = TreeNode(node.region.side(branch, upper), node, node.start, node.estimate, node.lower)
-            side.sequel = branch.sequel(upper)
+            side = TreeNode(
+                self._narrowed(node.region.side(branch, upper)), node, node.start, node.estimate, node.lower
+            )
+            side.sequel = None if side.region.empty else branch.sequel(upper)
             node.sides.append(side)
         return node.sides
+
+    def _narrowed(self, region: Region) -> Region:
+        return self._rules.narrowed(region) if self._rules else region
 
     def _push(self, node: TreeNode) -> None:
         if node.region.empty:

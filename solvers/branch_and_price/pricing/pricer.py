@@ -4,7 +4,7 @@ A column is one queue, as a row of coordinates: its variables, then its sums, th
 2 × coordinates. `weights` are the master's multipliers times the kind's entries, so a column costs weights · features.
 """
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from queuesplit.models.arrays import Floats, Mask
 from queuesplit.solvers.runtime.budget import Budget
@@ -45,3 +45,32 @@ class Pricer(Protocol):
 
         It may give up on finding a column below `level`, which is a little above `goal`.
         """
+
+
+class Cells(NamedTuple):
+    """Columns that stay columns, with the same terms, wherever their `movable` variables go within a few limits."""
+
+    loads: Floats
+    """Limits × columns × those variables. A limit holds if the variables times their loads sum to at most 1."""
+    prices: Floats
+    """Limits × columns: a guess of each limit's multiplier."""
+    closed: Mask
+    """The columns in which nothing can move, such as an empty queue without capacity."""
+
+
+@runtime_checkable
+class CellPricer(Pricer, Protocol):
+    """The master moves the variables itself, so one column stands for very many, and it needs far fewer rounds."""
+
+    movable: int
+    """How many variables may move in a cell."""
+
+    def admits(self, ranges: Floats, columns: Floats) -> Mask:
+        """Which of another node's columns are columns here."""
+
+    def cells(self, weights: Floats, ranges: Floats, columns: Floats) -> Cells: ...
+
+    def explore(
+        self, weights: Floats, ranges: Floats, starts: Floats, level: float, tolerance: float, most: int, budget: Budget
+    ) -> Priced:
+        """Up to `most` columns below `level`, from all over the ranges. The best is nearly the cheapest there is."""

@@ -122,8 +122,7 @@ def test_equations_that_repeat_each_other_get_the_plan_for_equal_capacities():
 
 
 def test_ipopt_helps_where_the_gap_stays_wide(monkeypatch):
-    monkeypatch.setattr("queuesplit.solvers.branch_and_price.run._ALONE", 0.0)
-    monkeypatch.setattr("queuesplit.solvers.branch_and_price.tree.improve", lambda *arguments: None)
+    monkeypatch.setattr("queuesplit.solvers.branch_and_price.built_in.plans.BuiltInPlans.look", lambda *arguments: None)
     known, problem = hard_case("wait_limits_6")
     found = qs.solve(problem, gap=1e-3)
     assert found.status == "optimal" and found.work["starts"] and found.value == pytest.approx(known, rel=1e-6)

@@ -10,10 +10,8 @@ from planted import KINDS, planted
 from support import HARD_CASES, hard_case, random_types
 
 import queuesplit as qs
-from queuesplit.solvers.branch_and_price.instance import MasterProblem
-from queuesplit.solvers.branch_and_price.run import TimedTree
+from queuesplit.solvers.branch_and_price.early_end import ALONE, Moment, falls_too_slowly
 from queuesplit.solvers.runtime import compiling
-from queuesplit.solvers.runtime.settings import Settings
 
 QUICK = (
     "many_free_0",
@@ -122,17 +120,9 @@ def test_a_start_is_the_first_plan():
 
 
 @pytest.mark.parametrize(("earlier", "hopeless"), [(6e-5, True), (5e-3, False)])
-def test_a_small_gap_that_falls_too_slowly_ends_the_run(earlier, hopeless, monkeypatch):
-    run = TimedTree(
-        MasterProblem(hard_case("wait_limits_13")[1]), Settings(time_limit=60), lambda plan, own: plan.feasible
-    )
-    steps = iter(range(21))
-    monkeypatch.setattr(run.tree, "step", lambda: next(steps, None) is None and run.tree._heap.clear())
-    monkeypatch.setattr(type(run.budget), "seconds", 8.0)
-    run.tree.nodes, run._trace, run._state = 1000, [(2.0, 250, 1 - earlier, 1.0)], lambda: (8.0, 1000, 1 - 5e-5, 1.0)
-    run.plans.plan = object()
-    run.advance()
-    assert run.stalled == hopeless == ("Ended early" in run.fields["reason"]) and not run.fields["stopped"]
+def test_a_small_gap_that_falls_too_slowly_ends_the_run(earlier, hopeless):
+    trace = [Moment(2.0, 250, 0.0, 1.0, 1 - earlier), Moment(8.0, 1000, 1 - 6e-5, 1.0, 1 - 5e-5)]
+    assert falls_too_slowly(trace, 1e-6, 60.0, ALONE) == hopeless
 
 
 def test_uncompiled_kernels_give_the_same_answer(monkeypatch):
@@ -146,8 +136,13 @@ def test_uncompiled_kernels_give_the_same_answer(monkeypatch):
 
 
 def test_too_many_types_are_refused():
-    with pytest.raises(qs.NotApplicable, match="1,001 types"):
-        solve(qs.Problem(random_types(1001, 0), queues=2))
+    with pytest.raises(qs.NotApplicable, match="50,001 types"):
+        solve(qs.Problem(random_types(50_001, 0), queues=2))
+
+
+def test_more_than_a_thousand_types_are_proved_with_a_certificate():
+    found = solve(qs.Problem(random_types(1200, 0), queues=12), gap=1e-2, certificate=True)
+    assert found.status == "optimal" and qs.verify(found.certificate)
 
 
 @pytest.mark.parametrize("seed", [8, 12, 225, 323, 433, 561, 800, 1259, 1348, 2357, 4130])

@@ -23,33 +23,36 @@ _MOST_STEPS, _MOST_PASSES = 40, 4
 _OVERSHOOT = 1.3
 
 
-class Pricing(NamedTuple):
-    """Minimise Σ x (c W + d / α − π) + ν α + q W, over the shares x between `low` and `high`."""
+MOMENT, WORK, PER_WAIT, PER_CAPACITY, PAID, LOW, HIGH, SLOTS, CHOSEN, MIXED, HEAVIER = range(ROWS := 11)
+"""The rows of `Pricing.types`: a, b, c, d and π; the range of each share; how much of `room` a type takes if the queue
+serves it; and three sets of shares that the kernels fill in. One array compiles much faster than eleven."""
 
-    a: Floats
-    b: Floats
-    c: Floats
-    d: Floats
-    pi: Floats
-    low: Floats
-    high: Floats
-    slots: Floats
-    """How much of `room` each type takes if the queue serves it."""
-    scratch: Floats
+
+class Pricing(NamedTuple):
+    """Minimise Σ x (c W + d / α − π) + ν α + q W + e α^exponent, with W and α within their ranges."""
+
+    types: Floats
     nu: float
     q: float
+    e: float
+    exponent: float
     utilization: float
     room: float
+    shortest: float
+    longest: float
+    smallest: float
+    largest: float
 
 
 class Corner(NamedTuple):
-    """What stands in at one corner for W, 1 / α and 1 / (Wα), and for α from below and from above."""
+    """What stands in at one corner for W, 1 / α and 1 / (Wα), for α from below and from above, and for q W + e α^…"""
 
     wait: float
     per_capacity: float
     per_both: float
     capacity_below: float
     capacity: float
+    fixed: float
 
 
 Corners = tuple[Corner, Corner, Corner, Corner]
@@ -78,95 +81,86 @@ def _tangent(low: float, high: float) -> tuple[float, float]:
 
 
 @inner
-def corners_of(u0: float, u1: float, v0: float, v1: float) -> Corners:
+def corners_of(p: Pricing, u0: float, u1: float, v0: float, v1: float) -> Corners:
     """For log W in [u0, u1] and log α in [v0, v1]."""
     du, dv = u1 - u0 if u1 - u0 < math.inf else 0.0, v1 - v0 if v1 - v0 < math.inf else 0.0
-    wait, rise = _tangent(u0, u1)
+    short, rise = _tangent(u0, u1)
     inverse, fall = _tangent(-v1, -v0)
     both, drop = _tangent(-u1 - v1, -u0 - v0)
     size, growth = _tangent(v0, v1)
-    small, large = np.exp(v0), min(np.exp(v1), _ENDLESS)
+    small, large, long = np.exp(v0), min(np.exp(v1), _ENDLESS), short + rise * du
+    for_small = for_large = 0.0
+    if p.e > 0:
+        least, slope = _tangent(min(p.exponent * v0, p.exponent * v1), max(p.exponent * v0, p.exponent * v1))
+        for_small = p.e * (least + slope * max(-p.exponent, 0.0) * dv)
+        for_large = p.e * (least + slope * max(p.exponent, 0.0) * dv)
     return (
-        Corner(wait, inverse + fall * dv, both + drop * (du + dv), size, small),
-        Corner(wait, inverse, both + drop * du, size + growth * dv, large),
-        Corner(wait + rise * du, inverse + fall * dv, both + drop * dv, size, small),
-        Corner(wait + rise * du, inverse, both, size + growth * dv, large),
+        Corner(short, inverse + fall * dv, both + drop * (du + dv), size, small, p.q * short + for_small),
+        Corner(short, inverse, both + drop * du, size + growth * dv, large, p.q * short + for_large),
+        Corner(long, inverse + fall * dv, both + drop * dv, size, small, p.q * long + for_small),
+        Corner(long, inverse, both, size + growth * dv, large, p.q * long + for_large),
     )
 
 
 @inner
-def unit_cost(p: Pricing, i: int, at: Corner, w: float, z: float) -> float:
-    return p.c[i] * at.wait + p.d[i] * at.per_capacity + (w + z) * p.b[i] + w * at.per_both * p.a[i] - p.pi[i]
-
-
-@inner
-def choose_shares(p: Pricing, at: Corner, w: float, z: float) -> None:
-    """Put the cheapest shares in `scratch`. Under `max_types` that is a fractional knapsack."""
-    x, taken = p.scratch, 0.0
-    for i in range(len(x)):
-        wanted = unit_cost(p, i, at, w, z) < 0 and p.high[i] > 0
-        x[i] = p.high[i] if wanted else p.low[i]
-        taken += p.slots[i] if wanted else 0.0
-    while taken > p.room:
-        worst, least = 0, math.inf
-        for i in range(len(x)):
-            if p.slots[i] > 0 and x[i] > p.low[i]:
-                gain = -unit_cost(p, i, at, w, z) * (p.high[i] - p.low[i]) / p.slots[i]
-                if gain < least:
-                    worst, least = i, gain
-        if least == math.inf:
-            break
-        x[worst] = p.high[worst] - min(1.0, (taken - p.room) / p.slots[worst]) * (p.high[worst] - p.low[worst])
-        x[worst] = x[worst] if taken - p.slots[worst] < p.room else p.low[worst]
-        taken -= p.slots[worst]
+def _unit_cost(types: Floats, i: int, wait: float, per_capacity: float, per_work: float, per_moment: float) -> float:
+    delay = types[PER_WAIT, i] * wait + types[PER_CAPACITY, i] * per_capacity
+    return delay + types[WORK, i] * per_work + types[MOMENT, i] * per_moment - types[PAID, i]
 
 
 @summing
-def _sums(p: Pricing, at: Corner, w: float, z: float) -> tuple[float, float, float]:
-    """The cost of the cheapest shares, and their A and B."""
-    value = A = B = 0.0
-    for i in range(len(p.a)):
-        unit, low, high = unit_cost(p, i, at, w, z), p.low[i], p.high[i]
-        x = high if unit < 0 else low
-        value += x * unit
-        A += x * p.a[i]
-        B += x * p.b[i]
+def cheapest(p: Pricing, at: Corner, per_work: float, per_moment: float) -> tuple[float, float, float]:
+    """Put the cheapest shares in the row CHOSEN. Returns their cost, and their A and B."""
+    types, value, A, B = p.types, 0.0, 0.0, 0.0
+    if p.room == math.inf:
+        for i in range(types.shape[1]):
+            unit = _unit_cost(types, i, at.wait, at.per_capacity, per_work, per_moment)
+            low, high = types[LOW, i], types[HIGH, i]
+            x = types[CHOSEN, i] = high if unit < 0 else low
+            value, A, B = value + x * unit, A + x * types[MOMENT, i], B + x * types[WORK, i]
+        return value, A, B
+    # Under `max_types` it is a fractional knapsack: the types that gain most per slot fill the room.
+    for i in range(types.shape[1]):
+        unit = _unit_cost(types, i, at.wait, at.per_capacity, per_work, per_moment)
+        types[CHOSEN, i] = -unit * types[HIGH, i] / types[SLOTS, i] if types[SLOTS, i] > 0 else 0.0
+    price, left = _price_of_a_slot(types, p.room)
+    for i in range(types.shape[1]):
+        unit, gain = _unit_cost(types, i, at.wait, at.per_capacity, per_work, per_moment), types[CHOSEN, i]
+        x = types[HIGH, i] if unit < 0 and (gain >= price or types[SLOTS, i] == 0) else types[LOW, i]
+        if gain == price > 0:
+            x, left = x * min(max(left / types[SLOTS, i], 0.0), 1.0), left - types[SLOTS, i]
+        types[CHOSEN, i] = x
+        value, A, B = value + x * unit, A + x * types[MOMENT, i], B + x * types[WORK, i]
     return value, A, B
 
 
 @inner
-def _chosen(p: Pricing, at: Corner, w: float, z: float) -> tuple[float, float, float]:
-    """As `_sums`, within `max_types`."""
-    if p.room == math.inf:
-        return _sums(p, at, w, z)
-    choose_shares(p, at, w, z)
-    value = A = B = 0.0
-    for i in range(len(p.a)):
-        value += p.scratch[i] * unit_cost(p, i, at, w, z)
-        A += p.scratch[i] * p.a[i]
-        B += p.scratch[i] * p.b[i]
-    return value, A, B
+def _price_of_a_slot(types: Floats, room: float) -> tuple[float, float]:
+    """The gain at which the room is full, by quickselect, and the room that the types with higher gains leave."""
+    n, price, below, above, taken = types.shape[1], 0.0, 0.0, math.inf, 0.0
+    for attempt in range(n + 1):
+        taken = tied = 0.0
+        for i in range(n):
+            taken += types[SLOTS, i] * (types[CHOSEN, i] > price)
+            tied += types[SLOTS, i] * (types[CHOSEN, i] == price)
+        if taken <= room and (price == 0 or taken + tied >= room):
+            break
+        below, above = (price, above) if taken > room else (below, price)
+        for i in range(7919 * attempt, 7919 * attempt + n):
+            price = types[CHOSEN, i % n]
+            if below < price < above:
+                break
+    return price, room - taken
 
 
 @inner
 def at_corner(p: Pricing, at: Corner, w: float, z: float) -> tuple[float, float, float]:
     """The Lagrangian, and its slopes in w and z."""
-    value, A, B = _chosen(p, at, w, z)
+    value, A, B = cheapest(p, at, w + z, w * at.per_both)
     net = p.nu - w - p.utilization * z
     size = at.capacity_below if net > 0 else at.capacity
-    value += net * size + p.q * at.wait - (w + z) * _ROUNDING * size
+    value += net * size + at.fixed - (w + z) * _ROUNDING * size
     return value, A * at.per_both + B - size - _ROUNDING * size, B - p.utilization * size - _ROUNDING * size
-
-
-@inner
-def _at_corners(p: Pricing, corners: Corners, used: int, w: float, z: float) -> tuple[float, float, float]:
-    """At the least of the corners. With `used` 2 the capacity is fixed, and with 1 the box is a point."""
-    least = at_corner(p, corners[0], w, z)
-    for position in range(1, used):
-        found = at_corner(p, corners[4 - position], w, z)
-        if found[0] < least[0]:
-            least = found
-    return least
 
 
 @inner
@@ -190,11 +184,16 @@ def _hopeless(at: float, below: tuple[float, float, float], best: float, enough:
 
 @inner
 def best_w(p: Pricing, corners: Corners, used: int, w: float, z: float, enough: float) -> Bracket:
+    """For the least of the corners. With `used` 2 the capacity is fixed, and with 1 the box is a point."""
     best, best_at = -math.inf, w
     below = above = (-1.0, 0.0, 0.0)
     z_below = z_above = 0.0
     for step in range(_MOST_STEPS):
-        value, slope, z_slope = _at_corners(p, corners, used, w, z)
+        value, slope, z_slope = math.inf, 0.0, 0.0
+        for corner in range(used):
+            found = at_corner(p, corners[-corner % 4], w, z)
+            if not found[0] >= value:
+                value, slope, z_slope = found
         if value > best:
             best, best_at = value, w
         if best >= enough or (w == 0 and slope <= 0):
@@ -249,9 +248,9 @@ def per_corner(p: Pricing, corners: Corners, used: int, z: float, enough: float,
         convex = max(0.0, net - min(w[0], w[1], w[2], w[3]))
         least = math.inf
         for c in range(0, 4, 3 if used == 2 else 1):
-            at, here = corners[c], max(w[c], 1e-100)
-            value, A, B = _chosen(p, Corner(at.wait, at.per_capacity, at.per_both - per_A / here, 0.0, 0.0), here, z)
-            value += (net - here) * at.capacity - convex * (at.capacity - at.capacity_below) + p.q * at.wait
+            at, here = corners[c], w[c]
+            value, A, B = cheapest(p, at, here + z, here * at.per_both - per_A)
+            value += (net - here) * at.capacity - convex * (at.capacity - at.capacity_below) + at.fixed
             value -= by_size * (right.capacity - first.capacity) + (here + z) * _ROUNDING * at.capacity
             least = min(least, value)
             if value < enough:

@@ -1,43 +1,162 @@
-"""One group's least reduced cost, by bisecting boxes of log W and log α."""
+"""The least cost of a column, by bisecting boxes of log W and log α, depth first."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from queuesplit.models.arrays import Floats
 from queuesplit.solvers.branch_and_price.pricing.knapsack.box_bound import (
-    Corner,
+    CHOSEN,
+    HEAVIER,
+    HIGH,
+    LOW,
+    MIXED,
+    PER_WAIT,
     Pricing,
+    at_corner,
     best_z,
-    choose_shares,
+    cheapest,
     corners_of,
     per_corner,
 )
 from queuesplit.solvers.branch_and_price.pricing.knapsack.columns import (
-    Groups,
-    Pool,
+    CAPACITY,
+    SHARES,
+    WAIT,
     best_column,
+    fill,
+    keep,
+    point,
 )
-from queuesplit.solvers.branch_and_price.pricing.knapsack.new_columns import fill_at, keep
-from queuesplit.solvers.branch_and_price.pricing.knapsack.workspace import (
-    LEAF,
-    MOST_DEPTH,
-    SPLIT_CAPACITY,
-    SPLIT_WAIT,
-    Effort,
-    Workspace,
-)
-from queuesplit.solvers.runtime.compiling import inner
+from queuesplit.solvers.runtime.compiling import inner, kernel
 
-# Logarithms stay within this, so that no product overflows; and a side is not split below this width.
-_FARTHEST, _NARROWEST = 150.0, 1e-9
+MOST_DEPTH = 200
+FARTHEST = 150.0
+"""Logarithms stay within this, so that no product overflows."""
+LEAF, SPLIT_WAIT, SPLIT_CAPACITY = 0.0, 1.0, 2.0
+"""How a recorded box ends. A leaf comes with its z and each corner's w, and a split with its position."""
+# A side is not split below this width.
+_NARROWEST = 1e-9
 # The error in log α weighs more, so the wait is split only if its side is so many times as wide.
 _ASPECT = 1.5
 # A bound above this, in units of the objective, is as good as infinite.
 _HUGE = 1e12
 
-Sides = tuple[float, float, float, float]
-"""The ends of log W and of log α."""
+
+class Aim(NamedTuple):
+    goal: float
+    """A bound to prove, or -inf to look for columns."""
+    level: float
+    """Columns are kept if they cost less. One such column ends a proof."""
+    tolerance: float
+    """How far above the least cost the best column found may be."""
+    slack: float
+    """The tolerance, as a share of what that column gains."""
+    coarse: float
+    """Boxes wider than this are searched for columns even if they cannot hold the best one."""
+
+
+class Workspace(NamedTuple):
+    starts: Floats
+    """Columns to try first, laid out as in `found`."""
+    found: Floats
+    prices: Floats
+    """Per start, the best w and z at its wait and capacity. If `found` has no rows, only these are wanted."""
+    stack: Floats
+    """The boxes that wait: the ends of log W and of log α, and the parent's w and z."""
+    record: Floats
+    """A row for each box that this call may visit, in preorder."""
+
+
+class State(NamedTuple):
+    """Where a search stands, between two calls."""
+
+    depth: int
+    """Of the stack. It is 0 when every box is closed, and -1 when a proof has failed."""
+    count: int
+    """Of the columns found."""
+    best: float
+    known: float
+    """The least cost before any box was searched."""
+    boxes: int
+
+
+@kernel
+def search(p: Pricing, aim: Aim, work: Workspace, state: State) -> State:
+    types, starts, stack, record = p.types, work.starts, work.stack, work.record
+    depth, count, best, boxes = state.depth, state.count, state.best, 0
+    w, z = max(p.nu, 1.0), 0.0
+    for start in range(len(starts)):
+        wait = min(max(starts[start, WAIT], p.shortest), p.longest)
+        capacity = min(max(starts[start, CAPACITY], p.smallest), p.largest)
+        for i in range(types.shape[1]):
+            types[MIXED, i] = min(max(starts[start, SHARES + i], types[LOW, i]), types[HIGH, i])
+        count, best, w, z = _visit(p, aim, work.found, wait, capacity, max(p.nu, 1.0), 0.0, count, best, True)
+        work.prices[start, 0], work.prices[start, 1] = w, z
+    known = best if len(starts) else state.known
+
+    while depth > 0 and boxes < len(record):
+        box, row, boxes = stack[depth - 1], record[boxes], boxes + 1
+        u0, u1, v0, v1 = box[0], box[1], box[2], box[3]
+        width, u, v = max(u1 - u0, v1 - v0), _middle(u0, u1), _middle(v0, v1)
+        enough, corners, used = _enough(aim, known, best, width), corners_of(p, u0, u1, v0, v1), 2 if v0 == v1 else 4
+        bound, z, w, _, _, _ = best_z(p, corners, used, box[4], box[5], enough)
+        row[0], row[1], row[2], row[3], row[4], row[5] = LEAF, z, w, w, w, w
+        if bound >= enough or (width < 1 and per_corner(p, corners, used, z, enough, row[2:]) >= enough):
+            depth -= 1
+            continue
+
+        by_wait = _reach(u0, u1) > _ASPECT * _reach(v0, v1)
+        if by_wait and v0 < v1 and (w + z) * np.exp(v1) <= aim.tolerance:
+            # Where w, z and the weight on waiting are 0, as in an empty queue, the wait makes no difference.
+            cheapest(p, corners[1], z, 0.0)
+            weight = p.q
+            for i in range(types.shape[1]):
+                weight += types[PER_WAIT, i] * types[CHOSEN, i]
+            by_wait = weight > 0 and (u0 == -math.inf or weight * (np.exp(u1) - np.exp(u0)) > aim.tolerance)
+        at, side = (u, u1 - u0) if by_wait else (v, v1 - v0)
+        if not side >= _NARROWEST or abs(at) > FARTHEST or depth == MOST_DEPTH:
+            depth = depth - 1 if aim.goal == -math.inf else -1
+            continue
+
+        ceiling = aim.level if aim.coarse < width < math.inf else best
+        if at_corner(p, point(p, np.exp(u), np.exp(v)), w, z)[0] < ceiling:
+            count, best, _, _ = _visit(p, aim, work.found, np.exp(u), np.exp(v), w, z, count, best, False)
+        row[0], row[1], box[4], box[5] = SPLIT_WAIT if by_wait else SPLIT_CAPACITY, at, w, z
+        for field in range(6):
+            stack[depth, field] = box[field]
+        low = 0 if by_wait else 2
+        box[low] = stack[depth, low + 1] = at
+        depth = -1 if count and aim.goal > -math.inf else depth + 1
+    return State(depth, count, best, known, state.boxes + boxes)
+
+
+@inner
+def _visit(
+    p: Pricing,
+    aim: Aim,
+    found: Floats,
+    wait: float,
+    capacity: float,
+    w: float,
+    z: float,
+    count: int,
+    best: float,
+    given: bool,
+) -> tuple[int, float, float, float]:
+    """Try the fillings at a point, after the shares in MIXED if those are `given`. Returns count, best, w and z."""
+    inside = wait * capacity > 0
+    at = point(p, wait if inside else 1.0, capacity if inside else 1.0)
+    prices = best_z(p, (at, at, at, at), int(inside), w, z, math.inf)
+    for attempt in range(0 if given else 1, (4 if inside else 1) if len(found) else 0):
+        if attempt == 1:
+            fill(p, at, prices)
+        row = (MIXED, CHOSEN, MIXED, HEAVIER)[attempt]
+        column = best_column(p, row, capacity, 0.05 * aim.tolerance / wait if inside else 1e-9)
+        if column[0] < aim.level:
+            count, best = keep(found, count, column, p.types, row), min(best, column[0])
+    return count, best, prices.other, prices.at
 
 
 @inner
@@ -57,95 +176,12 @@ def _reach(low: float, high: float) -> float:
 
 
 @inner
-def _weight_on_waiting(p: Pricing, at: Corner, z: float) -> float:
-    choose_shares(p, at, 0.0, z)
-    weight = p.q
-    for i in range(len(p.c)):
-        weight += p.c[i] * p.scratch[i]
-    return weight
-
-
-@inner
-def _enough(level: float, best: float, tolerance: float, width: float, effort: Effort) -> float:
-    """The bound that closes a box. `level` is the pool's best reduced cost, and `best` counts the new columns too."""
-    if level == math.inf:
-        return best - max(tolerance, 0.1 * abs(best)) if best < math.inf else _HUGE
-    if width > effort.coarse:
-        return level - max(tolerance, 0.1 * (level - best))
-    return best - max(tolerance, effort.slack * (level - best))
-
-
-@inner
-def _bound(p: Pricing, box: Sides, w: float, z: float, enough: float, corner_w: Floats) -> tuple[float, float, float]:
-    """The box's bound, with the best common w and z. `corner_w` gets the four w that prove it."""
-    u0, u1, v0, v1 = box
-    corners, used = corners_of(u0, u1, v0, v1), 2 if v0 == v1 else 4
-    bound, z, w, _, _, _ = best_z(p, corners, used, w, z, enough)
-    corner_w[0] = corner_w[1] = corner_w[2] = corner_w[3] = w
-    if bound < enough and max(u1 - u0, v1 - v0) < 1:
-        bound = max(bound, per_corner(p, corners, used, z, enough, corner_w))
-        if bound < enough:
-            corner_w[0] = corner_w[1] = corner_w[2] = corner_w[3] = w
-    return bound, w, z
-
-
-@inner
-def _splits_wait(p: Pricing, box: Sides, w: float, z: float, tolerance: float) -> bool:
-    u0, u1, v0, v1 = box
-    if _reach(u0, u1) <= _ASPECT * _reach(v0, v1):
-        return False
-    if v0 == v1 or (w + z) * np.exp(v1) > tolerance:
-        return True
-    # Where w, z and that weight are 0, as in an empty queue, the wait makes no difference.
-    weight = _weight_on_waiting(p, corners_of(u0, u1, v0, v1)[1], z)
-    return weight > 0 and (u0 == -math.inf or weight * (np.exp(u1) - np.exp(u0)) > tolerance)
-
-
-@inner
-def _record(work: Workspace, position: int, kind: float, value: float) -> None:
-    if len(work.record):
-        work.record[position, 0], work.record[position, 1] = kind, value
-        for corner in range(4):
-            work.record[position, 2 + corner] = work.corner_w[corner]
-
-
-@inner
-def search_boxes(
-    p: Pricing, groups: Groups, g: int, level: float, effort: Effort, pool: Pool, first: int, work: Workspace, seen: int
-) -> tuple[float, float, int, int]:
-    """Depth first. Returns the bound, the best reduced cost, the pool's end, and `seen` plus the count of boxes."""
-    stack, top, end, best, lower, tolerance = work.stack, 0, first, level, math.inf, effort.tolerance
-    stack[0, 0], stack[0, 1] = np.log(groups.wait[0, g]), np.log(groups.wait[1, g])
-    stack[0, 2], stack[0, 3] = np.log(groups.capacity[0, g]), max(np.log(groups.capacity[1, g]), -_FARTHEST)
-    stack[0, 4], stack[0, 5] = max(p.nu, 1.0), 0.0
-    room = len(work.record) - (MOST_DEPTH + 2) * len(groups.size) if len(work.record) else 1 << 60
-    for position in range(seen, 1 << 60):
-        box = u0, u1, v0, v1 = stack[top, 0], stack[top, 1], stack[top, 2], stack[top, 3]
-        tolerance *= 10 if (position - seen + 1) % effort.boxes == 0 else 1
-        width, u, v = max(u1 - u0, v1 - v0), _middle(u0, u1), _middle(v0, v1)
-        enough = _enough(level, best, tolerance, width, effort)
-        bound, w, z = _bound(p, box, stack[top, 4], stack[top, 5], enough, work.corner_w)
-        by_wait = bound < enough and _splits_wait(p, box, w, z, tolerance)
-        at, side = (u, u1 - u0) if by_wait else (v, v1 - v0)
-        if bound >= enough or side < _NARROWEST or abs(at) > _FARTHEST or top == MOST_DEPTH or position >= room:
-            _record(work, position, LEAF, z)
-            lower, top = min(lower, bound), top - 1
-            if top < 0:
-                return lower, best, end, position + 1
-            continue
-        _record(work, position, SPLIT_WAIT if by_wait else SPLIT_CAPACITY, at)
-
-        wait, ceiling = np.exp(u), math.inf if effort.coarse < width < math.inf else best
-        for filling in range(3 if fill_at(p, wait, np.exp(v), w, z, ceiling, work) else 0):
-            column = best_column(p, groups, g, work.fillings[filling], 0.05 * tolerance / wait)
-            best = min(best, column[0])
-            if column[0] < level - 0.1 * effort.tolerance:
-                end = keep(pool, first, end, effort.columns, g, work.fillings[filling], column)
-
-        stack[top, 4], stack[top, 5] = w, z
-        for field in range(6):
-            stack[top + 1, field] = stack[top, field]
-        low = 0 if by_wait else 2
-        stack[top, low] = stack[top + 1, low + 1] = at
-        top += 1
-    return -math.inf, best, end, seen
+def _enough(aim: Aim, known: float, best: float, width: float) -> float:
+    """The bound that closes a box."""
+    if aim.goal > -math.inf:
+        return aim.goal
+    if known == math.inf:
+        return best - max(aim.tolerance, 0.1 * abs(best)) if best < math.inf else _HUGE
+    if width > aim.coarse:
+        return known - max(aim.tolerance, 0.1 * (known - best))
+    return best - max(aim.tolerance, aim.slack * (known - best))

@@ -1,6 +1,7 @@
 """Good assignments of whole types: simulated annealing, descent, and opening queues one at a time.
 
-At a price of capacity the queues are independent, so a move costs two small evaluations. The price follows the plan.
+At a price of capacity the queues are independent, so a move costs two small evaluations. The price follows the plan:
+`refresh` must run after each of the other kernels.
 """
 
 import math
@@ -9,7 +10,7 @@ from typing import NamedTuple
 from queuesplit.models.arrays import Floats, Integers
 from queuesplit.models.queues.allocation import allocate, slack_at_price
 from queuesplit.models.queues.pollaczek_khinchine import capacity_for_wait, queue_cost
-from queuesplit.solvers.runtime.compiling import inner, kernel
+from queuesplit.solvers.runtime.compiling import inner, kernel, summing
 
 _MODULUS = 2**31 - 1  # Park and Miller's generator, which needs no more than 64 bits
 PRICE, VALUE, PENALTY, SEED = range(4)
@@ -59,7 +60,7 @@ def _failures(limits: Limits, at: WholeRouting, j: int) -> float:
     return count
 
 
-@inner
+@summing
 def _cost(limits: Limits, at: WholeRouting, j: int) -> float:
     """The queue's cost with its capacity paid for, or a penalty that grows with how far it is from feasible."""
     A, B, C, D, price = at.sums[0, j], at.sums[1, j], at.sums[2, j], at.sums[3, j], at.state[PRICE]
@@ -82,8 +83,8 @@ def _shift(limits: Limits, at: WholeRouting, i: int, j: int) -> None:
         at.sums[row, j] += limits.loads[i, row]
 
 
-@inner
-def _refresh(limits: Limits, at: WholeRouting) -> None:
+@kernel
+def refresh(limits: Limits, at: WholeRouting) -> None:
     """Sum afresh, find the best capacities, and from them the value and the price."""
     k, fails, free = len(at.costs), False, False
     for j in range(k):
@@ -113,7 +114,7 @@ def _refresh(limits: Limits, at: WholeRouting) -> None:
     at.state[VALUE] = value
 
 
-@inner
+@summing
 def _try(limits: Limits, at: WholeRouting, i: int, j: int, partner: int, allowance: float) -> bool:
     """Move row i to queue j, and the partner (unless -1) the other way, if that costs less than the allowance."""
     old = at.queue_of[i]
@@ -139,45 +140,27 @@ def _random(at: WholeRouting) -> float:
 
 
 @kernel
-def descend(limits: Limits, at: WholeRouting, swaps: bool) -> None:
-    """Move single rows, and swap pairs if asked, while that gains."""
-    n = len(at.queue_of)
-    for _ in range(50):
-        _refresh(limits, at)
-        moved = False
-        for i in range(n):
-            for j in range(len(at.costs)):
-                if at.sums[4, j] > 0.5 or j == 0 or at.sums[4, j - 1] > 0.5 or swaps:
-                    moved |= _try(limits, at, i, j, -1, 0.0)
-            for partner in range(i if swaps else 0):
-                moved |= _try(limits, at, i, at.queue_of[partner], partner, 0.0)
-        if not moved:
-            return
-    _refresh(limits, at)
+def sweep(limits: Limits, at: WholeRouting, swaps: bool, temperature: float) -> bool:
+    """Returns whether anything moved.
+
+    At a temperature of 0 it tries each move of a row, and each swap if asked. Else it tries ten at random for each row.
+    """
+    n, k, moved = len(at.queue_of), len(at.costs), False
+    for row in range(n):
+        for attempt in range(10 if temperature else k + row * swaps):
+            i, j, partner, allowance = row, attempt, attempt - k, 0.0
+            if temperature:
+                i, allowance = int(_random(at) * n), -temperature * math.log(_random(at))
+                j, partner = int(_random(at) * k), -1 if _random(at) < 0.4 else int(_random(at) * n)
+            elif not (swaps or j == 0 or at.sums[4, j] > 0.5 or at.sums[4, j - 1] > 0.5):
+                continue  # One empty queue stands for the next.
+            moved |= _try(limits, at, i, j if partner < 0 else at.queue_of[partner], partner, allowance)
+    return moved
 
 
 @kernel
-def anneal(limits: Limits, at: WholeRouting, sweeps: int, hot: float, cold: float) -> None:
-    """Random moves and swaps, at a temperature that falls geometrically. A sweep tries ten for each row."""
-    n = len(at.queue_of)
-    for sweep in range(sweeps):
-        _refresh(limits, at)
-        temperature = hot * (cold / hot) ** (sweep / sweeps)
-        for _ in range(10 * n):
-            i, partner, allowance = int(_random(at) * n), -1, -temperature * math.log(_random(at))
-            if _random(at) < 0.4:
-                j = int(_random(at) * len(at.costs))
-            else:
-                partner = int(_random(at) * n)
-                j = at.queue_of[partner]
-            _try(limits, at, i, j, partner, allowance)
-    _refresh(limits, at)
-
-
-@kernel
-def open_queue(limits: Limits, at: WholeRouting, j: int, orders: Integers) -> bool:
-    """Move to the empty queue j the first rows of another, in whichever of the orders gains most, if any gains."""
-    _refresh(limits, at)
+def open_queue(limits: Limits, at: WholeRouting, j: int, orders: Integers) -> tuple[int, int, int]:
+    """The best way to move to the empty queue j the first rows of another: that queue, the order, and how many rows."""
     gain, best = 0.0, (0, 0, 0)
     for old in range(len(at.costs)):
         for order in range(len(orders) if at.sums[4, old] > 0.5 and old != j else 0):
@@ -191,38 +174,22 @@ def open_queue(limits: Limits, at: WholeRouting, j: int, orders: Integers) -> bo
             for i in range(len(at.queue_of)):
                 if at.queue_of[i] == j:
                     _shift(limits, at, i, old)
-    for place in range(best[2]):
-        i = orders[best[1], place]
-        if at.queue_of[i] == best[0] and limits.allowed[j, i] > 0:
-            _shift(limits, at, i, j)
-    _refresh(limits, at)
-    return gain > 0
+    return best
 
 
 @kernel
-def cut_into_runs(limits: Limits, at: WholeRouting, order: Integers, costs: Floats, cuts: Integers) -> None:
-    """The best runs of consecutive rows in this order, for queues that are all alike: a shortest path.
+def cut_into_runs(limits: Limits, at: WholeRouting, blocks: Floats, costs: Floats, cuts: Integers) -> None:
+    """The best runs of consecutive blocks of rows, for queues that are all alike: a shortest path.
 
-    `costs` and `cuts` have a row per count of queues, from 0, and a column per count of rows, from 0.
+    `costs` and `cuts` have a row per count of queues, from 0, and a column per count of blocks, from 0.
     """
-    n, k = len(order), len(at.costs)
-    for count in range(k + 1):
-        for end in range(n + 1):
-            costs[count, end], cuts[count, end] = math.inf if end else 0.0, end
-    for end in range(1, n + 1):
+    for end in range(1, len(blocks) + 1):
         for row in range(5):
             at.sums[row, 0] = 0.0
         for start in range(end - 1, -1, -1):
             for row in range(5):
-                at.sums[row, 0] += limits.loads[order[start], row]
+                at.sums[row, 0] += blocks[start, row]
             cost = _cost(limits, at, 0)
-            for count in range(1, k + 1):
+            for count in range(1, len(costs)):
                 if costs[count - 1, start] + cost < costs[count, end]:
                     costs[count, end], cuts[count, end] = costs[count - 1, start] + cost, start
-    end = n
-    for j in range(k):
-        start = cuts[k - j, end]
-        for place in range(start, end):
-            at.queue_of[order[place]] = j
-        end = start
-    _refresh(limits, at)

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from queuesplit.certificates.intervals import Intervals, Matrix, down, least_product, least_sum, where
+from queuesplit.certificates.intervals import Intervals, Matrix, down, least_product, least_sum, up, where
 from queuesplit.certificates.planes import Enclosure, enclose
 from queuesplit.certificates.tree_check import AT_ONCE, multipliers
 from queuesplit.certificates.tree_walk import Flaw, boxes, runs
@@ -28,10 +28,12 @@ def whole_sums(kind: Kind) -> Mask:
 class BoxChecker:
     """Each tree has its ranges of the variables, sums and terms (trees × 2 × those), and weights of the features."""
 
-    def __init__(self, kind: Kind, ranges: Floats, weights: Intervals) -> None:
+    def __init__(self, kind: Kind, ranges: Floats, weights: Intervals, caps: Floats) -> None:
         (d, m), count = kind.sums.shape, len(kind.terms)
-        self.kind, self.whole = kind, whole_sums(kind)
+        self.kind, self.whole, self.caps = kind, whole_sums(kind), caps
         self.y, self.sums, self.terms = (Intervals(*part.swapaxes(0, 1)) for part in np.split(ranges, [m, m + d], 2))
+        capped = np.where(self.y.low[:, None] > 0, up(caps / self.y.low[:, None]), math.inf)
+        self.terms = self.terms.cut(-math.inf, capped.min(axis=2, initial=math.inf))
         # Trees × terms × (variables + 1). The last of each factor is its constant.
         factors = Intervals(*(end[:, m:].reshape(len(ranges), count, m + 1) for end in (weights.low, weights.high)))
         self.linear, self.factors, self.constants = weights[:, :m], factors[..., :m], factors[..., m]
@@ -108,12 +110,16 @@ class BoxChecker:
         by_terms += (self.constants[trees, None] - omega) * ends - (Intervals(on_plane) - omega) * g.range
         by_terms += (Intervals(g.centre) + Intervals(-g.error, g.error)) * on_plane
         by_sums = -(Intervals(on_sums) * middle + left_over).high
-        by_variables = self._by_variables(trees, np.concatenate([np.ones((*ends.shape[:2], 1)), ends, on_sums], axis=2))
+        amounts = np.concatenate([np.ones((*ends.shape[:2], 1)), ends, on_sums], axis=2)
+        by_variables = self._by_variables(trees, amounts, g.range.low[:, 0])
         bounds = down(least_sum(np.concatenate([by_terms.low, by_sums], axis=2)) + by_variables)
         return np.asarray(bounds.min(axis=1))
 
-    def _by_variables(self, trees: Integers, amounts: Floats) -> Floats:
-        """The least of the part that is linear in y, from the amounts of 1, of each term and of each sum."""
+    def _by_variables(self, trees: Integers, amounts: Floats, lows: Floats) -> Floats:
+        """The least of the part that is linear in y, from the amounts of 1, of each term and of each sum.
+
+        `lows` has each box's least terms, at which the caps limit the variables.
+        """
         least = np.empty(amounts.shape[:2])
         for tree, rows in runs(trees):
             parts = self.linear[tree, None], self.factors[tree], Intervals(self.kind.sums)
@@ -121,7 +127,11 @@ class BoxChecker:
                 Intervals(np.vstack([each.low for each in parts]), np.vstack([each.high for each in parts]))
             )
             costs = matrix.times(amounts[rows].reshape(-1, amounts.shape[2]))
-            least[rows] = least_sum(least_product(costs, self.y[tree])).reshape(-1, amounts.shape[1])
+            y = self.y[tree]
+            for t in np.flatnonzero(np.isfinite(self.caps).any(axis=1)):
+                tops = up(self.caps[t] / abs(np.maximum(lows[rows, t], 0.0)).repeat(amounts.shape[1])[:, None])
+                y = Intervals(y.low, np.maximum(y.low, np.minimum(y.high, tops)))
+            least[rows] = least_sum(least_product(costs, y)).reshape(-1, amounts.shape[1])
         return np.where(np.isfinite(amounts).all(axis=2), least, -math.inf)
 
 

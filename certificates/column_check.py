@@ -34,6 +34,8 @@ class _Pricing(NamedTuple):
     share: Floats
     slots: Floats
     room: float
+    limit: Floats
+    """On each type's wait, and so on its share times this queue's."""
 
 
 class ColumnChecker(ProblemChecker):
@@ -166,7 +168,7 @@ class ColumnChecker(ProblemChecker):
                 problem_of[row, j] = known.setdefault((row, tree, *traits), len(problems))
                 if problem_of[row, j] == len(problems):
                     room = self.most[j] - served[j] @ self.count
-                    problems.append(_Pricing(matrix, share[:, j], self.count * ~served[j], room))
+                    problems.append(_Pricing(matrix, share[:, j], self.count * ~served[j], room, self.limit))
                     trees.append(node["boxes"][tree])
                     roots.append(_widened(ranges, node["ranges"][tree]) if "ranges" in node else ranges)
                     prices.append((nu[row], self.rules.utilization[j]))
@@ -201,11 +203,13 @@ def _least_costs(problems: list[_Pricing], trees: list[Any], roots: Floats, pric
     roots, whole = np.stack([logs.low, logs.high], axis=1), np.zeros(2, dtype=bool)
     for positions, owners, box in boxes(sides, at, roots, whole, 2000):
         factors, rest = _corners(box, records[record_of[positions]], *prices[owners].T)
+        shortest = Intervals(box[:, 0, 0]).exp().low
         for owner, rows in runs(owners):
             step = 1 + AT_ONCE // (8 * len(problems[owner].slots))
             for start in range(rows.start, rows.stop, step):
                 some = slice(start, min(start + step, rows.stop))
-                least[owner] = min(least[owner], _knapsack(problems[owner], factors[:, some], rest[:, some]))
+                cost = _knapsack(problems[owner], factors[:, some], rest[:, some], shortest[some])
+                least[owner] = min(least[owner], cost)
     return least
 
 
@@ -237,10 +241,12 @@ def _tangent(t: Intervals, side: Intervals) -> Intervals:
     return Intervals(contact).exp() * (1 + Intervals(np.where(level, 0.0, rise.low), np.where(level, 0.0, rise.high)))
 
 
-def _knapsack(queue: _Pricing, factors: Floats, rest: Floats) -> float:
+def _knapsack(queue: _Pricing, factors: Floats, rest: Floats, shortest: Floats) -> float:
     """Each type takes its cheaper share. Under `max_types` it pays for its place, at the price that fills them."""
     unit = np.ascontiguousarray(queue.costs.least(factors.reshape(-1, 5)).T)
     (low, high), rest = queue.share[..., None], rest.ravel()
+    if np.isfinite(queue.limit).any():
+        high = np.maximum(low, np.minimum(high, np.tile(up(queue.limit[:, None] / shortest), 4)))
     cost = down(np.fmin(unit * low, unit * high))
     if queue.room < math.inf:
         slots = queue.slots[:, None]

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from queuesplit.certificates.box_check import BoxChecker, whole_sums
-from queuesplit.certificates.intervals import Intervals, down, least_sum, sparse_product
+from queuesplit.certificates.caps import caps
+from queuesplit.certificates.intervals import Intervals, down, least_sum, sparse_product, up
 from queuesplit.certificates.tree_check import AT_ONCE, multipliers, split_point
 from queuesplit.certificates.tree_walk import Flaw, Parts, leaves, limit_boxes
 from queuesplit.models.arrays import Floats, Integers, Mask
@@ -39,6 +40,12 @@ class ModelChecker:
             self.integer.append([*kind.variables.integer, *whole_sums(kind), *[False] * len(kind.terms)])
         self.root = (*roots, shared.ranges[None, None])
         self.integer.append([*shared.integer])
+        limits = Intervals(*self.model.limits)
+        self.limits = limits + _EASED * Intervals(-1 - abs(limits.low), 1 + abs(limits.high))
+        self.limits.low[0] = self.limits.high[0] = -self.model.offset
+        # Only plans that beat the claim need to be ruled out.
+        self.cutoff = min(self.model.cutoff, float(up(certificate.bound / self.model.scale)))
+        self.caps = caps(self.model, self.limits, self.cutoff)
 
     def check(self, needed: float) -> float:
         """The least of the leaves' bounds, each of which must reach the one needed. They are for minimising."""
@@ -51,7 +58,7 @@ class ModelChecker:
             bounds[priced] = self._lagrangian([part[priced] for part in parts], positions[priced])
         for part in parts:
             bounds[(part[:, :, 0] > part[:, :, 1]).any(axis=(1, 2))] = math.inf
-        bounds = np.minimum(bounds, self.model.cutoff)
+        bounds = np.minimum(bounds, self.cutoff)
         bounds = np.where(bounds < math.inf, down(bounds * abs(self.model.scale)), math.inf)
         for row in np.flatnonzero(~(bounds >= needed)):
             proved, claimed = math.copysign(1, self.model.scale) * np.array([bounds[row], needed])
@@ -82,12 +89,9 @@ class ModelChecker:
         model, nodes = self.model, [self.tree[position] for position in positions]
         prices = multipliers(self.certificate.multipliers, (len(nodes), len(model.row_names)), -math.inf)
         weight = multipliers(prices[:, 0], (len(nodes),))
-        limits = Intervals(*model.limits)
-        limits += _EASED * Intervals(-1 - abs(limits.low), 1 + abs(limits.high))
-        limits.low[0] = limits.high[0] = -model.offset
         shared = sparse_product(prices, model.entries) * Intervals(*parts[-1][:, 0].swapaxes(0, 1))
         queues = (self._queue_costs(number, ranges, nodes, prices) for number, ranges in enumerate(parts[:-1]))
-        costs = np.hstack([(-limits * prices).low, shared.low, *queues])
+        costs = np.hstack([(-self.limits * prices).low, shared.low, *queues])
         total = Intervals(least_sum(costs), math.inf)
         bounds = np.where(weight > 0, (total / weight).low, np.where(total.low > 0, math.inf, -math.inf))
         # A queue without any column leaves no plan.
@@ -107,7 +111,9 @@ class ModelChecker:
                 first.append(queues[0])
         if (tree_of < 0).any():
             raise Flaw("a leaf leaves out a queue.")
-        checker = BoxChecker(kind, ranges[leaf_of, first], sparse_product(prices, kind.entries)[leaf_of])
+        checker = BoxChecker(
+            kind, ranges[leaf_of, first], sparse_product(prices, kind.entries)[leaf_of], self.caps[number]
+        )
         return checker.least_costs(self.certificate.boxes[number])[tree_of]
 
 

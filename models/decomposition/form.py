@@ -72,6 +72,15 @@ class Decomposition:
         parts = (kind.entries @ kind.features(y).sum(axis=0) for kind, y in zip(self.kinds, values.queues, strict=True))
         return np.asarray(sum(parts, self.entries @ values.shared))
 
+    def rising_rows(self, sign: float) -> Mask:
+        """The rows to which, times the sign, no queue adds anything negative."""
+        rising = np.ones(self.limits.shape[1], dtype=bool)
+        for kind in self.kinds:
+            variables, terms = kind.variables.ranges[0] >= 0, kind.tape.ranges[0, kind.terms] >= 0
+            positive, entries = np.append(variables, np.outer(terms, [*variables, True])), kind.entries.tocoo()
+            rising[entries.row[(sign * entries.data < 0) | ((entries.data != 0) & ~positive[entries.col])]] = False
+        return rising
+
     def objective(self, values: "Values") -> float:
         """In the model's units and sense."""
         return self.scale * float(self.rows(values)[0] + self.offset)

@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 
 from queuesplit.models.arrays import Floats
+from queuesplit.models.formulation.linear_programs import minimised
 from queuesplit.models.formulation.parts import linear_form, plan_variables, queue_models
 from queuesplit.models.formulation.rounding import Evaluator
 
@@ -131,8 +132,5 @@ def _ranges(pairs: list[tuple[Any, Any]], less: Any) -> Floats:
 
 
 def _solved(cost: Floats, matrix: Any, low: Floats, high: Floats, bounds: Floats, integer: Any, seconds: float) -> Any:
-    from scipy.optimize import Bounds, LinearConstraint, milp
-
     options = {"time_limit": min(max(seconds, 0.01), _SECONDS), "mip_rel_gap": 1e-9}
-    rows = LinearConstraint(matrix, low, high)
-    return milp(cost, constraints=rows, integrality=integer, bounds=Bounds(*bounds), options=options).x
+    return minimised(cost, matrix, np.array([low, high]), bounds, integer, **options)

@@ -15,6 +15,8 @@ from queuesplit.solvers.branch_and_price.master.rows import Rows
 from queuesplit.solvers.branch_and_price.master.tree import Plans, RegionTree, Rules
 from queuesplit.solvers.branch_and_price.plans.general import GeneralPlans
 from queuesplit.solvers.branch_and_price.pricing.formula.pricer import FormulaPricer
+from queuesplit.solvers.branch_and_price.pricing.knapsack.pricer import KnapsackPricer
+from queuesplit.solvers.branch_and_price.pricing.knapsack.recognition import knapsack_queue
 from queuesplit.solvers.branch_and_price.pricing.pricer import CellPricer, Pricer
 from queuesplit.solvers.runtime.budget import Budget
 from queuesplit.solvers.runtime.settings import Progress, Settings
@@ -49,9 +51,8 @@ class BranchAndPrice:
     ) -> None:
         self._form, self._settings, self._multipliers, self._rules = form, settings, multipliers, rules
         self._plans = plans or GeneralPlans(form, accept)
-        pricers = pricers or [FormulaPricer(kind) for kind in form.kinds]
-        random = np.random.default_rng(settings.seed)
-        self._context = Context(Rows(form), pricers, settings.certificate, Budget(0), Counter(), random)
+        rows, random = Rows(form), np.random.default_rng(settings.seed)
+        self._context = Context(rows, pricers or _pricers(rows), settings.certificate, Budget(0), Counter(), random)
         self._tree: RegionTree | None = None
         self._offered: list[Values] = []
 
@@ -117,7 +118,7 @@ class BranchAndPrice:
 
     @property
     def _lower(self) -> float:
-        return min(self._tree.root.lower, self._form.cutoff) if self._tree else -math.inf
+        return min(self._tree.root.lower, self._form.cutoff, self._plans.value) if self._tree else -math.inf
 
     def _start(self) -> Start:
         context, known = self._context, [*self._offered, *[self._plans.least] * (self._plans.least is not None)]
@@ -131,8 +132,17 @@ class BranchAndPrice:
         return Start(columns, columns, multipliers, context.first_rows | (multipliers != 0))
 
 
+def _pricers(rows: Rows) -> Sequence[Pricer]:
+    """The knapsack pricer if it takes every kind. A certificate still needs the boxes of the formula pricer."""
+    kinds = rows.form.kinds
+    formulas = [FormulaPricer(kind) for kind in kinds]
+    queues = [knapsack_queue(kind, its.can_gain[1]) for kind, its in zip(kinds, rows.kinds, strict=True)]
+    knapsacks = [KnapsackPricer(k, queue, f) for k, queue, f in zip(kinds, queues, formulas, strict=True) if queue]
+    return knapsacks if len(knapsacks) == len(kinds) else formulas
+
+
 def _sample(variables: Variables, random: np.random.Generator, count: int) -> Floats:
-    """Points with few or many variables above their least. A descent cannot leave the empty queue, so it needs these."""
+    """Points with few or many variables above their least, since a descent cannot leave the empty queue."""
     (low, high), shape = variables.ranges, (count, len(variables.integer))
     fractions = random.uniform(0.3, 1.3, shape).clip(max=1) * (random.random(shape) < random.random((shape[0], 1)))
     points = low + fractions * (high - low)

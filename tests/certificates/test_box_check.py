@@ -37,5 +37,6 @@ def test_no_column_costs_less_than_the_bound(name, bits):
         ends, at = np.tile([0, BOUNDED, BOUNDED], TREES), box.mean(axis=0) @ kind.sums[0]
         given = BoxTrees(ends, at, omega, prices, rng.integers(count, size=(TREES, bits)))
         others = np.tile(kind.tape.ranges[:, [*range(d), *kind.terms]], (TREES, 1, 1))
-        bounds = BoxChecker(kind, np.dstack([box.swapaxes(0, 1), others]), Intervals(weights)).least_costs(given)
+        caps = np.full((len(kind.terms), kind.sums.shape[1]), np.inf)
+        bounds = BoxChecker(kind, np.dstack([box.swapaxes(0, 1), others]), Intervals(weights), caps).least_costs(given)
     assert (bounds <= lowest).all() and (lowest < bounds + 0.03).mean() > 0.1

@@ -1,4 +1,4 @@
-"""Where to branch: on what the columns that make up a queue disagree about, weighed by what such branches have gained."""
+"""Where to branch: on what a queue's columns disagree about, weighed by what such branches have gained."""
 
 import math
 from collections import defaultdict
@@ -15,7 +15,6 @@ from queuesplit.solvers.branch_and_price.master.restricted import Relaxed
 
 _AGREED = 1e-6
 """Columns that differ by less than this fraction agree."""
-_VARS, _TERMS, _OPTIMISM = 1.0, 0.5, 1.0
 _CANDIDATES = 4
 """Of a queue's own variables, per group."""
 
@@ -42,7 +41,7 @@ class PseudoCosts:
     def expected(self, candidate: Candidate) -> float:
         """A family that has had few tries gets the benefit of the doubt."""
         (total, count), (overall, tries) = self._gains[candidate.family], self._gains[None]
-        return candidate.score * math.exp((total + overall / max(tries, 1) + _OPTIMISM) / (count + 1))
+        return candidate.score * math.exp((total + overall / max(tries, 1) + 1) / (count + 1))
 
 
 def candidates(
@@ -89,15 +88,14 @@ def _of_group(context: Context, mixture: Mixture, multipliers: Floats, unit: flo
     by_term = np.abs(rows.features(columns) * weights)[:, m:].reshape(len(columns), -1, m + 1).sum(axis=2)
     first_term = columns.shape[1] - by_term.shape[1]
     parts = np.hstack(
-        [np.tile(by_term.sum(axis=1, keepdims=True) + 0.01 * unit, first_term), _TERMS * by_term + 1e-5 * unit]
+        [np.tile(by_term.sum(axis=1, keepdims=True) + 0.01 * unit, first_term), 0.5 * by_term + 1e-5 * unit]
     )
     stakes = (taken * np.take_along_axis(parts, order, axis=0)).sum(axis=1)
     sizes = np.abs(means) + 1e-9
     sizes[:, :m] = np.diff(pricer.ranges[:, :m], axis=0) + 1e-9
-    stakes[:, :m] = _VARS * (np.abs(weights[:m]) * sizes[:, :m] + 1e-3 * unit)
-    scores = np.where(
-        pricer.branchable & (spread > _AGREED * np.where(pricer.integer, 10, sizes)), stakes * spread / sizes, 0.0
-    )
+    stakes[:, :m] = np.abs(weights[:m]) * sizes[:, :m] + 1e-3 * unit
+    disputed = pricer.branchable & (spread > _AGREED * np.where(pricer.integer, 10, sizes))
+    scores = np.where(disputed, stakes * spread / sizes, 0.0)
     best, places = scores.max(axis=0), scores.argmax(axis=0)
     for c in [*np.argsort(-best[:m])[:_CANDIDATES].tolist(), *range(m, len(best))]:
         if best[c] > 0:

@@ -1,6 +1,6 @@
 """Column generation where the columns have cells. A few of those do the work of hundreds of plain columns.
 
-Pricing is then cheap beside the master, so each round searches all over the ranges, and the master needs little holding.
+Pricing is then cheap beside the master, so each round searches all over the ranges, and the reach can be long.
 """
 
 import math
@@ -9,7 +9,16 @@ from typing import cast
 import numpy as np
 
 from queuesplit.models.arrays import Floats
-from queuesplit.solvers.branch_and_price.master.generation import ColumnGeneration, Context, Start, outside
+from queuesplit.solvers.branch_and_price.master.generation import (
+    BREACH,
+    CENTRALITY,
+    DOUBT,
+    MOST_REACH,
+    ColumnGeneration,
+    Context,
+    Start,
+    outside,
+)
 from queuesplit.solvers.branch_and_price.master.moves import Moves
 from queuesplit.solvers.branch_and_price.master.region import Group, Region
 from queuesplit.solvers.branch_and_price.master.restricted import Pool, RestrictedMaster
@@ -17,11 +26,10 @@ from queuesplit.solvers.branch_and_price.pricing.pricer import CellPricer
 
 _KEPT, _ADDED, _STARTS = 6, 4, 4
 """Columns of a pool, per unit of its breadth. It keeps one more with each round."""
-_SIZED, _ALIKE = 1.7, 0.4
 _TOLERANCE = 0.5
 """Of pricing, as a share of the master's error."""
-_CENTRALITY, _DOUBT, _WARM = 0.3, 0.3, 0.1
-_SEEDED_REACH, _REACH, _GROW, _MOST_REACH, _BREACH = 1.0, 100.0, 8.0, 1e6, 0.3
+_REACH, _SEEDED_REACH = 100.0, 1.0
+"""The second is for a root whose multipliers come from a good plan."""
 _NEW_WEIGHT = 0.01
 """A column that the master has not seen yet ranks as if it had this weight."""
 
@@ -39,7 +47,7 @@ class CellGeneration(ColumnGeneration):
             for pool in self.pools:
                 level = pool.least(self.multipliers) + 0.03 * unit
                 self._search(pool, pool.columns, self.multipliers, level, 0.01 * unit)
-            self.estimate = self.lagrangian(self.multipliers)
+            self.estimate = self.lagrangian(self.multipliers) if all(len(p.columns) for p in self.pools) else -math.inf
 
     def round(self, goal: float, patience: float, explore: bool = False) -> bool:
         context, centre = self._context, self.multipliers
@@ -48,14 +56,14 @@ class CellGeneration(ColumnGeneration):
         for pool in self.pools:
             pool.trim(int((_KEPT + self._rounds) * self._breadth(pool)), centre)
         doubt = abs((self.relaxed.value if self._rounds > 1 else goal) - self.estimate)
-        near = _WARM * max(doubt, 10 * self._precision) if doubt < math.inf else math.inf
+        near = 0.1 * max(doubt, 10 * self._precision) if doubt < math.inf else math.inf
         self._master = RestrictedMaster(
             context.rows, self.region, self.pools, centre, self._sizes(), self._reach, self._active, near
         )
 
         def wanted(value: float) -> float:
             doubt = min(value - self.estimate, max(self._unit, abs(value)))
-            return _CENTRALITY * max(self._enough(goal, patience, value), _DOUBT * doubt)
+            return CENTRALITY * max(self._enough(goal, patience, value), DOUBT * doubt)
 
         relaxed = self.relaxed = self._master.solve(wanted, context.budget)
         for pool, price in zip(self.pools, relaxed.prices, strict=True):
@@ -63,14 +71,15 @@ class CellGeneration(ColumnGeneration):
             self._search(pool, starts, relaxed.multipliers, price + relaxed.error, _TOLERANCE * relaxed.error)
         if context.budget.expired:  # The search was cut short, so its columns say little.
             return False
-        before, found = min(self.estimate, self.lagrangian(centre)), self.lagrangian(relaxed.multipliers)
-        self.multipliers, self.estimate = (relaxed.multipliers, found) if found > before else (centre, before)
+        before, found = self._move_centre(relaxed.multipliers)
         if self._activate(relaxed):
             return False
         enough = self._enough(goal, patience, relaxed.value)
-        settled, held = relaxed.value - self.estimate <= enough, _BREACH * relaxed.breach > enough
+        settled, held = relaxed.value - self.estimate <= enough, BREACH * relaxed.breach > enough
         if held and (settled or relaxed.value < goal - enough):
-            self._reach = min(self._reach * _GROW, _MOST_REACH)
+            self._reach = min(8 * self._reach, MOST_REACH)
+        elif found <= before and BREACH * relaxed.breach < 0.2 * (relaxed.value - before):
+            self._reach *= 0.4
         return settled and not held
 
     def start(self) -> Start:
@@ -106,4 +115,4 @@ class CellGeneration(ColumnGeneration):
 
     def _breadth(self, pool: Pool) -> float:
         """Cells must lie all over the ranges, which are wider for many queues, and for those of any capacity."""
-        return min(len(pool.group.queues), 4) ** _ALIKE * (_SIZED if pool.moves and pool.moves.others_vary else 1.0)
+        return min(len(pool.group.queues), 4) ** 0.4 * (1.7 if pool.moves and pool.moves.others_vary else 1.0)

@@ -21,16 +21,18 @@ from queuesplit.solvers.runtime.budget import Budget
 
 PATIENCE = 0.3
 """A node is split once its bound can gain only this share of what it lacks."""
-_CENTRALITY = 0.3
-"""The master is solved to this share of what is still in doubt."""
+CENTRALITY, DOUBT = 0.3, 0.3
+"""The master is solved to the first share of what matters, which is the second share of what is still in doubt."""
 _MARGIN = 0.4
 """A proof is tried once the estimate has passed the goal by this share of the master's lead over the goal."""
-_REACH, _GROW, _SHRINK, _BAD, _BREACH = 0.3, 2.0, 0.6, -1.0, 0.3
+_USUAL_REACH, MOST_REACH, _LARGEST_STEP = 0.3, 1e6, 1e9
+"""The reach is the bundle method's step size. It grows after a step that gains as promised, and falls after a loss."""
+BREACH = 0.3
+"""The share of the price of broken rows that a longer reach may gain."""
 _STARTS, _NEIGHBOURS = 4, 12
-_POOL, _DOUBT, _SUSPECT, _EXPLORED = 30, 0.3, 1.5, 300
-_LARGEST_STEP = 1e9
-_BOXES_PER_ROUND = 500
-_LAND, _MOST_REACH, _DECAY, _DG, _KEEP, _MOST_MISSED = 4, 1e6, 1.0, 5, 4, 60
+"""Of a search for columns: so many of each sort of start, and so many neighbours of the best column."""
+_POOL_SIZE, _MOST_MISSED = 30, 60
+_EXPLORED_BOXES, _BOXES_PER_ROUND = 300, 500
 _LAZY_ROWS = 40
 """With more inequalities than this, each enters the master only once it is broken."""
 
@@ -98,6 +100,8 @@ class ColumnGeneration:
         self._missed = [pool.columns[:0] for pool in self.pools]
         """Per pool, the columns that only exact pricing found. They stay, or the same proofs would fail again."""
         self._doubt = math.inf
+        self.out_of_boxes = False
+        """Whether the last proof failed for that alone."""
         self.relaxed: Relaxed
         self._master: RestrictedMaster
         self._order = list(range(len(self.pools)))
@@ -108,7 +112,7 @@ class ColumnGeneration:
         context.work["rounds"] += 1
         for pool, missed in zip(self.pools, self._missed, strict=True):
             count = len(pool.columns)
-            pool.trim((_POOL + 3 * int(self._active.sum())) * min(len(pool.group.queues), 3) + len(missed), centre)
+            pool.trim((_POOL_SIZE + 3 * int(self._active.sum())) * min(len(pool.group.queues), 3) + len(missed), centre)
             if len(pool.columns) < count:
                 self._add(pool, missed[~np.isin(missed.sum(axis=1), pool.columns.sum(axis=1))])
         self._master = RestrictedMaster(
@@ -119,27 +123,24 @@ class ColumnGeneration:
             return self._enough(goal, patience, value)
 
         def wanted(value: float) -> float:
-            doubt = min(value - self.estimate, max(self._unit, abs(value)), _DG * max(self._doubt, enough(value)))
-            return _CENTRALITY * max(enough(value), _DOUBT * doubt)
+            doubt = min(value - self.estimate, max(self._unit, abs(value)), 5 * max(self._doubt, enough(value)))
+            return CENTRALITY * max(enough(value), DOUBT * doubt)
 
         relaxed = self.relaxed = self._master.solve(wanted, context.budget)
         promised = self.lagrangian(relaxed.multipliers)
         self._improve(relaxed)
-        if explore and self._reach > _SUSPECT and relaxed.breach > 0.1 * self._unit:
+        if explore and self._reach > 5 * _USUAL_REACH and relaxed.breach > 0.1 * self._unit:
             self._explore(relaxed)
-        before, found = min(self.estimate, self.lagrangian(centre)), self.lagrangian(relaxed.multipliers)
-        self.multipliers, self.estimate = (relaxed.multipliers, found) if found > before else (centre, before)
+        before, found = self._move_centre(relaxed.multipliers)
         self._doubt = relaxed.value - self.estimate
         if self._activate(relaxed):
             return False
         small = enough(relaxed.value)
-        settled, held = relaxed.value - self.estimate <= small, _BREACH * relaxed.breach > small
+        settled, held = relaxed.value - self.estimate <= small, BREACH * relaxed.breach > small
         if held and (settled or promised - found <= 0.5 * max(promised - before, 0.0) < math.inf):
-            self._reach = min(self._reach * _GROW, _MOST_REACH)
-        elif found - before < _BAD * (relaxed.value - before):
-            self._reach = max(self._reach * _SHRINK, 1e-6)
-        elif _BREACH * relaxed.breach < 0.1 * small:
-            self._reach *= _DECAY
+            self._reach = min(2 * self._reach, MOST_REACH)
+        elif before - found > relaxed.value - before:
+            self._reach = max(0.6 * self._reach, 1e-6)
         return settled and not held
 
     def worth_proving(self, goal: float) -> bool:
@@ -151,13 +152,13 @@ class ColumnGeneration:
 
     def prove(self, multipliers: Floats, goal: float, most: int) -> Bound | None:
         """A bound of at least `goal`, by exact pricing. If it fails, any columns that were in the way are added."""
-        context, pools = self._context, self.pools
+        context, pools, self.out_of_boxes = self._context, self.pools, False
         constant = context.rows.constant(multipliers, self.region.shared)
         sizes = np.array([len(pool.group.queues) for pool in pools])
         # A group without columns is asked for just enough.
         least = np.array([pool.least(multipliers) for pool in pools])
         known = constant + sizes @ np.where(least < 1e9, least, 0.0)
-        least = np.where(least < 1e9, least, max(goal - known, 0.0) + self._unit)
+        least = np.where(least < 1e9, least, 2 * max(goal - known, 0.0) + self._unit)
         slack = (constant + sizes @ least - goal) / max(sizes.sum(), 1)
         if not slack > 0:
             return None
@@ -170,10 +171,10 @@ class ColumnGeneration:
             context.work["boxes"] += priced.boxes
             evidence[g] = priced.evidence
             if priced.bound < claims[g]:
-                context.work["failed"] += priced.boxes
+                self.out_of_boxes = priced.boxes >= most and not len(priced.columns)
                 near = pricer.improve(weights, ranges, priced.columns, least[g], 0.01 * slack, _NEIGHBOURS)
                 self._add(pools[g], np.concatenate([priced.columns, near]))
-                cheapest = near[np.argsort(context.rows.kinds[kind].entries(near) @ multipliers)[:_KEEP]]
+                cheapest = near[np.argsort(context.rows.kinds[kind].entries(near) @ multipliers)[:_STARTS]]
                 self._missed[g] = np.concatenate([cheapest, self._missed[g]])[:_MOST_MISSED]
                 self.estimate = min(self.estimate, self.lagrangian(self.multipliers))
                 self._order.insert(0, self._order.pop(self._order.index(g)))
@@ -183,11 +184,18 @@ class ColumnGeneration:
 
     def refute(self, most: int) -> Bound | None:
         """Farkas' lemma: a positive bound without the objective proves that the region holds no plan."""
-        rows, ray = self._context.rows, np.append(0.0, self.multipliers[1:])
+        rows, ray, relaxed = self._context.rows, np.append(0.0, self.multipliers[1:]), self.relaxed
         endless = np.isinf(rows.shared_costs(ray, self.region.shared))
         ray[rows.shared[endless].any(axis=0)] = 0.0
         estimate = min(self.lagrangian(ray), np.abs(ray).sum() + self._unit)
-        return self.prove(ray, 0.1 * estimate, most) if estimate > 1e-9 * np.abs(ray).sum() else None
+        promising = relaxed.breach > 10 * self._unit or estimate > relaxed.value - self.estimate
+        return self.prove(ray, 0.1 * estimate, most) if promising and estimate > 1e-9 * np.abs(ray).sum() else None
+
+    def refute_a_group(self, most: int) -> Bound | None:
+        """With no multipliers every column costs 0, so a positive bound proves that a group has none."""
+        if all(len(pool.columns) for pool in self.pools):
+            return None
+        return self.prove(np.zeros_like(self.multipliers), 0.1 * self._unit, most)
 
     def start(self) -> Start:
         """For the nodes below this one."""
@@ -204,8 +212,16 @@ class ColumnGeneration:
             self.multipliers,
             self._rows_in_use(),
             self.estimate,
-            max(min(self._reach, 10 * _REACH), _REACH),
+            max(min(self._reach, 10 * _USUAL_REACH), _USUAL_REACH),
         )
+
+    def _move_centre(self, multipliers: Floats) -> tuple[float, float]:
+        """Take the multipliers if they are better. Returns the Lagrangian at the old centre, and at them."""
+        before, found = min(self.estimate, self.lagrangian(self.multipliers)), self.lagrangian(multipliers)
+        self.estimate = before
+        if before < found < math.inf:
+            self.multipliers, self.estimate = multipliers, found
+        return before, found
 
     def _enough(self, goal: float, patience: float, value: float) -> float:
         """A gain in the bound that is not worth more rounds."""
@@ -237,7 +253,7 @@ class ColumnGeneration:
             kind, queues, ranges = pool.group
             chance = pool.weights * context.random.uniform(0.1, 1, len(pool.weights))
             starts = pool.columns[np.argsort(-chance)[: _STARTS + 2 * len(queues) - 2]]
-            others = (some[context.random.permutation(len(some))[:_LAND]] for some in (pool.columns, missed))
+            others = (some[context.random.permutation(len(some))[:_STARTS]] for some in (pool.columns, missed))
             starts = np.concatenate([starts, *others])
             weights, precision = context.rows.kinds[kind].weights(relaxed.multipliers), 0.01 * relaxed.error
             level = price + relaxed.error
@@ -251,7 +267,7 @@ class ColumnGeneration:
             kind, _, ranges = pool.group
             pricer, weights = context.pricers[kind], context.rows.kinds[kind].weights(relaxed.multipliers)
             level = min(pool.least(relaxed.multipliers), price) - 0.03 * relaxed.breach
-            priced = pricer.price(weights, ranges, level - relaxed.error, level, _EXPLORED, context.budget, False)
+            priced = pricer.price(weights, ranges, level - relaxed.error, level, _EXPLORED_BOXES, context.budget, False)
             context.work["boxes"] += priced.boxes
             self._add(pool, pricer.improve(weights, ranges, priced.columns, price, 0.01 * relaxed.error, _NEIGHBOURS))
 

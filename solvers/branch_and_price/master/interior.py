@@ -26,7 +26,7 @@ class Program(NamedTuple):
     """Minimise cost·x + ½ stiffness·y², where the rows of x, plus stiffness × y, equal the target.
 
     The y are then also the multipliers of the equations. The dense variables come first, and then the sparse ones.
-    Each is between 0 and its top. But dense variable j is itself the top of the sparse ones from ends[j] to ends[j + 1].
+    Each is between 0 and its top. Dense variable j is itself the top of the sparse ones from ends[j] to ends[j + 1].
     """
 
     dense: Floats
@@ -253,7 +253,7 @@ def _follow(u: Any, dx: float, ds: float, length: float) -> float:
 
 @summing
 def _direction(lp: Program, at: _Iterate) -> float:
-    """From `dy` to the changes in all variables. Returns the length of the step, which is not finite if they are not."""
+    """From `dy` to the changes in all variables. Returns the step's length, or inf if they are not finite."""
     variables, dy, count, length, total = at.variables, at.dy, len(lp.dense), 1 / _TO_BOUNDARY, 0.0
     for j in range(count + 1):
         top = 0.0

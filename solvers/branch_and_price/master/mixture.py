@@ -20,8 +20,8 @@ class Mixture(NamedTuple):
     @classmethod
     def of(cls, pool: Pool, least: float) -> "Mixture":
         used = np.flatnonzero(pool.weights >= min(least, pool.weights.max(initial=0.0)))
-        weights = pool.weights[used]
-        return cls(pool.group, pool.mixed[used], weights * len(pool.group.queues) / (weights.sum() or 1.0))
+        weights = np.maximum(pool.weights[used], 1e-300)
+        return cls(pool.group, pool.mixed[used], len(pool.group.queues) * weights / (weights.sum() or 1.0))
 
     def dealt(self, variables: int) -> Floats:
         """Queues × variables. Each queue takes the heaviest column that is left, and fills up with the nearest."""

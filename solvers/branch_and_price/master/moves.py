@@ -34,7 +34,7 @@ class Moves:
         self._kind, self._pricer, self._ranges, n = rows, pricer, ranges, pricer.movable
         self._low, spans = ranges[0, :n], ranges[1, : rows.variables] - ranges[0, : rows.variables]
         self._moving = slice(n) if spans[:n].all() else np.flatnonzero(spans[:n])
-        self._spans, self.others_vary = spans[self._moving], bool(spans[n:].any())
+        self.others_vary = bool(spans[n:].any())
         places, factors = rows.by_variable
         self.rows: Integers = places[self._moving]
         self._factors = factors[:, self._moving].reshape(len(factors), -1)
@@ -44,11 +44,12 @@ class Moves:
         cells = np.arcsinh(1e9 * np.concatenate([columns[:, n:m], columns[:, first_term:]], axis=1)).round(8).tolist()
         kept = np.array([*{tuple(cell): j for j, cell in enumerate(cells)}.values()], dtype=np.int64)
         origins = columns[kept]
-        loads, prices, closed = self._pricer.cells(weights, self._ranges, origins)
+        loads, prices, tops, closed = self._pricer.cells(weights, self._ranges, origins)
         origins[:, :n], room = self._low, 1 - loads @ self._low
         # A cell without room is a plain column: its moves go nowhere, and its limits are idle.
         roomy = (room > _LEAST_ROOM).all(axis=0) & ~closed
-        spans, room, prices = roomy[:, None] * self._spans, np.where(roomy, room, 1.0), prices * roomy
+        spans = roomy[:, None] * (tops - self._low)[:, self._moving]
+        room, prices = np.where(roomy, room, 1.0), prices * roomy
         loads, terms = loads[:, :, self._moving] * spans, origins[:, first_term:]
         costs = (weights[self._moving] + terms @ weights[m:].reshape(-1, m + 1)[:, self._moving]) * spans
         costs += (prices[:, :, None] * loads).sum(axis=0)

@@ -1,4 +1,4 @@
-"""The decomposition's rows, as the master and the pricers need them: entries from columns, and weights from multipliers."""
+"""The decomposition's rows: a column's entries for the master, and the multipliers' weights for a pricer."""
 
 import math
 from functools import cached_property

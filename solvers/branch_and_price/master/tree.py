@@ -9,6 +9,7 @@ from typing import Protocol
 from queuesplit.models.arrays import Floats
 from queuesplit.models.decomposition.form import Values
 from queuesplit.solvers.branch_and_price.master.branching import Candidate, PseudoCosts, candidates
+from queuesplit.solvers.branch_and_price.master.caps import caps
 from queuesplit.solvers.branch_and_price.master.cell_generation import CellGeneration
 from queuesplit.solvers.branch_and_price.master.generation import PATIENCE, Bound, ColumnGeneration, Context, Start
 from queuesplit.solvers.branch_and_price.master.mixture import Mixture, dealt_out
@@ -18,7 +19,10 @@ from queuesplit.solvers.branch_and_price.pricing.pricer import CellPricer
 _ROUNDS, _ROOT_ROUNDS = 40, 400
 """After so many, a branch gains more than further rounds."""
 _BOXES = 100_000
-"""For one group's proof, before a branch is tried instead."""
+"""For one group's proof at first. The limit follows the largest proof so far."""
+_STAGE_GROWTH = 100
+_LAST_TRIES = 3
+"""So many times a node that offers no branch is solved again, to full precision."""
 _UNPROVED_ROUNDS = 60
 _PROVING_SHARE = 0.1
 """Of the effort, for bounds on nodes that stay open. Only a run that ends early needs them."""
@@ -73,12 +77,14 @@ class RegionTree:
         """No bound above `cutoff` is asked for."""
         self._context, self._plans, self._gap, self._cutoff = context, plans, gap, cutoff
         self._rules = rules
-        self._generation = CellGeneration if isinstance(context.pricers[0], CellPricer) else ColumnGeneration
+        cells = any(isinstance(pricer, CellPricer) for pricer in context.pricers)
+        self._generation = CellGeneration if cells else ColumnGeneration
         self.root = TreeNode(self._narrowed(Region.root(context.rows.form, context.pricers)), None, start, -math.inf)
         self._heap: list[tuple[float, int, TreeNode]] = []
         self._pseudo_costs, self._made = PseudoCosts(), 0
         self._current: tuple[TreeNode, Iterator[None]] | None = None
-        self._proving = 0.0
+        self._proving, self._boxes = 0.0, _BOXES
+        self._capped_at = math.nan
         self._push(self.root)
 
     @property
@@ -105,13 +111,15 @@ class RegionTree:
     @property
     def _unit(self) -> float:
         """The size of the objective."""
-        sizes = (abs(self._plans.value), min(abs(self.root.estimate), 1.0))
-        return next((max(size, 1e-6) for size in sizes if size < math.inf), 1.0)
+        value, estimate = self._plans.value, self.root.estimate
+        if value < math.inf:  # A first plan may be many times too dear.
+            return max(min(value, 3 * estimate) if estimate > 1e-3 * abs(value) else abs(value), 1e-6)
+        return max(min(abs(estimate), 1.0), 1e-6)
 
     def step(self) -> None:
         """One round on the most promising node, or a proof for the node that holds the lower bound down."""
         before = self._context.effort
-        if self._proving < _PROVING_SHARE * (before - _UNPROVED_ROUNDS) and self.raise_lower():
+        if self._proving < _PROVING_SHARE * (before - _UNPROVED_ROUNDS) and self._raise_lower():
             self._proving += self._context.effort - before + 1
             return
         if self._current is None:
@@ -120,7 +128,7 @@ class RegionTree:
         if next(self._current[1], True):
             self._current = None
 
-    def raise_lower(self) -> bool:
+    def _raise_lower(self) -> bool:
         """Prove most of an estimate, on the way to the leaf with the least bound. Returns False if there is none."""
         path = [self.root]
         while path[-1].sides:
@@ -135,73 +143,113 @@ class RegionTree:
         if not useful:
             return False
         node = useful[0]
-        assert node.start is not None
-        node.provable = False
-        generation = self._generation(self._context, node.region, node.start, self._unit, self._precision)
-        allowance = node.estimate - aim(node)
+        generation, slack, node.provable = self._generation_at(node), node.estimate - aim(node), False
         for _ in range(8):
-            estimate = min(node.estimate, generation.lagrangian(node.start.multipliers))
-            if estimate - allowance <= lower or self._context.budget.expired:
+            level = min(node.estimate, generation.lagrangian(generation.multipliers)) - slack
+            if level <= lower or self._context.budget.expired or self._prove(node, generation, level, _BOXES):
                 break
-            if bound := generation.prove(node.start.multipliers, estimate - allowance, _BOXES):
-                self._record(node, bound)
-                break
-            allowance *= 1.5
+            slack *= 10 if generation.out_of_boxes else 1.5
         return True
 
     def _rounds(self, node: TreeNode) -> Iterator[None]:
         """Close or split the node. It pauses after each round, so that the run can end there and go on later."""
-        context, inherited, boxes = self._context, node.estimate, _BOXES
         if node.lower >= self._goal:
             return
-        assert node.start is not None
-        context.work["nodes"] += 1
-        generation = self._generation(context, node.region, node.start, self._unit, self._precision)
+        self._context.work["nodes"] += 1
+        self._renew_caps()
+        generation, inherited = self._generation_at(node), node.estimate
+        if bound := generation.refute_a_group(self._boxes):
+            self._record(node, bound)
+            return
         patience, most = (PATIENCE, _ROUNDS) if node.parent else (generation.first_patience, _ROOT_ROUNDS)
+        last_tries = _LAST_TRIES
         for number in range(1, 10 * most):
-            goal, unit = self._goal, self._unit
+            goal = self._goal
             converged = generation.round(goal, patience, goal == math.inf or not node.parent) or number % most == 0
             if math.isfinite(generation.estimate) and (generation.estimate > node.estimate or not node.provable):
                 node.estimate, node.start, node.provable = generation.estimate, generation.start(), True
-            bound, before = None, generation.estimate
-            if goal < math.inf and (generation.worth_proving(goal) or (converged and before > goal)):
-                bound = generation.prove(generation.multipliers, goal, boxes)
-                converged = generation.estimate == before and not context.budget.expired
-                node.estimate = min(node.estimate, generation.estimate)
-            elif goal == math.inf and generation.relaxed.breach > 10 * unit:
-                bound = generation.refute(boxes)
-            if bound:
-                if generation.relaxed.value < self._plans.value - 0.02 * self._precision:
-                    self._candidates(generation, 0.0)
-                self._learn(node, inherited, min(generation.relaxed.value, goal + (goal - inherited)))
-                self._record(node, bound)
-                node.start, node.provable = None, False
+            before = generation.estimate
+            yield from self._try_to_prove(node, generation, goal, converged)
+            if node.lower >= goal:
+                self._close(node, generation, inherited)
                 return
-            if converged and not node.parent and node.lower == -math.inf and not context.budget.expired:
-                # The whole tree rests on the root's columns, so see that the heuristics missed none.
-                before = generation.estimate
-                aim = min(before, goal) - max(self._precision, 0.1 * min(abs(goal - before), 0.1 * unit))
-                if bound := generation.prove(generation.multipliers, aim, boxes):
-                    self._record(node, bound)
-                converged = generation.estimate == before or number > most
+            # A proof that failed may have found columns, and then the rounds go on.
+            converged &= (generation.estimate == before or number > most) and not self._context.budget.expired
             if converged or (node.parent is None and number % generation.look_every == 0):
                 found = self._candidates(generation, patience)
                 gained = 0.0 if goal == self._goal else goal - self._goal
-                if converged and (not gained or gained <= patience * min(goal - generation.relaxed.value, unit)):
+                if converged and (not gained or gained <= patience * min(goal - generation.relaxed.value, self._unit)):
                     if found or node.sequel:
                         self._learn(node, inherited, generation.relaxed.value)
-                        node.estimate = max(generation.estimate, inherited)
-                        node.start = generation.start()
+                        node.estimate, node.start = max(generation.estimate, inherited), generation.start()
                         self._split(node, max(found, key=self._pseudo_costs.expected, default=None))
                         return
-                    if not patience and boxes > 30 * _BOXES:
+                    if not last_tries:
                         break
-                    patience, boxes = 0.0, 4 * boxes
+                    patience, last_tries = 0.0, last_tries - 1
             yield None
         node.estimate, node.start, node.provable = generation.estimate, generation.start(), True
-        goal = min(node.estimate, self._goal) - self._precision
-        if math.isfinite(goal) and (bound := generation.prove(generation.multipliers, goal, _BOXES)):
+        if math.isfinite(goal := min(node.estimate, self._goal) - self._precision):
+            self._prove(node, generation, goal, self._boxes)
+
+    def _renew_caps(self) -> None:
+        """Only between nodes, so that a node's columns stay columns. A plan's value narrows only shared variables."""
+        form = self._context.rows.form
+        value = self._plans.value if form.shared.ranges.size else math.inf
+        if value != self._capped_at:
+            self._capped_at = value
+            for pricer, its in zip(self._context.pricers, caps(form, value), strict=True):
+                pricer.cap(its)
+
+    def _generation_at(self, node: TreeNode) -> ColumnGeneration:
+        assert node.start is not None
+        return self._generation(self._context, node.region, node.start, self._unit, self._precision)
+
+    def _try_to_prove(
+        self, node: TreeNode, generation: ColumnGeneration, goal: float, converged: bool
+    ) -> Iterator[None]:
+        """Prove the goal if the estimate has passed it, or that there is no plan, or else the root's first bound."""
+        estimate, aim = generation.estimate, -math.inf
+        if goal == math.inf and (bound := generation.refute(self._boxes)):
             self._record(node, bound)
+        elif goal < math.inf and (generation.worth_proving(goal) or (converged and estimate > goal)):
+            aim = goal
+        elif converged and not node.parent and node.lower == -math.inf:
+            # The whole tree rests on the root's columns, so see that the heuristics missed none.
+            aim = min(estimate, goal) - max(self._precision, 0.1 * min(abs(goal - estimate), 0.1 * self._unit))
+        if math.isfinite(aim) and not self._prove(node, generation, aim, self._boxes) and generation.out_of_boxes:
+            # A branch would leave the proofs more slack, unless the columns already agree.
+            slack = max(estimate - aim, self._precision)
+            if not node.parent or all(each.score < 10 * slack for each in self._candidates(generation, PATIENCE)):
+                yield from self._prove_by_stages(node, generation, aim)
+        node.estimate = min(node.estimate, generation.estimate)
+
+    def _prove_by_stages(self, node: TreeNode, generation: ColumnGeneration, aim: float) -> Iterator[None]:
+        """Each stage leaves a quarter of the slack of the last, so that a run which is stopped has a bound."""
+        while node.lower < (aim := min(aim, self._goal)):
+            slack = min(generation.estimate - node.lower, 0.5 * self._unit) / 4
+            goal = aim if generation.estimate - aim > 0.5 * slack else generation.estimate - slack
+            if self._prove(node, generation, goal, _STAGE_GROWTH * self._boxes):
+                yield None
+            elif self._context.budget.expired:
+                yield None  # The stage is repeated if the run is resumed.
+            else:
+                return
+
+    def _prove(self, node: TreeNode, generation: ColumnGeneration, goal: float, most: int) -> bool:
+        before = self._context.work["boxes"]
+        if bound := generation.prove(generation.multipliers, goal, most):
+            self._boxes = max(self._boxes, self._context.work["boxes"] - before)
+            self._record(node, bound)
+        return bound is not None
+
+    def _close(self, node: TreeNode, generation: ColumnGeneration, inherited: float) -> None:
+        """Its solution may still be a plan that is better by less than the gap."""
+        value, goal = generation.relaxed.value, self._goal
+        if value < self._plans.value - 0.02 * self._precision and node.lower < math.inf:
+            self._candidates(generation, 0.0)
+        self._learn(node, inherited, min(value, goal + (goal - inherited)))
+        node.start, node.provable = None, False
 
     def _candidates(self, generation: ColumnGeneration, patience: float) -> list[Candidate]:
         """The branches that would cut off the master's solution. On the way, that solution is tried as a plan."""

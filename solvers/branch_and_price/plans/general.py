@@ -12,6 +12,8 @@ from queuesplit.solvers.branch_and_price.pricing.formula.pricer import FormulaPr
 
 _TOLERANCE = 1e-9
 _SHARE = 0.15
+_RESTARTS = 4
+"""SLSQP does better afresh, on the variables that still move, than with more iterations."""
 
 
 class GeneralPlans:
@@ -56,10 +58,16 @@ class GeneralPlans:
         """Returns the effort that it took."""
         self.offer(near)
         unit = max(abs(self.value), 1e-6) if self.value < math.inf else 1.0
-        problem = LocalProblem(self._form, self._formulas, near, unit)
-        if found := problem.solve():
-            self.offer(found)
-        return problem.effort
+        effort = 0.0
+        for _ in range(_RESTARTS):
+            problem = LocalProblem(self._form, self._formulas, near, unit)
+            found = problem.solve()
+            effort += problem.effort
+            if found is not None:
+                self.offer(near := found)
+            if found is None or not problem.unfinished or self._form.rows(near)[0] + self._form.offset > self.value:
+                break
+        return effort
 
     def _snapped(self, values: Values) -> Values:
         """The values within their ranges, and on them where only rounding keeps them off."""

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from queuesplit.models.arrays import Floats
 from queuesplit.models.decomposition.form import Decomposition, Kind, Values
 from queuesplit.models.decomposition.tape import LINEAR
+from queuesplit.models.formulation.linear_programs import minimised
 
 _WHOLE = 1e-6
 _SECONDS, _NODES = 0.5, 200
@@ -62,14 +62,17 @@ class Rounding:
             ([-identity, identity, None], -point, np.full(size, np.inf)),
         ]
         rows, lows, highs = zip(*blocks, strict=True)
-        found = milp(
+        found = minimised(
             np.repeat([0.0, 1.0, -_REWARD], [size, size, queues]),
-            constraints=LinearConstraint(sparse.block_array(rows, format="csr"), np.hstack(lows), np.hstack(highs)),
-            integrality=np.append(self._integer, np.zeros(size + queues)),
-            bounds=Bounds(*np.hstack([self._ranges, np.repeat([[0, 0], [np.inf, _MOST_KEPT]], [size, queues], 1)])),
-            options={"time_limit": _SECONDS, "node_limit": _NODES, "mip_rel_gap": 0.01},
+            sparse.block_array(rows, format="csc"),
+            np.array([np.hstack(lows), np.hstack(highs)]),
+            np.hstack([self._ranges, np.repeat([[0, 0], [np.inf, _MOST_KEPT]], [size, queues], 1)]),
+            np.append(self._integer, np.zeros(size + queues, dtype=bool)),
+            time_limit=_SECONDS,
+            mip_max_nodes=_NODES,
+            mip_rel_gap=0.01,
         )
-        return None if found.x is None else found.x[:size]
+        return None if found is None else found[:size]
 
 
 def _linear_steps(kind: Kind) -> tuple[Floats, Floats]:

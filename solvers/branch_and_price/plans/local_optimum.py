@@ -76,6 +76,7 @@ class LocalProblem:
         self._bounds = np.hstack([*(queue.bounds for queue in self._queues), ranges[:, self._moving]]) / self._units
         self._limits = np.hstack([form.limits, *(queue.limits for queue in self._queues)])
         self._last: tuple[bytes, Any] = (b"", None)
+        self.unfinished = False
         self.effort = 3.0
         """In rounds of the master."""
 
@@ -93,6 +94,7 @@ class LocalProblem:
                 constraints=self._constraints(),
                 options={"maxiter": 40, "ftol": 1e-11},
             )
+        self.unfinished = not found.success
         self.effort += found.nfev * len(self._queues) / 15 + found.nit * (len(self._start) / 50) ** 3 / 4
         point = np.clip(found.x, *self._bounds)
         # SLSQP leaves a variable a rounding error away from its bound.

@@ -6,8 +6,18 @@ A column is one queue, as a row of coordinates: its variables, then its sums, th
 
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
+import numpy as np
+
 from queuesplit.models.arrays import Floats, Mask
 from queuesplit.solvers.runtime.budget import Budget
+
+LEEWAY = 1.04
+"""A column may pass a cap by this factor. Bounds take the caps at a box's least terms, so no box need be narrower."""
+
+
+def greatest_terms(caps: Floats, least_variables: Floats) -> Any:
+    with np.errstate(divide="ignore"):
+        return np.where(least_variables > 0, caps / least_variables, np.inf).min(axis=-1, initial=np.inf)
 
 
 class Priced(NamedTuple):
@@ -26,6 +36,9 @@ class Pricer(Protocol):
     """Per coordinate. A column may hold fractions there, which the tree then branches on."""
     branchable: Mask
     """The coordinates whose ranges the pricer keeps to."""
+
+    def cap(self, caps: Floats) -> None:
+        """From now on, leave out the columns in which a variable times a term is above these: terms × variables."""
 
     def columns(self, variables: Floats, ranges: Floats) -> Floats:
         """Columns within the ranges that have these variables, or nearly. Those that cannot be made are left out."""
@@ -54,6 +67,8 @@ class Cells(NamedTuple):
     """Limits × columns × those variables. A limit holds if the variables times their loads sum to at most 1."""
     prices: Floats
     """Limits × columns: a guess of each limit's multiplier."""
+    tops: Floats
+    """Columns × those variables: how high each may go."""
     closed: Mask
     """The columns in which nothing can move, such as an empty queue without capacity."""
 

@@ -27,6 +27,8 @@ class FormulaQueue(NamedTuple):
     linear: Floats
     factors: Floats
     """Terms × (variables + 1). The last is the constant."""
+    caps: Floats
+    """Terms × variables, or no rows if there are none."""
 
 
 class Simplex(NamedTuple):

@@ -34,6 +34,7 @@ from queuesplit.solvers.branch_and_price.pricing.formula.points import (
     product,
     write_column,
 )
+from queuesplit.solvers.branch_and_price.pricing.pricer import LEEWAY
 from queuesplit.solvers.runtime.compiling import inner, kernel
 
 _ATTEMPTS = 3
@@ -78,9 +79,7 @@ def search(
 
     Returns the depth, which is 0 once the goal is proved and -1 if it cannot be; the boxes done; and the best cost.
     """
-    m, d, best, done = len(queue.linear), len(queue.sums), math.inf, 0
-    for i in range(m):
-        lp.low[i], lp.high[i] = queue.ranges[0, i], queue.ranges[1, i]
+    d, best, done = len(queue.sums), math.inf, 0
     while depth > 0 and done < most and best >= level:
         depth -= 1
         box, end, at = work.stack[depth], EMPTY, 0.0
@@ -88,7 +87,7 @@ def search(
             end = BOUNDED
             if not _reaches(queue, lp, work, box, work.guesses[depth], goal):
                 cost, excess = evaluate(queue, lp.point, work.values)
-                if excess <= TOLERANCE and cost < best:
+                if excess <= TOLERANCE and cost < best and _within_caps(queue, lp.point, work.values):
                     best = cost
                     write_column(queue, lp.point, work.values, work.best)
                 end, at = _cut(queue, work, box, work.guesses[depth])
@@ -104,6 +103,15 @@ def search(
             _write(work, record, done, end, at)
         done += 1
     return depth, done, best
+
+
+@inner
+def _within_caps(queue: FormulaQueue, y: Floats, values: Floats) -> bool:
+    for t in range(len(queue.caps)):
+        for i in range(len(queue.linear)):
+            if y[i] * values[queue.terms[t]] > LEEWAY * queue.caps[t, i]:
+                return False
+    return True
 
 
 @inner
@@ -164,6 +172,11 @@ def _set_omega(work: Search, t: int, wanted: float) -> None:
 def _load_rows(queue: FormulaQueue, lp: Simplex, work: Search, box: Floats) -> int:
     """A row for each sum, and one for each term whose range cuts the box. Returns their number."""
     m, rows, forms = len(queue.linear), len(queue.sums), work.forms
+    for i in range(m):
+        lp.low[i], lp.high[i] = queue.ranges[0, i], queue.ranges[1, i]
+        for t in range(len(queue.caps)):
+            if forms[queue.terms[t], LOW] > 0:
+                lp.high[i] = max(lp.low[i], min(lp.high[i], queue.caps[t, i] / forms[queue.terms[t], LOW]))
     for k in range(rows):
         lp.low[m + k], lp.high[m + k] = box[0, k], box[1, k]
     for t in range(len(queue.terms)):

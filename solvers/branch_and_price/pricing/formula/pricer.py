@@ -10,7 +10,7 @@ from queuesplit.models.proofs.model_certificate import BOUNDED, BoxTrees
 from queuesplit.solvers.branch_and_price.pricing.formula import boxes, descent, points
 from queuesplit.solvers.branch_and_price.pricing.formula.arrays import SLOPES, FormulaQueue, Simplex
 from queuesplit.solvers.branch_and_price.pricing.formula.enclosures import SPARE_ROWS
-from queuesplit.solvers.branch_and_price.pricing.pricer import Priced
+from queuesplit.solvers.branch_and_price.pricing.pricer import Priced, greatest_terms
 from queuesplit.solvers.runtime.budget import Budget
 
 _MOST_DEPTH = 1500
@@ -43,6 +43,7 @@ class FormulaPricer:
         self._tape = np.array(tape.steps, dtype=np.int64), np.array(tape.numbers, dtype=float)
         self._terms, self._sums = np.array(kind.terms, dtype=np.int64), np.array(kind.sums, dtype=float, order="C")
         self._no_weights = np.zeros(kind.entries.shape[1])
+        self._caps = np.zeros((0, m))
         rows, zeros = d + terms, np.zeros
         self._lp = Simplex(
             np.vstack([self._sums, zeros((terms, m))]),
@@ -79,6 +80,10 @@ class FormulaPricer:
             zeros(_MOST_COLUMNS),
         )
         self._slice = max(10, _SLICE // ((m + steps) * max(rows, 1) * 2**self._bits // 4 + 1))
+
+    def cap(self, caps: Floats) -> None:
+        """The search for columns keeps only to what they imply for the terms."""
+        self._caps = caps if np.isfinite(caps).any() else caps[:0]
 
     def columns(self, variables: Floats, ranges: Floats) -> Floats:
         columns, excesses, _ = self.completed(np.clip(variables, *ranges[:, : self._m]), ranges)
@@ -141,6 +146,8 @@ class FormulaPricer:
         limits[:, self._steps[d:]] = ranges[:, m + d :]
         limits[0, :d] = np.maximum(limits[0, :d], ranges[0, m : m + d])
         limits[1, :d] = np.minimum(limits[1, :d], ranges[1, m : m + d])
+        if narrowed and len(self._caps):
+            limits[1, self._terms] = np.minimum(limits[1, self._terms], greatest_terms(self._caps, ranges[0, :m]))
         if narrowed:
             least, most = _reach(self._sums, ranges[:, :m])
             low, high = np.maximum(limits[0, :d], least), np.minimum(limits[1, :d], most)
@@ -156,6 +163,7 @@ class FormulaPricer:
             ranges[:, :m].copy(),
             weights[:m],
             factors,
+            self._caps,
         )
 
 

@@ -128,7 +128,7 @@ def _ratio_test(lp: Simplex, size: int, row: int, excess: float, lacking: float)
 
 @summing
 def certain_bound(lp: Simplex, rows: int, short: bool) -> float:
-    """The bound of the present multipliers, worked out afresh and less any rounding. `short` ones take half the room."""
+    """The bound of the present multipliers, worked out afresh and less any rounding. `short` ones are float32."""
     m, bound, size = len(lp.cost), 0.0, 0.0
     for i in range(m):
         lp.ratios[i] = lp.cost[i]

@@ -23,9 +23,10 @@ _MOST_STEPS, _MOST_PASSES = 40, 4
 _OVERSHOOT = 1.3
 
 
-MOMENT, WORK, PER_WAIT, PER_CAPACITY, PAID, LOW, HIGH, SLOTS, CHOSEN, MIXED, HEAVIER = range(ROWS := 11)
-"""The rows of `Pricing.types`: a, b, c, d and π; the range of each share; how much of `room` a type takes if the queue
-serves it; and three sets of shares that the kernels fill in. One array compiles much faster than eleven."""
+MOMENT, WORK, PER_WAIT, PER_CAPACITY, PAID, LOW, TOP, CAP, SLOTS, HIGH, CHOSEN, MIXED, HEAVIER = range(ROWS := 13)
+"""The rows of `Pricing.types`: a, b, c, d and π; the range of each share, and the cap on it times the wait; and how
+much of `room` a type takes if the queue serves it. The kernels fill in the rest: each share's top at the present wait,
+and three sets of shares. One array compiles much faster than thirteen."""
 
 
 class Pricing(NamedTuple):
@@ -100,6 +101,13 @@ def corners_of(p: Pricing, u0: float, u1: float, v0: float, v1: float) -> Corner
         Corner(long, inverse + fall * dv, both + drop * dv, size, small, p.q * long + for_small),
         Corner(long, inverse, both, size + growth * dv, large, p.q * long + for_large),
     )
+
+
+@summing
+def apply_caps(types: Floats, wait: float) -> None:
+    per_wait = 1 / max(wait, 1e-100)
+    for i in range(types.shape[1]):
+        types[HIGH, i] = max(types[LOW, i], min(types[TOP, i], types[CAP, i] * per_wait))
 
 
 @inner

@@ -7,13 +7,15 @@ import numpy as np
 
 from queuesplit.models.arrays import Floats
 from queuesplit.solvers.branch_and_price.pricing.knapsack.box_bound import (
+    CAP,
     CHOSEN,
     HEAVIER,
-    HIGH,
     LOW,
     MIXED,
     PER_WAIT,
+    TOP,
     Pricing,
+    apply_caps,
     at_corner,
     best_z,
     cheapest,
@@ -29,6 +31,7 @@ from queuesplit.solvers.branch_and_price.pricing.knapsack.columns import (
     keep,
     point,
 )
+from queuesplit.solvers.branch_and_price.pricing.pricer import LEEWAY
 from queuesplit.solvers.runtime.compiling import inner, kernel
 
 MOST_DEPTH = 200
@@ -91,7 +94,8 @@ def search(p: Pricing, aim: Aim, work: Workspace, state: State) -> State:
         wait = min(max(starts[start, WAIT], p.shortest), p.longest)
         capacity = min(max(starts[start, CAPACITY], p.smallest), p.largest)
         for i in range(types.shape[1]):
-            types[MIXED, i] = min(max(starts[start, SHARES + i], types[LOW, i]), types[HIGH, i])
+            types[MIXED, i] = min(max(starts[start, SHARES + i], types[LOW, i]), types[TOP, i])
+        apply_caps(types, wait / LEEWAY)
         count, best, w, z = _visit(p, aim, work.found, wait, capacity, max(p.nu, 1.0), 0.0, count, best, True)
         work.prices[start, 0], work.prices[start, 1] = w, z
     known = best if len(starts) else state.known
@@ -101,6 +105,7 @@ def search(p: Pricing, aim: Aim, work: Workspace, state: State) -> State:
         u0, u1, v0, v1 = box[0], box[1], box[2], box[3]
         width, u, v = max(u1 - u0, v1 - v0), _middle(u0, u1), _middle(v0, v1)
         enough, corners, used = _enough(aim, known, best, width), corners_of(p, u0, u1, v0, v1), 2 if v0 == v1 else 4
+        apply_caps(types, np.exp(u0))
         bound, z, w, _, _, _ = best_z(p, corners, used, box[4], box[5], enough)
         row[0], row[1], row[2], row[3], row[4], row[5] = LEAF, z, w, w, w, w
         if bound >= enough or (width < 1 and per_corner(p, corners, used, z, enough, row[2:]) >= enough):
@@ -111,15 +116,17 @@ def search(p: Pricing, aim: Aim, work: Workspace, state: State) -> State:
         if by_wait and v0 < v1 and (w + z) * np.exp(v1) <= aim.tolerance:
             # Where w, z and the weight on waiting are 0, as in an empty queue, the wait makes no difference.
             cheapest(p, corners[1], z, 0.0)
-            weight = p.q
+            weight, longest, capped = p.q, np.exp(u1), False
             for i in range(types.shape[1]):
                 weight += types[PER_WAIT, i] * types[CHOSEN, i]
-            by_wait = weight > 0 and (u0 == -math.inf or weight * (np.exp(u1) - np.exp(u0)) > aim.tolerance)
+                capped |= types[CHOSEN, i] * longest > LEEWAY * types[CAP, i]
+            by_wait = capped or (weight > 0 and (u0 == -math.inf or weight * (longest - np.exp(u0)) > aim.tolerance))
         at, side = (u, u1 - u0) if by_wait else (v, v1 - v0)
         if not side >= _NARROWEST or abs(at) > FARTHEST or depth == MOST_DEPTH:
             depth = depth - 1 if aim.goal == -math.inf else -1
             continue
 
+        apply_caps(types, np.exp(u) / LEEWAY)
         ceiling = aim.level if aim.coarse < width < math.inf else best
         if at_corner(p, point(p, np.exp(u), np.exp(v)), w, z)[0] < ceiling:
             count, best, _, _ = _visit(p, aim, work.found, np.exp(u), np.exp(v), w, z, count, best, False)

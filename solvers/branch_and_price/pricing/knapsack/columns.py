@@ -8,15 +8,16 @@ from queuesplit.models.arrays import Floats
 from queuesplit.models.queues.allocation import slack_at_price
 from queuesplit.models.queues.pollaczek_khinchine import capacity_for_wait, queue_wait
 from queuesplit.solvers.branch_and_price.pricing.knapsack.box_bound import (
+    CAP,
     CHOSEN,
     HEAVIER,
-    HIGH,
     MIXED,
     MOMENT,
     PAID,
     PER_CAPACITY,
     PER_WAIT,
     SLOTS,
+    TOP,
     WORK,
     Bracket,
     Corner,
@@ -24,6 +25,7 @@ from queuesplit.solvers.branch_and_price.pricing.knapsack.box_bound import (
     best_w,
     cheapest,
 )
+from queuesplit.solvers.branch_and_price.pricing.pricer import LEEWAY
 from queuesplit.solvers.runtime.compiling import inner, summing
 
 COST, WAIT, CAPACITY, SHARES = range(4)
@@ -69,9 +71,12 @@ def best_column(p: Pricing, row: int, guess: float, nudge: float) -> tuple[float
         x = types[row, i]
         A, B, paid = A + x * types[MOMENT, i], B + x * types[WORK, i], paid + x * types[PAID, i]
         C, D = C + x * types[PER_WAIT, i], D + x * types[PER_CAPACITY, i]
-    left = p.room
+    left, longest = p.room, p.longest
+    for i in range(types.shape[1]):
+        if types[row, i] * longest > LEEWAY * types[CAP, i]:
+            longest = LEEWAY * types[CAP, i] / types[row, i]
     for i in range(types.shape[1] if left < math.inf else 0):
-        left -= types[SLOTS, i] * types[row, i] / max(types[HIGH, i], 1e-30)
+        left -= types[SLOTS, i] * types[row, i] / max(types[TOP, i], 1e-30)
     if left < -1e-9:
         return math.inf, 0.0, 0.0
     price = p.nu + (p.e * p.exponent * max(guess, 1e-60) ** (p.exponent - 1) if p.e > 0 else 0.0)
@@ -81,12 +86,12 @@ def best_column(p: Pricing, row: int, guess: float, nudge: float) -> tuple[float
             capacity = B + slack_at_price(A * (C + p.q + nudge), B, D, price)[0]
             if p.shortest > 0:  # The column must claim that wait anyway.
                 capacity = min(capacity, max(capacity_for_wait(A, B, p.shortest), np.sqrt(D / price)))
-            needed = max(capacity_for_wait(A, B, p.longest), B / p.utilization, p.smallest)
+            needed = max(capacity_for_wait(A, B, longest), B / p.utilization, p.smallest)
             capacity = min(max(capacity, needed), p.largest)
         wait = max(queue_wait(A, capacity, capacity - B), p.shortest)
-        if not (capacity > B and p.utilization * capacity * (1 + 1e-11) >= B and wait <= p.longest * (1 + 1e-9)):
+        if not (capacity > B and p.utilization * capacity * (1 + 1e-11) >= B and wait <= longest * (1 + 1e-9)):
             return math.inf, 0.0, 0.0
-        wait = min(wait, p.longest)
+        wait = min(wait, longest)
     cost = C * wait + (D / capacity if D > 0 else 0.0) + p.nu * capacity + _fixed_cost(p, wait, capacity)
     return cost - paid, wait, capacity
 

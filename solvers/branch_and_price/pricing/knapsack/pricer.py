@@ -22,7 +22,7 @@ from queuesplit.solvers.branch_and_price.pricing.knapsack.box_search import (
     search,
 )
 from queuesplit.solvers.branch_and_price.pricing.knapsack.columns import CAPACITY, SHARES, WAIT
-from queuesplit.solvers.branch_and_price.pricing.pricer import Cells, Priced, Pricer
+from queuesplit.solvers.branch_and_price.pricing.pricer import LEEWAY, Cells, Priced, Pricer, greatest_terms
 from queuesplit.solvers.runtime.budget import Budget
 
 SERVED = 1e-300
@@ -82,23 +82,29 @@ class KnapsackPricer:
         self.branchable[self._wait] = True
         self._types = np.zeros((rows.ROWS, n))
         self._types[rows.MOMENT], self._types[rows.WORK] = queue.moments, queue.work
+        self._types[rows.CAP] = math.inf
         self._stack, self._record = np.zeros((MOST_DEPTH + 1, 6)), np.zeros((min(1 + _SLICE // n, _BOXES), 6))
         self._no_columns = np.zeros((0, SHARES + n))
         self._weights = self._ranges = np.zeros(0)
         self._costs, self._limits = (0.0, 0.0, 0.0, 1.0), (1.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
+    def cap(self, caps: Floats) -> None:
+        self._types[rows.CAP], self._ranges = caps[self._queue.wait, : self._n], np.zeros(0)
+        if self._recorder:
+            self._recorder.cap(caps)
+
     def columns(self, variables: Floats, ranges: Floats) -> Floats:
         p, n = self._pricing(self._weights, ranges), self._n
         found = np.empty((len(variables), SHARES + n))
-        x = found[:, SHARES:] = np.clip(variables[:, :n], p.types[rows.LOW], p.types[rows.HIGH])
+        x = found[:, SHARES:] = np.clip(variables[:, :n], p.types[rows.LOW], p.types[rows.TOP])
         capacity = found[:, CAPACITY] = np.clip(variables[:, -1] * self._queue.unit, p.smallest, p.largest)
         A, B = p.types[: rows.WORK + 1] @ x.T
         with np.errstate(divide="ignore", invalid="ignore"):
             wait = np.where(B > 0, queue_wait(A, capacity, capacity - B), 0.0)
         found[:, WAIT] = np.clip(wait, p.shortest, p.longest)
-        fits = (wait >= 0) & (wait < math.inf) & (wait <= p.longest * (1 + 1e-9))
+        fits = (wait >= 0) & (p.shortest <= p.longest) & (wait < math.inf) & (wait <= p.longest * (1 + 1e-9))
         fits &= (p.utilization * capacity * (1 + 1e-11) >= B) & (x @ self._slots_per_share() <= p.room + 1e-9)
-        return self._completed(found[fits])
+        return self._completed(found[fits & (x <= self._tops(found[:, WAIT], ranges) * (1 + 1e-9)).all(axis=1)])
 
     def improve(
         self, weights: Floats, ranges: Floats, starts: Floats, level: float, precision: float, most: int
@@ -111,6 +117,8 @@ class KnapsackPricer:
         self, weights: Floats, ranges: Floats, starts: Floats, level: float, tolerance: float, most: int, budget: Budget
     ) -> Priced:
         p, aim = self._pricing(weights, ranges), Aim(-math.inf, float(level), float(tolerance), _SLACK, _COARSE)
+        if p.shortest > p.longest:
+            return Priced(self._completed(self._no_columns), -math.inf, 0)
         work = self._workspace(self._starts(starts), most)
         state = search(p, aim, work, State(self._begin(p), 0, aim.level, aim.level, 0))
         while state.depth > 0 and state.boxes < _EASINGS * _BOXES and not budget.expired:
@@ -121,6 +129,7 @@ class KnapsackPricer:
     def admits(self, ranges: Floats, columns: Floats) -> Mask:
         kept, (low, high) = columns[:, self.branchable], ranges[:, self.branchable]
         inside = ((kept >= low * (1 - 1e-9) - SERVED) & (kept <= high * (1 + 1e-9))).all(axis=1)
+        inside &= (columns[:, : self._n] <= self._tops(columns[:, self._wait], ranges) * (1 + 1e-9)).all(axis=1)
         if self._queue.room < math.inf:
             room = self._pricing(self._weights, ranges).room
             inside &= columns[:, : self._n] @ self._slots_per_share() <= room + 1e-9
@@ -139,7 +148,7 @@ class KnapsackPricer:
         if 0 < p.room < math.inf:
             loads.append(np.broadcast_to(self._slots_per_share() / p.room, busy.shape))
             guesses.append(np.zeros(len(columns)))
-        return Cells(np.array(loads), np.array(guesses), closed)
+        return Cells(np.array(loads), np.array(guesses), self._tops(columns[:, self._wait], ranges), closed)
 
     def price(
         self, weights: Floats, ranges: Floats, goal: float, level: float, most: int, budget: Budget, record: bool
@@ -147,6 +156,8 @@ class KnapsackPricer:
         if record and self._recorder:
             return self._recorder.price(weights, ranges, goal, level, most, budget, record)
         p, work, slices = self._pricing(weights, ranges), self._workspace(self._no_columns, 3), []
+        if p.shortest > p.longest and not record:
+            return Priced(self._no_columns, goal, 0)
         aim = Aim(float(goal), float(level), float(level - goal), 0.0, math.inf)
         state = State(self._begin(p), 0, aim.level, aim.level, 0)
         while state.depth > 0 and state.boxes < most and not budget.expired:
@@ -171,12 +182,13 @@ class KnapsackPricer:
             self._costs = nu, float(factors[queue.wait, m]), float(factors[term, m] * factor), exponent
         if ranges is not self._ranges:
             self._ranges, shares = ranges, ranges[:, :n]
-            types[rows.LOW : rows.HIGH + 1], room = np.where(shares == SERVED, 0.0, shares), queue.room
+            types[rows.LOW : rows.TOP + 1], room = np.where(shares == SERVED, 0.0, shares), queue.room
             if room < math.inf and queue.slots is not None:
                 types[rows.SLOTS] = queue.slots * (shares[0] == 0)
                 room -= float(queue.slots @ (shares[0] > 0))
             capacity = (ranges[:, n] * queue.unit).tolist() if m > n else [queue.unit] * 2
             shortest, longest = ranges[:, self._wait].tolist()
+            longest = min(longest, greatest_terms(types[rows.CAP], types[rows.LOW]))
             self._limits = queue.utilization, room, shortest, longest if longest < 1e60 else math.inf, *capacity
         return Pricing(types, *self._costs, *self._limits)
 
@@ -184,8 +196,13 @@ class KnapsackPricer:
         found, prices = np.empty((most, SHARES + self._n)), np.empty((len(starts), 2))
         return Workspace(starts, found, prices, self._stack, self._record)
 
+    def _tops(self, waits: Floats, ranges: Floats) -> Floats:
+        """For each wait, how high the shares may go."""
+        low, high = ranges[:, : self._n]
+        return np.maximum(np.minimum(LEEWAY * self._types[rows.CAP] / np.maximum(waits, 1e-100)[:, None], high), low)
+
     def _slots_per_share(self) -> Floats:
-        return self._types[rows.SLOTS] / np.maximum(self._types[rows.HIGH], 1e-30)
+        return self._types[rows.SLOTS] / np.maximum(self._types[rows.TOP], 1e-30)
 
     def _begin(self, p: Pricing) -> int:
         """Put the whole of the ranges on the stack, and return its depth."""

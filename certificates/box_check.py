@@ -18,7 +18,7 @@ from queuesplit.certificates.tree_check import AT_ONCE, multipliers
 from queuesplit.certificates.tree_walk import Flaw, boxes, runs
 from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.decomposition.form import Kind
-from queuesplit.models.proofs.model_certificate import BOUNDED, BoxTrees
+from queuesplit.models.proofs.model_certificate import BOUNDED, NARROWINGS, TINY_SUM, BoxTrees
 
 
 def whole_sums(kind: Kind) -> Mask:
@@ -62,6 +62,8 @@ class BoxChecker:
         for positions, trees, ends in boxes(given.ends, at, self._roots(), self.whole, min(batch, 5000)):
             box = Intervals(*np.ascontiguousarray(ends.transpose(1, 2, 0)))
             steps, empty = enclose(self.kind.tape, box, lambda step, trees=trees: self._limits(step, trees))  # type: ignore[misc]
+            y, out_of_reach = self._variables(trees, box, [steps[step].range.low for step in self.kind.terms])
+            empty = empty | out_of_reach
             bounds = np.where(empty, math.inf, -math.inf)
             if len(rows := np.flatnonzero(is_bounded[positions] & ~empty)):
                 records = record_of[positions[rows]]
@@ -69,7 +71,7 @@ class BoxChecker:
                 omega, prices = (multipliers(each, each.shape, -math.inf) for each in (omega, prices))
                 terms = _selected([steps[step] for step in self.kind.terms], rows, d)
                 bounds[rows] = self._bounds(
-                    trees[rows], box[:, rows], terms, bit_of[trees[rows], None], omega[:, None], prices
+                    trees[rows], box[:, rows], y[rows], terms, bit_of[trees[rows], None], omega[:, None], prices
                 )
             np.minimum.at(least, trees, bounds)
         return least
@@ -89,7 +91,7 @@ class BoxChecker:
         return limits.low, limits.high
 
     def _bounds(
-        self, trees: Integers, box: Intervals, g: Enclosure, bits: Integers, omega: Floats, prices: Floats
+        self, trees: Integers, box: Intervals, y: Intervals, g: Enclosure, bits: Integers, omega: Floats, prices: Floats
     ) -> Floats:
         """The least over the corners of the terms' intervals. Arrays are boxes × corners × terms, sums or variables."""
         d = len(self.kind.sums)
@@ -111,27 +113,37 @@ class BoxChecker:
         by_terms += (Intervals(g.centre) + Intervals(-g.error, g.error)) * on_plane
         by_sums = -(Intervals(on_sums) * middle + left_over).high
         amounts = np.concatenate([np.ones((*ends.shape[:2], 1)), ends, on_sums], axis=2)
-        by_variables = self._by_variables(trees, amounts, g.range.low[:, 0])
+        by_variables = self._by_variables(trees, amounts, y)
         bounds = down(least_sum(np.concatenate([by_terms.low, by_sums], axis=2)) + by_variables)
         return np.asarray(bounds.min(axis=1))
 
-    def _by_variables(self, trees: Integers, amounts: Floats, lows: Floats) -> Floats:
-        """The least of the part that is linear in y, from the amounts of 1, of each term and of each sum.
+    def _variables(self, trees: Integers, box: Intervals, least_terms: list[Floats]) -> tuple[Intervals, Mask]:
+        """Their ranges in each box, narrowed by the caps and by tiny sums; and the boxes that they cannot reach."""
+        y, out_of_reach = self.y[trees], np.zeros(len(trees), dtype=bool)
+        for t in np.flatnonzero(np.isfinite(self.caps).any(axis=1)):
+            tops = up(self.caps[t] / abs(np.maximum(least_terms[t][:, None], 0.0)))
+            y.high[:] = np.maximum(y.low, np.minimum(y.high, tops))
+        tiny = np.flatnonzero((box.magnitude < TINY_SUM).any(axis=0))
+        for k in [*range(len(self.kind.sums))] * NARROWINGS if len(tiny) else ():
+            form = self.kind.sums[k]
+            left = box[k, tiny, None] - (y[tiny] * form).sum()[:, None]
+            out_of_reach[tiny] |= ((left.high < 0) | (left.low > 0))[:, 0]
+            room = Intervals(np.maximum(np.where(form > 0, left.high, -left.low), 0.0))
+            tops = np.where(form == 0, math.inf, (room / abs(form) + y.low[tiny]).high)
+            y.high[tiny] = np.minimum(y.high[tiny], tops)
+        return y, out_of_reach
 
-        `lows` has each box's least terms, at which the caps limit the variables.
-        """
-        least = np.empty(amounts.shape[:2])
+    def _by_variables(self, trees: Integers, amounts: Floats, y: Intervals) -> Floats:
+        """The least of the part that is linear in y, from the amounts of 1, of each term and of each sum."""
+        least, corners = np.empty(amounts.shape[:2]), amounts.shape[1]
         for tree, rows in runs(trees):
             parts = self.linear[tree, None], self.factors[tree], Intervals(self.kind.sums)
             matrix = Matrix(
                 Intervals(np.vstack([each.low for each in parts]), np.vstack([each.high for each in parts]))
             )
             costs = matrix.times(amounts[rows].reshape(-1, amounts.shape[2]))
-            y = self.y[tree]
-            for t in np.flatnonzero(np.isfinite(self.caps).any(axis=1)):
-                tops = up(self.caps[t] / abs(np.maximum(lows[rows, t], 0.0)).repeat(amounts.shape[1])[:, None])
-                y = Intervals(y.low, np.maximum(y.low, np.minimum(y.high, tops)))
-            least[rows] = least_sum(least_product(costs, y)).reshape(-1, amounts.shape[1])
+            ranges = Intervals(self.y.low[tree], y.high[rows].repeat(corners, axis=0))
+            least[rows] = least_sum(least_product(costs, ranges)).reshape(-1, corners)
         return np.where(np.isfinite(amounts).all(axis=2), least, -math.inf)
 
 

@@ -137,9 +137,10 @@ class Reading:
         return value
 
     def _range(self, variable: Node) -> Interval:
-        """A share keeps its own bounds, which propagation would only blur."""
+        """A share keeps its own bounds, which propagation would only blur, unless its route is closed."""
         is_share = self._definitions.role.get(variable) == "routing" and not variable.integer
-        return variable.range if is_share and intervals.size(variable.range) <= 1 else self._separation.range(variable)
+        implied = self._separation.range(variable)
+        return variable.range if is_share and intervals.size(variable.range) <= 1 and any(implied) else implied
 
     def _absorb(self, row: Row) -> bool:
         """Whether the row says nothing, or no more than a variable's range, which then takes it over."""

@@ -15,6 +15,8 @@ from queuesplit.models.reporting.text import counted
 
 METHOD = "decomposition"
 EMPTY, BOUNDED = -1, -2
+TINY_SUM, NARROWINGS = 1e-5, 3
+"""In a box with a sum below this, the sums narrow the variables so many times. Else rounding would drown the bound."""
 _KEYS = ("method", "value", "plan", "model", "left_out", "known_value", "tree", "multipliers", "boxes")
 _BOX_TYPES = {"ends": "<i1", "at": "<f8", "omega": "<f4", "multipliers": "<f8", "cornered": "<i4"}
 
@@ -23,7 +25,7 @@ class BoxTrees(NamedTuple):
     """Trees of boxes of a queue's sums, one after another. Each is in preorder, the lower side first."""
 
     ends: Integers
-    """Per box: the sum that splits it, EMPTY if no point of it is within the steps' ranges, or BOUNDED."""
+    """Per box: the sum that splits it, EMPTY if no point of it is within all ranges, or BOUNDED."""
     at: Floats
     """Per split. A whole sum is at most this, or at least one more."""
     omega: Floats

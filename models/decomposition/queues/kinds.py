@@ -68,13 +68,14 @@ class QueueReading:
         for term in terms:
             recorder.narrow(term, self._ranges.get(term, intervals.EVERYTHING))
         steps = list(dict.fromkeys([*(recorder.record(term).step for term in terms), *recorder.limited]))
-        count = len(self.units)
+        count, tape = len(self.units), recorder.tape()
         position: dict[Node | None, int] = {node: at for at, node in enumerate(self.queue.variables)} | {None: count}
         units = [*self.units.tolist(), 1.0]
         features = {node: {position[node]: units[position[node]]} for node in self.queue.variables}
         for formula in formulas:
             multiplier, term = self._split[formula]
             step, factor = recorder.record(term)
+            factor *= bool(tape.ranges[:, step].any())  # In a queue without capacity it would be 1 / guard.
             first = count + steps.index(step) * (count + 1)
             weights = {None: 1.0} if multiplier is None else self._definitions.flat(multiplier)
             features[formula] = {first + position[y]: factor * w * units[position[y]] for y, w in weights.items()}
@@ -84,9 +85,7 @@ class QueueReading:
                 add(total, features[part], weight)
         entries = sparse_rows(totals, count + len(steps) * (count + 1))
         sums = np.array(recorder.sums).reshape(-1, count)
-        return Kind(
-            1, self._variables, sums, recorder.tape(), np.array(steps, dtype=np.int64), entries, self.queue.name
-        )
+        return Kind(1, self._variables, sums, tape, np.array(steps, dtype=np.int64), entries, self.queue.name)
 
     def _integers_in_limits(self) -> list[Node]:
         """The pricer keeps an integer whole only if it is a term, or a term reads it. That pays for one or two."""

@@ -17,6 +17,9 @@ from queuesplit.models.decomposition.rows.definitions import Definitions
 from queuesplit.models.decomposition.rows.ranges import KnownRanges
 from queuesplit.models.decomposition.tape import ABS, LINEAR, MAX, POWER, SUM, TIMES, Tape
 
+_LARGEST_STEP = 1e4
+"""A sum with larger weights is scaled even if it is whole, as every huge float is."""
+
 
 class Scaled(NamedTuple):
     """A node's value is factor × step. The units go into the factor, so a tape does not depend on them."""
@@ -113,9 +116,12 @@ class Recorder:
     def _record_sums(self, basis: list[Node], limits: list[Row]) -> list[Row]:
         """The sums that terms read come first, then those that only hold a limit. Returns the limits left for steps."""
         forms = self._forms
-        whole = [self._definitions.is_whole(node) and node.operation == VARIABLE for node in basis]
         vectors = [forms.vector(node) for node in basis]
         ranges = [self._reach(vector) for vector in vectors]
+        whole = [
+            self._definitions.is_whole(node) and node.operation == VARIABLE and np.abs(vector).max() < _LARGEST_STEP
+            for node, vector in zip(basis, vectors, strict=True)
+        ]
         on_steps = []
         for row in limits:
             vector, allowed = forms.vector(row.body), intervals.solved(row.limits, 1.0, forms.constant(row.body))

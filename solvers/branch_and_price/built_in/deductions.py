@@ -110,7 +110,8 @@ class Deductions:
                 inside = shares[:, members] * present[:, members]
                 others = inside.sum(axis=1, keepdims=True) - inside
                 doubt[:, members] = np.maximum(doubt[:, members], np.minimum(inside, others))
-            scores = (doubt * worth * (present & (ranges[0, :n] == 0))).max(axis=0)
+            # A branch on a route that is settled still repeats the deductions, which one pass may not have finished.
+            scores = (doubt * worth * present * np.where(ranges[0, :n] == 0, 1.0, 1e-9)).max(axis=0)
             if scores[i := int(scores.argmax())] > 0:
                 branch = Branch(kind, queues, i, 0.0 if instance.whole else SERVED, len(queues), instance.whole)
                 yield Candidate(float(scores[i]), branch, (kind, _ROUTES))

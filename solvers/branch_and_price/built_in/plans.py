@@ -11,7 +11,7 @@ from queuesplit.solvers.branch_and_price.built_in.whole_plans import WholePlans
 from queuesplit.solvers.runtime.budget import Budget
 
 # Rounds between two looks, for each that has failed in a row.
-_PAUSE = 10
+_PAUSE = 15
 _LOOKS_BEFORE_ANNEALING = 4
 
 

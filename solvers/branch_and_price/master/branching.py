@@ -7,14 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from queuesplit.models.arrays import Floats
+from queuesplit.models.arrays import Floats, Mask
 from queuesplit.solvers.branch_and_price.master.generation import ColumnGeneration, Context
 from queuesplit.solvers.branch_and_price.master.mixture import Mixture
 from queuesplit.solvers.branch_and_price.master.region import SHARED, Branch
 from queuesplit.solvers.branch_and_price.master.restricted import Relaxed
+from queuesplit.solvers.branch_and_price.master.rows import KindRows
 
 _AGREED = 1e-6
 """Columns that differ by less than this fraction agree."""
+_SUMMED = 0.03
+"""A branch on one share gains little if only the objective reads its product with a term."""
 _CANDIDATES = 4
 """Of a queue's own variables, per group."""
 
@@ -69,10 +72,13 @@ def _against_ray(mixture: Mixture, coordinate: int, upper: bool, worth: float) -
 
 
 def _of_group(context: Context, mixture: Mixture, multipliers: Floats, unit: float) -> Iterator[Candidate]:
-    """Put the columns in order of a coordinate, and fill one queue after another: each is then a mix of neighbours."""
+    """Put the columns in order of a coordinate, and fill one queue after another: each is then a mix of neighbours.
+
+    Arrays are queues × columns × coordinates, or queues × coordinates.
+    """
     (kind, queues, ranges), columns = mixture.group, mixture.columns
     pricer, rows = context.pricers[kind], context.rows.kinds[kind]
-    m, order = rows.variables, np.argsort(columns, axis=0)
+    m, terms, order = rows.variables, slice(rows.first_term, None), np.argsort(columns, axis=0)
     values, ends = np.take_along_axis(columns, order, axis=0), np.cumsum(mixture.weights[order], axis=0)
     places = np.arange(len(queues))[:, None, None]
     taken = np.clip(ends - places, 0, 1) - np.clip(ends - mixture.weights[order] - places, 0, 1)
@@ -81,23 +87,34 @@ def _of_group(context: Context, mixture: Mixture, multipliers: Floats, unit: flo
     at = np.where(pricer.integer, np.clip(np.floor(means + _AGREED), ranges[0], ranges[1] - 1), means)
     above = (taken * np.maximum(values - at[:, None], 0)).sum(axis=1)
     below = (taken * np.maximum((at + pricer.integer)[:, None] - values, 0)).sum(axis=1)
-    spread = np.minimum(above, below)
-
-    # The part of a column's cost that is not linear is what a mix can get wrong.
-    weights = rows.weights(multipliers)
-    by_term = np.abs(rows.features(columns) * weights)[:, m:].reshape(len(columns), -1, m + 1).sum(axis=2)
-    first_term = columns.shape[1] - by_term.shape[1]
-    parts = np.hstack(
-        [np.tile(by_term.sum(axis=1, keepdims=True) + 0.01 * unit, first_term), 0.5 * by_term + 1e-5 * unit]
-    )
-    stakes = (taken * np.take_along_axis(parts, order, axis=0)).sum(axis=1)
     sizes = np.abs(means) + 1e-9
     sizes[:, :m] = np.diff(pricer.ranges[:, :m], axis=0) + 1e-9
-    stakes[:, :m] = np.abs(weights[:m]) * sizes[:, :m] + 1e-3 * unit
-    disputed = pricer.branchable & (spread > _AGREED * np.where(pricer.integer, 10, sizes))
-    scores = np.where(disputed, stakes * spread / sizes, 0.0)
+    spread = np.minimum(above, below) / sizes
+    disputed = pricer.branchable & (spread > np.where(pricer.integer, 10 * _AGREED / sizes, _AGREED + 1e-10 / sizes))
+
+    # A positive term, such as a wait, is split at its geometric mean, and the error of its mix is of second order.
+    logs = np.log(np.maximum(values[:, terms], 0.03 * sizes[:, None, terms]))
+    middle = (taken[:, :, terms] * logs).sum(axis=1)
+    deviation, middle = (taken[:, :, terms] * np.abs(logs - middle[:, None])).sum(axis=1), np.exp(middle)
+    positive = (values[0, terms] >= 0) & (ranges[0, terms] < middle) & (middle < ranges[1, terms]) & (deviation > 0)
+    at[:, terms] = np.where(positive, middle, at[:, terms])
+    spread[:, terms] = np.where(positive, 2 * deviation**2, spread[:, terms])
+
+    stakes = _stakes(rows, pricer.integer, columns, multipliers, unit, sizes[0, :m])
+    scores = disputed * spread * (taken * np.take_along_axis(stakes, order, axis=0)).sum(axis=1)
     best, places = scores.max(axis=0), scores.argmax(axis=0)
     for c in [*np.argsort(-best[:m])[:_CANDIDATES].tolist(), *range(m, len(best))]:
         if best[c] > 0:
             branch = Branch(kind, queues, c, float(at[places[c], c]), int(places[c]) + 1, bool(pricer.integer[c]))
             yield Candidate(float(best[c]), branch, (kind, c))
+
+
+def _stakes(rows: KindRows, integer: Mask, columns: Floats, multipliers: Floats, unit: float, widths: Floats) -> Floats:
+    """Columns × coordinates: the part of a column's cost that a mix can get wrong there."""
+    m, weights, stakes = rows.variables, rows.weights(multipliers), np.empty(columns.shape)
+    by_term = np.abs(rows.features(columns) * weights)[:, m:].reshape(len(columns), -1, m + 1).sum(axis=2)
+    paid = np.abs(weights[:m]) * widths
+    stakes[:, :m] = np.where(integer[:m], paid + 0.03 * unit, (paid + 1e-3 * unit) * np.where(rows.summed, _SUMMED, 1))
+    stakes[:, m : rows.first_term] = by_term.sum(axis=1, keepdims=True) + 0.01 * unit
+    stakes[:, rows.first_term :] = 0.5 * by_term + 1e-5 * unit
+    return stakes

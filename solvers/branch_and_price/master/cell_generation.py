@@ -35,6 +35,7 @@ _NEW_WEIGHT = 0.01
 
 
 class CellGeneration(ColumnGeneration):
+    cheap_proofs = True
     first_patience, look_every = 0.3, 3
 
     def __init__(self, context: Context, region: Region, start: Start, unit: float, precision: float) -> None:
@@ -47,7 +48,7 @@ class CellGeneration(ColumnGeneration):
             for pool in self.pools:
                 level = pool.least(self.multipliers) + 0.03 * unit
                 self._search(pool, pool.columns, self.multipliers, level, 0.01 * unit)
-            self.estimate = self.lagrangian(self.multipliers) if all(len(p.columns) for p in self.pools) else -math.inf
+            self.estimate = -math.inf if self.lacks_columns else self.lagrangian(self.multipliers)
 
     def round(self, goal: float, patience: float, explore: bool = False) -> bool:
         context, centre = self._context, self.multipliers

@@ -85,6 +85,8 @@ class Context:
 
 
 class ColumnGeneration:
+    cheap_proofs = False
+    """Whether each node is worth a proof before it is split."""
     first_patience, look_every = 0.02, 10
     """At the root: the patience, and the rounds between two looks for a plan."""
 
@@ -143,12 +145,22 @@ class ColumnGeneration:
             self._reach = max(0.6 * self._reach, 1e-6)
         return settled and not held
 
+    @property
+    def lacks_columns(self) -> bool:
+        """Then only exact pricing can find that group one, or show that it has none of use."""
+        return not all(len(pool.columns) for pool in self.pools)
+
     def worth_proving(self, goal: float) -> bool:
-        return self.estimate - goal > _MARGIN * min(max(self.relaxed.value - goal, 0.0), 0.05 * self._unit)
+        lead = min(max(self.relaxed.value - goal, 0.0), 0.05 * self._unit)
+        return self.lacks_columns or self.estimate - goal > _MARGIN * lead
 
     def refine(self, error: float) -> Relaxed:
         """The master's solution to this error, so that its weights tell which columns are in use."""
-        return self._master.solve(lambda _: error, self._context.budget)
+        rows, relaxed = self._context.rows, self._master.solve(lambda _: error, self._context.budget)
+        if not rows.form.shared.integer.any():
+            return relaxed
+        tolerance = min(10 * relaxed.error / self._unit, 1e-3)
+        return relaxed._replace(shared=rows.rounded(relaxed.shared, self._activity(relaxed), tolerance))
 
     def prove(self, multipliers: Floats, goal: float, most: int) -> Bound | None:
         """A bound of at least `goal`, by exact pricing. If it fails, any columns that were in the way are added."""
@@ -193,9 +205,7 @@ class ColumnGeneration:
 
     def refute_a_group(self, most: int) -> Bound | None:
         """With no multipliers every column costs 0, so a positive bound proves that a group has none."""
-        if all(len(pool.columns) for pool in self.pools):
-            return None
-        return self.prove(np.zeros_like(self.multipliers), 0.1 * self._unit, most)
+        return self.prove(np.zeros_like(self.multipliers), 0.1 * self._unit, most) if self.lacks_columns else None
 
     def start(self) -> Start:
         """For the nodes below this one."""
@@ -281,12 +291,17 @@ class ColumnGeneration:
         rows = self._context.rows
         if self._active[1:].all():
             return False
-        activity = relaxed.shared @ rows.shared
-        for pool, along in zip(self.pools, relaxed.rays, strict=True):
-            activity += pool.weights @ rows.kinds[pool.group.kind].entries(pool.mixed) + along @ pool.rays
+        activity = self._activity(relaxed)
         broken = ~self._active & ((activity < rows.limits[0] - 1e-7) | (activity > rows.limits[1] + 1e-7))
         self._active = self._active | broken
         return bool(broken.any())
+
+    def _activity(self, relaxed: Relaxed) -> Floats:
+        rows = self._context.rows
+        activity = relaxed.shared @ rows.shared
+        for pool, along in zip(self.pools, relaxed.rays, strict=True):
+            activity += pool.weights @ rows.kinds[pool.group.kind].entries(pool.mixed) + along @ pool.rays
+        return activity
 
     def lagrangian(self, multipliers: Floats) -> float:
         constant = self._context.rows.constant(multipliers, self.region.shared)

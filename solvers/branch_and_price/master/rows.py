@@ -51,6 +51,13 @@ class KindRows:
         places[variable, rank], factors[terms[kept], variable[pair_of], rank[pair_of]] = row, values[kept]
         return places, factors
 
+    @cached_property
+    def summed(self) -> Mask:
+        """The variables whose products with terms are in the objective, and in no other row."""
+        (rows, features, _), m = self._nonzeros, self.variables
+        variable = np.where(features >= m, (features - m) % (m + 1), m)
+        return np.isin(np.arange(m), variable[rows == 0]) & ~np.isin(np.arange(m), variable[rows > 0])
+
     def weights(self, multipliers: Floats) -> Floats:
         return self._transposed @ multipliers
 
@@ -113,6 +120,21 @@ class Rows:
         limits = np.where(multipliers == 0, 0.0, np.where(multipliers > 0, *self.limits[::-1]))
         value = -multipliers @ limits - 1e-12 * np.abs(multipliers[1:]) @ (1 + np.abs(limits[1:]))
         return float(value + self.shared_costs(multipliers, shared).sum() if shared.size else value)
+
+    def rounded(self, shared: Floats, activity: Floats, tolerance: float) -> Floats:
+        """The shared integers made whole, where that breaks no row and costs nothing. `activity` has the rows' values.
+
+        The master's solution is central, so it has fractions even where nothing rests on them.
+        """
+        shared, (low, high) = shared.copy(), self.limits.copy()
+        low[0], high[0] = -math.inf, activity[0]
+        low, high = np.minimum(low, activity) - tolerance, np.maximum(high, activity) + tolerance
+        for whole in (np.floor, np.ceil):
+            for v in np.flatnonzero(self.form.shared.integer & (shared % 1 > 0)).tolist():
+                moved = activity + (whole(shared[v]) - shared[v]) * self.shared[v]
+                if ((low <= moved) & (moved <= high)).all():
+                    shared[v], activity = whole(shared[v]), moved
+        return shared
 
     def shared_costs(self, multipliers: Floats, shared: Floats) -> Floats:
         costs, doubt = self.shared @ multipliers, 1e-13 * np.abs(self.shared) @ np.abs(multipliers)

@@ -20,7 +20,7 @@ _ROUNDS, _ROOT_ROUNDS = 40, 400
 """After so many, a branch gains more than further rounds."""
 _BOXES = 100_000
 """For one group's proof at first. The limit follows the largest proof so far."""
-_STAGE_GROWTH = 100
+_STAGE_GROWTH, _MOST_STALLS = 100, 6
 _LAST_TRIES = 3
 """So many times a node that offers no branch is solved again, to full precision."""
 _UNPROVED_ROUNDS = 60
@@ -66,6 +66,8 @@ class TreeNode:
     sequel: Branch | None = None
     """How it is split if it does not close."""
     made_by: Candidate | None = None
+    stalls: int = 0
+    """How many branches in a row above it gained nothing. The fault may lie with too few rounds, so it gets more."""
     provable: bool = False
     """Whether `start` has multipliers that give about `estimate`."""
 
@@ -161,7 +163,11 @@ class RegionTree:
         if bound := generation.refute_a_group(self._boxes):
             self._record(node, bound)
             return
-        patience, most = (PATIENCE, _ROUNDS) if node.parent else (generation.first_patience, _ROOT_ROUNDS)
+        patience, most = (
+            (PATIENCE * 0.3 ** max(node.stalls - 2, 0), _ROUNDS)
+            if node.parent
+            else (generation.first_patience, _ROOT_ROUNDS)
+        )
         last_tries = _LAST_TRIES
         for number in range(1, 10 * most):
             goal = self._goal
@@ -182,6 +188,8 @@ class RegionTree:
                     if found or node.sequel:
                         self._learn(node, inherited, generation.relaxed.value)
                         node.estimate, node.start = max(generation.estimate, inherited), generation.start()
+                        stalled = node.estimate - inherited < 0.01 * min(goal - inherited, self._unit)
+                        node.stalls = min(node.stalls + 1, _MOST_STALLS) if stalled else 0
                         self._split(node, max(found, key=self._pseudo_costs.expected, default=None))
                         return
                     if not last_tries:
@@ -214,10 +222,15 @@ class RegionTree:
             self._record(node, bound)
         elif goal < math.inf and (generation.worth_proving(goal) or (converged and estimate > goal)):
             aim = goal
-        elif converged and not node.parent and node.lower == -math.inf:
-            # The whole tree rests on the root's columns, so see that the heuristics missed none.
+        elif converged and (generation.cheap_proofs or (not node.parent and node.lower == -math.inf)):
+            # The whole tree rests on the root's columns, so there at least see that the heuristics missed none.
             aim = min(estimate, goal) - max(self._precision, 0.1 * min(abs(goal - estimate), 0.1 * self._unit))
-        if math.isfinite(aim) and not self._prove(node, generation, aim, self._boxes) and generation.out_of_boxes:
+        if (
+            aim > node.lower
+            and math.isfinite(aim)
+            and not self._prove(node, generation, aim, self._boxes)
+            and generation.out_of_boxes
+        ):
             # A branch would leave the proofs more slack, unless the columns already agree.
             slack = max(estimate - aim, self._precision)
             if not node.parent or all(each.score < 10 * slack for each in self._candidates(generation, PATIENCE)):
@@ -254,7 +267,7 @@ class RegionTree:
     def _candidates(self, generation: ColumnGeneration, patience: float) -> list[Candidate]:
         """The branches that would cut off the master's solution. On the way, that solution is tried as a plan."""
         context, rough = self._context, generation.relaxed.error
-        relaxed = generation.refine(min(1e-3 * rough, 0.01 * self._precision))
+        relaxed = generation.refine(0.01 * rough if patience else min(1e-3 * rough, 0.01 * self._precision))
         mixtures = [Mixture.of(pool, 1e-3 if patience else 1e-6) for pool in generation.pools]
         if not all(len(mixture.weights) for mixture in mixtures):
             return []
@@ -293,6 +306,7 @@ class RegionTree:
             side = TreeNode(
                 self._narrowed(node.region.side(branch, upper)), node, node.start, node.estimate, node.lower
             )
+            side.stalls = node.stalls
             side.sequel = None if side.region.empty else branch.sequel(upper)
             node.sides.append(side)
         return node.sides

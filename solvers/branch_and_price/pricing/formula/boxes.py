@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers, Mask
-from queuesplit.models.proofs.model_certificate import BOUNDED, EMPTY
+from queuesplit.models.proofs.model_certificate import BOUNDED, EMPTY, NARROWINGS, TINY_SUM
 from queuesplit.solvers.branch_and_price.pricing.formula import simplex
 from queuesplit.solvers.branch_and_price.pricing.formula.arrays import (
     CENTRE,
@@ -35,7 +35,7 @@ from queuesplit.solvers.branch_and_price.pricing.formula.points import (
     write_column,
 )
 from queuesplit.solvers.branch_and_price.pricing.pricer import LEEWAY
-from queuesplit.solvers.runtime.compiling import inner, kernel
+from queuesplit.solvers.runtime.compiling import inner, kernel, summing
 
 _ATTEMPTS = 3
 
@@ -77,13 +77,14 @@ def search(
 ) -> tuple[int, int, float]:
     """Go on with the stack's `depth` boxes, until `most` are done or a column is below `level`.
 
-    Returns the depth, which is 0 once the goal is proved and -1 if it cannot be; the boxes done; and the best cost.
+    Returns the depth, which is 0 once the goal is proved; the boxes done; and the best cost. At a box that can be
+    neither closed nor split, the depth comes as -1 - depth.
     """
     d, best, done = len(queue.sums), math.inf, 0
     while depth > 0 and done < most and best >= level:
         depth -= 1
         box, end, at = work.stack[depth], EMPTY, 0.0
-        if enclose(queue, box, work.forms):
+        if enclose(queue, box, work.forms) and _load_ranges(queue, lp, work.forms, box):
             end = BOUNDED
             if not _reaches(queue, lp, work, box, work.guesses[depth], goal):
                 cost, excess = evaluate(queue, lp.point, work.values)
@@ -92,7 +93,7 @@ def search(
                     write_column(queue, lp.point, work.values, work.best)
                 end, at = _cut(queue, work, box, work.guesses[depth])
                 if end < 0 or depth + 2 > len(work.stack):
-                    return -1, done, best
+                    return -1 - depth, done + 1, best
                 for k in range(d):
                     work.stack[depth + 1, 0, k], work.stack[depth + 1, 1, k] = box[0, k], box[1, k]
                 for t in range(len(queue.terms)):
@@ -169,16 +170,27 @@ def _set_omega(work: Search, t: int, wanted: float) -> None:
 
 
 @inner
-def _load_rows(queue: FormulaQueue, lp: Simplex, work: Search, box: Floats) -> int:
-    """A row for each sum, and one for each term whose range cuts the box. Returns their number."""
-    m, rows, forms = len(queue.linear), len(queue.sums), work.forms
+def _load_ranges(queue: FormulaQueue, lp: Simplex, forms: Floats, box: Floats) -> bool:
+    """Of the variables and the sums. Returns False if they leave no point."""
+    m, d, tiny = len(queue.linear), len(queue.sums), False
     for i in range(m):
         lp.low[i], lp.high[i] = queue.ranges[0, i], queue.ranges[1, i]
         for t in range(len(queue.caps)):
             if forms[queue.terms[t], LOW] > 0:
                 lp.high[i] = max(lp.low[i], min(lp.high[i], queue.caps[t, i] / forms[queue.terms[t], LOW]))
-    for k in range(rows):
+    for k in range(d):
         lp.low[m + k], lp.high[m + k] = box[0, k], box[1, k]
+        tiny |= max(-box[0, k], box[1, k]) < TINY_SUM
+    possible = True
+    for k in range(NARROWINGS * d if tiny else 0):
+        possible &= _narrow_variables(lp, k % d)
+    return possible
+
+
+@inner
+def _load_rows(queue: FormulaQueue, lp: Simplex, work: Search, box: Floats) -> int:
+    """A row for each sum, and one for each term whose range cuts the box. Returns their number."""
+    m, rows, forms = len(queue.linear), len(queue.sums), work.forms
     for t in range(len(queue.terms)):
         step, plane = queue.terms[t], work.planes[t]
         for i in range(m):
@@ -199,6 +211,23 @@ def _load_rows(queue: FormulaQueue, lp: Simplex, work: Search, box: Floats) -> i
             lp.term_of[rows] = t
             rows += 1
     return rows
+
+
+@summing
+def _narrow_variables(lp: Simplex, k: int) -> bool:
+    """Lower their tops to what this sum's range leaves them. Returns whether it can be reached."""
+    m, least, most, below, above = len(lp.cost), 0.0, 0.0, 0.0, 0.0
+    for i in range(m):
+        first, second = lp.rows[k, i] * lp.low[i], lp.rows[k, i] * lp.high[i]
+        least, most = least + min(first, second), most + max(first, second)
+        below, above = below + abs(min(first, second)), above + abs(max(first, second))
+    upward = lp.high[m + k] - least + 1e-9 * (abs(lp.high[m + k]) + below)
+    downward = most - lp.low[m + k] + 1e-9 * (abs(lp.low[m + k]) + above)
+    for i in range(m):
+        if lp.rows[k, i] != 0:
+            room = max(upward if lp.rows[k, i] > 0 else downward, 0.0)
+            lp.high[i] = min(lp.high[i], lp.low[i] + room / abs(lp.rows[k, i]))
+    return upward >= 0 and downward >= 0
 
 
 @inner
@@ -251,7 +280,10 @@ def _load_costs(queue: FormulaQueue, lp: Simplex, work: Search) -> float:
             constant += omega * plane[m] - abs(omega) * (form[ERROR] + 1e-14 * (abs(plane[m]) + form[RADIUS]))
             for i in range(m):
                 lp.cost[i] += omega * plane[i]
-    return constant if dot(lp.cost, lp.cost, m) < math.inf else -math.inf
+    size = 0.0
+    for i in range(m):
+        size += abs(lp.cost[i])
+    return constant if size < 1e280 else -math.inf
 
 
 @inner

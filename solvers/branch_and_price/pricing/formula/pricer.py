@@ -13,7 +13,8 @@ from queuesplit.solvers.branch_and_price.pricing.formula.enclosures import SPARE
 from queuesplit.solvers.branch_and_price.pricing.pricer import Priced, greatest_terms
 from queuesplit.solvers.runtime.budget import Budget
 
-_MOST_DEPTH = 1500
+_MOST_DEPTH, _DEEP, _SHALLOW = 1500, 100, 24
+_SCOUTED_BOXES = 5000
 # A slice of a search takes about so many multiplications, which is a few hundredths of a second.
 _SLICE = 2_000_000
 _MOST_COLUMNS = 200
@@ -32,8 +33,8 @@ class FormulaPricer:
         self.ranges = np.hstack([variables.ranges, tape.ranges[:, self._steps]])
         self.integer = np.concatenate([variables.integer, whole, np.zeros(terms, dtype=bool)])
         # A variable that is a sum by itself is branched on as that sum, which the boxes then keep to.
-        alone = kind.sums[(kind.sums != 0).sum(axis=1) == 1].any(axis=0)
-        self.branchable = np.concatenate([~(alone & ~variables.integer), np.ones(d + terms, dtype=bool)])
+        alone = kind.sums[((kind.sums != 0).sum(axis=1) == 1) & self._read].any(axis=0)
+        self.branchable = np.concatenate([~(alone & ~variables.integer), self._read, np.ones(terms, dtype=bool)])
         used = np.zeros(kind.entries.shape[1], dtype=bool)
         used[kind.entries.indices[kind.entries.data != 0]] = True
         # A factor of one variable is mostly at an end of its range, and then needs no corner.
@@ -117,7 +118,7 @@ class FormulaPricer:
         search.factor_ranges[:] = _reach(queue.factors, np.hstack([queue.ranges, [[1.0], [1.0]]]))
         cornered = np.lexsort([search.factor_ranges[0] - search.factor_ranges[1], ~self._wide])[: self._bits]
         search.bits[:], search.bits[cornered] = -1, np.arange(self._bits)
-        depth, total, slices = 1, 0, []
+        depth, total, slices, scouted = 1, 0, [], False
         in_the_way: list[Floats] = []
         while depth > 0 and total < most and len(in_the_way) < _MOST_IN_THE_WAY and not budget.expired:
             size = min(self._slice, 500 + 3 * total, most - total)
@@ -129,6 +130,9 @@ class FormulaPricer:
                 depth, most = depth - 2, min(most, 2 * total + 500)
             elif record and not in_the_way:
                 slices.append(_packed(written, done))
+            if not (in_the_way or scouted or 0 <= depth < _DEEP):
+                in_the_way, scouted = self._scout(queue, goal, level), True
+                depth = -1 if in_the_way else depth
         columns = np.array(in_the_way).reshape(-1, ranges.shape[1])
         if depth != 0 or in_the_way:
             return Priced(columns, -math.inf, total)
@@ -136,6 +140,18 @@ class FormulaPricer:
             return Priced(columns, goal, total)
         ends, at, omega, multipliers = map(np.concatenate, zip(*slices, strict=True))
         return Priced(columns, goal, total, BoxTrees(ends, at, omega, multipliers, cornered[None]))
+
+    def _scout(self, queue: FormulaQueue, goal: float, level: float) -> list[Floats]:
+        """A search that dives towards an empty queue may miss a column in plain view. This one leaves deep boxes."""
+        search = self._search
+        search = search._replace(stack=search.stack[:_SHALLOW].copy(), guesses=search.guesses[:_SHALLOW].copy())
+        search.stack[0], search.guesses[0], depth, left = search.root, queue.factors[:, -1], 1, _SCOUTED_BOXES
+        while depth > 0 and left > 0:
+            depth, done, cost = boxes.search(queue, self._lp, search, self._room(0), depth, goal, level, left)
+            if cost < level:
+                return [search.best.copy()]
+            depth, left = -1 - depth if depth < 0 else depth, left - done - 10
+        return []
 
     def _room(self, count: int) -> boxes.BoxRecord:
         omega, multipliers = np.empty((count, len(self._terms))), np.empty((count, *self._search.multipliers.shape))

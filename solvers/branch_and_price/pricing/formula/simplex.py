@@ -70,16 +70,17 @@ def minimise(lp: Simplex, rows: int, enough: float) -> float:
             bound += reduced[i] * point[i]
         if bound >= enough:
             break
-        row, worst, excess = -1, 1e-11, 0.0
+        row, worst, excess = -1, 0.0, 0.0
         for k in range(rows):
-            j, value = lp.basis[k], 0.0
+            j, value, parts = lp.basis[k], 0.0, 0.0
             point[j] = 0.0
             for i in range(size):
-                value -= tableau[k, i] * point[i]
+                value, parts = value - tableau[k, i] * point[i], parts + abs(tableau[k, i] * point[i])
             point[j], beyond = value, value - min(max(value, lp.low[j]), lp.high[j])
-            relative = abs(beyond) / (max(abs(lp.low[j]), abs(lp.high[j])) + 1e-300)
-            if relative > worst:
-                row, worst, excess = k, relative, beyond
+            # Near an empty queue every number is tiny, so the tolerance follows the parts too.
+            span = max(abs(lp.low[j]), abs(lp.high[j])) + 1e-300
+            if abs(beyond) > 1e-11 * min(span, parts) and abs(beyond) > worst * span:
+                row, worst, excess = k, abs(beyond) / span, beyond
         if row < 0:
             break
         entering, step = _ratio_test(lp, size, row, excess, enough - bound)

@@ -96,7 +96,8 @@ class KnapsackPricer:
     def columns(self, variables: Floats, ranges: Floats) -> Floats:
         p, n = self._pricing(self._weights, ranges), self._n
         found = np.empty((len(variables), SHARES + n))
-        x = found[:, SHARES:] = np.clip(variables[:, :n], p.types[rows.LOW], p.types[rows.TOP])
+        x = np.clip(variables[:, :n], p.types[rows.LOW], p.types[rows.TOP], out=found[:, SHARES:])
+        x[x == SERVED] = 0.0
         capacity = found[:, CAPACITY] = np.clip(variables[:, -1] * self._queue.unit, p.smallest, p.largest)
         A, B = p.types[: rows.WORK + 1] @ x.T
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -199,7 +200,7 @@ class KnapsackPricer:
     def _tops(self, waits: Floats, ranges: Floats) -> Floats:
         """For each wait, how high the shares may go."""
         low, high = ranges[:, : self._n]
-        return np.maximum(np.minimum(LEEWAY * self._types[rows.CAP] / np.maximum(waits, 1e-100)[:, None], high), low)
+        return np.maximum(np.minimum(LEEWAY * self._types[rows.CAP] / waits.clip(1e-100, 1e100)[:, None], high), low)
 
     def _slots_per_share(self) -> Floats:
         return self._types[rows.SLOTS] / np.maximum(self._types[rows.TOP], 1e-30)

@@ -21,7 +21,7 @@ from queuesplit.models.reporting.text import plain
 
 # Every one is imported for --help, so each imports its solvers inside `command`.
 COMMANDS = {
-    "Solve": ("demo", "solve", "crosscheck", "verify"),
+    "Solve": ("demo", "solve", "crosscheck", "verify", "compile"),
     "Plan": ("explain", "logs.size", "sweep"),
     "Logs": ("logs.fit", "logs.advise", "logs.replay", "logs.simulate"),
     "Research": ("paper", "study", "export"),

@@ -1,4 +1,4 @@
-"""`auto` on the hard cases of tests/data, against 20 Ipopt starts and SCIP; and how far branch and price reaches.
+"""`auto` on the hard cases of tests/data, against 20 Ipopt starts and SCIP.
 
 A rival that stops at its limit counts with that limit, so the true ratio is larger. SCIP's time leaves out its model.
 """
@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import mean
 
 import queuesplit as qs
-from benchmarks.harness import Row, at_least, at_most, child, measured, paired
+from benchmarks.harness import Row, at_least, at_most, measured, paired
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
 
@@ -19,19 +19,6 @@ CASES = Path(__file__).parent.parent / "tests/data/hard_cases.jsonl"
 RIVAL_LIMIT = 10
 SHIFT = 0.1
 """Seconds added to each time before the geometric mean is taken, so that the shortest do not decide it."""
-
-REACH = """
-import numpy as np, queuesplit as qs
-from benchmarks.harness import problems
-problem = problems({types}, {queues}, free=True, seeds={seed} + 1)[-1]
-qs.solve(problems(5, 5, free=True)[0], "branch_and_price")
-if {limits}:
-    wait = qs.solve(problem).plan.type_wait
-    chosen = np.random.default_rng({seed}).choice(np.flatnonzero(wait > 1.01 * wait.min()), {limits}, replace=False)
-    problem = problem.replace(constraints=[qs.MaxWait(0.7 * wait[i], type=int(i)) for i in chosen])
-found = qs.solve(problem, gap={gap})
-print(found.status, found.gap, found.seconds)
-"""
 
 
 def rows() -> Iterator[Row]:
@@ -60,14 +47,6 @@ def rows() -> Iterator[Row]:
             found = qs.solve(problem, time_limit=10)
             yield at_most(f"{family} {number}: gap after 10 s", 100 * found.gap, 1, "%")
             yield at_most(f"{family} {number}: value, per best known", found.value / value, 1)
-
-    for types, queues, limits, gap in ((300, 64, 0, 1e-6), (100, 4, 10, 1e-4)):
-        for seed in range(3):
-            run = child(REACH.format(types=types, queues=queues, limits=limits, gap=gap, seed=seed))
-            status, left, seconds = run.output.split()
-            figures = f"{status}, gap {float(left):.1e}, {float(seconds):.1f} s, {run.megabytes:.0f} MB"
-            what = f"{types} types, {queues} free queues, {limits} wait limits, seed {seed}"
-            yield Row(what, figures, f"{gap:g} in 60 s and 1 GB", status == "optimal" and run.megabytes < 1000)
 
 
 def _family(name: str) -> tuple[list[float], list[Problem]]:

@@ -73,11 +73,11 @@ def tail(model: Any) -> None:
 
 
 def priorities(model: Any) -> None:
-    urgent, cost = by_size(model)[: len(model.types) // 2], 0
+    urgent, tiny, cost = by_size(model)[: len(model.types) // 2], 1e-9 * model.total_capacity, 0
     for j in model.queues:
-        ahead = sum(model.rate[i] * model.mean[i] * model.routing[i, j] for i in urgent)
-        free = 1 - ahead / (model.capacity[j] + 1e-9 * model.total_capacity)
-        first, second = model.wait[j] * (1 - model.utilization[j]) / free, model.wait[j] / free
+        size, moments = model.capacity[j] + tiny, model.moment_unit * model.moment_share[j]
+        left = size - sum(model.rate[i] * model.mean[i] * model.routing[i, j] for i in urgent)
+        first, second = moments / (2 * size * left), model.wait[j] * size / left
         cost += sum(model.rate[i] * model.routing[i, j] * (first if i in urgent else second) for i in model.types)
     model.cost_of_delay = cost
 

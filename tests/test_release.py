@@ -1,7 +1,6 @@
 """What release 0.1 stored still opens, and what was written against it still runs. Additions are free."""
 
 import json
-import runpy
 import shutil
 
 import pytest
@@ -13,6 +12,8 @@ import queuesplit as qs
 
 FOLDER = ROOT / "tests/data/release_0_1"
 CERTIFICATES = sorted(FOLDER.glob("certificates/*.json"))
+WITHDRAWN = ("queuesplit.course.", "queuesplit.Solution.interrupted")
+"""CHANGELOG.md has their upgrade steps."""
 
 
 def stored(name):
@@ -22,6 +23,8 @@ def stored(name):
 def test_every_released_name_loads_and_takes_the_released_calls():
     faults = {}
     for name, old in stored("names.json").items():
+        if name.startswith(WITHDRAWN):
+            continue
         try:
             new = parameters(lookup(name))
         except (AttributeError, ImportError) as error:
@@ -96,15 +99,3 @@ def test_a_half_finished_study_resumes_and_keeps_its_runs(tmp_path):
     assert {path: path.read_bytes() for path in finished} == finished
     assert [stored(path)["outcome"] for path in folder.glob("runs/*.json")] == ["finished"] * 6
     assert (folder / "report.md").exists()
-
-
-@pytest.mark.sweep
-@pytest.mark.parametrize("lesson", stored("lessons.json"))
-def test_a_released_lesson_runs_and_accepts_its_solutions(lesson):
-    from nbformat.v4 import new_code_cell, new_notebook
-
-    code = stored("lessons.json")[lesson]
-    notebook = new_notebook(cells=[new_code_cell(source) for source in code["cells"] + code["solutions"]])
-    runpy.run_path(str(ROOT / "tools/notebooks.py"))["execute"](notebook)
-    printed = ["".join(output.get("text", "") for output in cell.outputs) for cell in notebook.cells]
-    assert printed[len(code["cells"]) :] == ["Correct.\n"] * len(code["solutions"])

@@ -28,7 +28,7 @@ _MOST_TILT = 1.5
 _REPLAYS_PER_QUEUE, _LEAST_REPLAYS, _MOST_STEPS = 150, 60, 2_000_000_000
 
 
-class _Point(NamedTuple):
+class _Trial(NamedTuple):
     cuts: tuple[int, ...]
     tilts: tuple[float, ...]
 
@@ -40,9 +40,9 @@ def tune(log: Log, codes: Codes, totals: Totals, problem: Problem, start: Plan |
     bounds = bounds[(bounds > 0) & (bounds < len(order))]
     cell = np.empty(len(order), dtype=np.int32)
     cell[order] = np.searchsorted(bounds, np.arange(len(order)), side="right")
-    search = _Search(log, cell[codes], problem, queues)
+    search = _Tuning(log, cell[codes], problem, queues)
     first = np.searchsorted(np.r_[0, bounds], start_cuts)
-    best = search.plan(search.minimum(_Point(tuple(first.tolist()), (0.0,) * problem.queues)))
+    best = search.plan(search.minimum(_Trial(tuple(first.tolist()), (0.0,) * problem.queues)))
     return Plan(problem, best.routing[cell], best.capacities) if best and math.isfinite(best.value) else None
 
 
@@ -57,7 +57,7 @@ def _row(problem: Problem, start: Plan | None) -> tuple[Integers, Integers, Inte
     return np.lexsort((problem.types.mean, place)), queues, cuts
 
 
-class _Search:
+class _Tuning:
     """Replays of one log, whose jobs are sorted into a short row of cells."""
 
     def __init__(self, log: Log, cells: Codes, problem: Problem, queues: Integers) -> None:
@@ -71,10 +71,10 @@ class _Search:
         steps = len(log) * (problem.servers or 1).bit_length()  # A job passes through a heap of the servers.
         self.budget = min(_REPLAYS_PER_QUEUE * problem.queues, max(_LEAST_REPLAYS, _MOST_STEPS // steps))
         self.waits = np.empty(len(log))
-        self.known: dict[_Point, float] = {}
+        self.known: dict[_Trial, float] = {}
         self._replays: dict[bytes, float] = {}
 
-    def minimum(self, best: _Point) -> _Point:
+    def minimum(self, best: _Trial) -> _Trial:
         for j in range(len(best.cuts)):
             best = min([best, *self._scan(best, j)], key=self.cost)
         step, turn = max(1, self.size // (2 * _COARSE)), 0.5
@@ -85,7 +85,7 @@ class _Search:
             best = moved
         return best
 
-    def plan(self, point: _Point) -> Plan | None:
+    def plan(self, point: _Trial) -> Plan | None:
         queue_of = self.queues[np.searchsorted(point.cuts, np.arange(self.size), side="right")]
         plan = evaluate(self.problem, np.eye(len(self.queues))[queue_of])
         if not self.problem.free:
@@ -96,7 +96,7 @@ class _Search:
         tilted: Floats = slack * np.exp(point.tilts)
         return Plan(self.problem, plan.routing, plan.work + tilted * (slack.sum() / tilted.sum()))
 
-    def cost(self, point: _Point) -> float:
+    def cost(self, point: _Trial) -> float:
         if point not in self.known and len(self.known) < self.budget and not interrupted():
             self.known[point] = self._replayed(self.plan(point))
         return self.known.get(point, math.inf)
@@ -122,7 +122,7 @@ class _Search:
             self._replays[key] = total_wait(self.log, self.cells, queue_of, capacities, counts, self.waits) + service
         return self._replays[key]
 
-    def _scan(self, point: _Point, j: int) -> Iterator[_Point]:
+    def _scan(self, point: _Trial, j: int) -> Iterator[_Trial]:
         """Cut j all along the row, with and without more capacity for the smallest jobs."""
         for cut in np.unique(np.arange(1, _COARSE) * self.size // _COARSE).tolist():
             moved = self._with_cut(point, j, cut)
@@ -130,17 +130,17 @@ class _Search:
             if self.problem.free:
                 yield from (self._with_tilt(moved, int(self.queues[0]), turn) for turn in (-1.0, 1.0))
 
-    def _neighbours(self, point: _Point, step: int, turn: float) -> Iterator[_Point]:
+    def _neighbours(self, point: _Trial, step: int, turn: float) -> Iterator[_Trial]:
         for sign in (-1, 1):
             yield from (self._with_cut(point, j, cut + sign * step) for j, cut in enumerate(point.cuts))
             if self.problem.free:
                 yield from (self._with_tilt(point, int(j), sign * turn) for j in self.queues[:-1])
 
-    def _with_cut(self, point: _Point, j: int, cut: int) -> _Point:
+    def _with_cut(self, point: _Trial, j: int, cut: int) -> _Trial:
         cuts = [*point.cuts[:j], min(max(cut, 0), self.size), *point.cuts[j + 1 :]]
         return point._replace(cuts=tuple(sorted(cuts)))
 
     @staticmethod
-    def _with_tilt(point: _Point, j: int, turn: float) -> _Point:
+    def _with_tilt(point: _Trial, j: int, turn: float) -> _Trial:
         tilt = min(max(point.tilts[j] + turn, -_MOST_TILT), _MOST_TILT)
         return point._replace(tilts=(*point.tilts[:j], tilt, *point.tilts[j + 1 :]))

@@ -11,7 +11,7 @@ from queuesplit.solvers.runtime.settings import Settings
 from queuesplit.solvers.search import method as search
 from queuesplit.solvers.task import Task
 
-# The search's time grows up to ninefold with each queue, and that of branch and price with the cube of the types.
+# The search's time grows up to ninefold with each queue, but more slowly with the types than branch and price's.
 _FEW_FREE_QUEUES, _FEW_QUEUES, _GROWTH_PER_QUEUE = 4, 6, 9.0
 _FEW_TYPES, _MANY_TYPES = 60, 200
 _LUCKY_SEARCH_SECONDS = 0.2  # with `_FEW_QUEUES`
@@ -40,8 +40,8 @@ def schedule(task: Task, settings: Settings) -> list[Step]:
     steps = _relaxation_steps(task, settings, 0.5)
     if task.problem.restrictions.opaque or branch_and_price.obstacle(task.problem, settings):
         return [*steps, Step("Ipopt")]
-    if len(task.problem.reduced.rows) > _MANY_TYPES:  # The root of branch and price will take long.
-        return [*steps, Step("Ipopt", 0.5), Step("branch and price"), Step("Ipopt", least_gap=math.inf)]
+    if len(task.problem.reduced.rows) > _MANY_TYPES:  # One start of Ipopt would take seconds.
+        return [*steps, Step("branch and price"), Step("Ipopt", least_gap=math.inf)]
     return [*steps, *_tree_with_ipopt("branch and price")]
 
 

@@ -12,7 +12,7 @@ from queuesplit.models.decomposition.form import Decomposition, Values, Variable
 from queuesplit.solvers.branch_and_price.master.generation import Bound, Context, Start
 from queuesplit.solvers.branch_and_price.master.region import Branch
 from queuesplit.solvers.branch_and_price.master.rows import Rows
-from queuesplit.solvers.branch_and_price.master.tree import Plans, RegionTree, Rules
+from queuesplit.solvers.branch_and_price.master.tree import BranchingRules, Plans, RegionTree
 from queuesplit.solvers.branch_and_price.plans.general import GeneralPlans
 from queuesplit.solvers.branch_and_price.pricing.formula.pricer import FormulaPricer
 from queuesplit.solvers.branch_and_price.pricing.knapsack.pricer import KnapsackPricer
@@ -25,7 +25,7 @@ _REPORT_EVERY = 0.2  # seconds
 _SEEDS = 12
 
 
-class Incumbent(Plans, Protocol):
+class AcceptedPlans(Plans, Protocol):
     @property
     def best(self) -> Values | None:
         """The best plan that the caller accepts. It differs from `least` if the decomposition leaves out a row."""
@@ -45,9 +45,9 @@ class BranchAndPrice:
         settings: Settings,
         accept: Callable[[Values], bool] = lambda values: True,
         pricers: Sequence[Pricer] | None = None,
-        plans: Incumbent | None = None,
+        plans: AcceptedPlans | None = None,
         multipliers: Floats | None = None,
-        rules: Rules | None = None,
+        rules: BranchingRules | None = None,
     ) -> None:
         self._form, self._settings, self._multipliers, self._rules = form, settings, multipliers, rules
         self._plans = plans or GeneralPlans(form, accept)

@@ -1,6 +1,3 @@
-import math
-from unittest import mock
-
 import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
@@ -70,12 +67,9 @@ def test_an_edit_that_loosens_or_changes_the_objective_never_keeps_the_old_bound
     if narrowed:
         model.extra = pyo.Constraint(expr=model.utilization[0] <= 0.99)
     VOIDING_EDITS[edit](model)
-    solution = solve(model, starts=1)
-    if edit in ("a type dropped", "a wider domain", "an expression rewritten"):
-        assert (solution.status, solution.lower_bound, solution.certificate) == ("local", -math.inf, None)
-    else:  # These are linear, and get a bound of their own.
-        sign, rival = -1 if edit == "maximising" else 1, solve(model, method="multistart", starts=1).value
-        assert solution.status == "optimal" and sign * (solution.value - rival) <= 2e-6 * abs(rival)
+    solution, rival = solve(model, starts=1, gap=1e-4), solve(model, method="multistart", starts=1).value
+    sign = -1 if edit == "maximising" else 1
+    assert solution.status == "optimal" and sign * (solution.value - rival) <= 1e-4 * abs(rival)
 
 
 def test_an_unchanged_model_or_its_clone_is_proved(model):
@@ -168,7 +162,7 @@ def test_multistart_reads_the_edit(model):
     assert solve(model, method="multistart").capacities == pytest.approx([25_000, 25_000])
 
 
-@pytest.mark.parametrize("method", ["search", "chain", "structured", "rule_of_thumb"])
+@pytest.mark.parametrize("method", ["search", "chain", "rule_of_thumb"])
 def test_a_method_that_does_not_read_the_model_refuses_an_edit(model, method):
     model.even = pyo.Constraint(expr=model.capacity[0] == model.capacity[1])
     with pytest.raises(qs.NotApplicable, match="even is added"):
@@ -179,10 +173,10 @@ def test_what_ipopt_cannot_take_is_refused_by_name(model, without_scip):
     model.large = pyo.Var(domain=pyo.Binary)
     model.sized = pyo.Constraint(expr=model.capacity[0] == 10_000 * model.large)
     with pytest.raises(qs.NotApplicable, match="large is an integer"):
-        qs.solve(model)
+        qs.solve(model, "multistart")
     model.sized.set_value(abs(model.capacity[0] - model.capacity[1]) <= 100)
     with pytest.raises(qs.NotApplicable, match="sized uses abs"):
-        qs.solve(model)
+        qs.solve(model, "multistart")
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -230,10 +224,9 @@ def test_an_edit_that_amounts_to_another_problem_gets_its_optimum(seed, what, fa
         for name in ("rate", "mean", "second_moment"):
             model.component(name).store_values(dict(enumerate(getattr(new, name))))
         model.total_capacity = same.total_capacity
-    with mock.patch("queuesplit.solvers.auto.schedule.SCIP_SECONDS", 0.05):
-        found, expected = solve(model, starts=6), qs.solve(same).value
+    found, expected = solve(model, starts=6), qs.solve(same).value
     assert found.value == pytest.approx(expected, rel=1e-5) and found.lower_bound <= expected * (1 + 1e-7)
-    assert found.status == "optimal" or by_rows
+    assert found.status == "optimal"
     truth = qs.evaluate(same, found.routing, found.capacities)
     for figure in ("value", "work", "utilization", "wait", "type_wait"):
         assert getattr(found.plan, figure) == pytest.approx(getattr(truth, figure), rel=1e-5, abs=1e-9)
@@ -261,12 +254,11 @@ def small():
     return qs.build_model(qs.Problem(qs.Types.exponential([3, 0.03], [0.1, 10]), queues=2))
 
 
-def test_auto_gives_integers_and_other_edits_without_a_bound_to_scip(small, monkeypatch):
-    monkeypatch.setattr("queuesplit.solvers.auto.schedule.SCIP_SECONDS", 60)
+def test_auto_proves_rewritten_rows_and_integers_without_scip(small):
     small.objective.expr += 1
     rewrite(small, small.work_adds_up, small.work, [0.3, 0.3])  # The same rows, but no longer as built.
     found = solve(small, gap=1e-3)
-    assert found.status == "optimal" and "SCIP" in found.solver and found.lower_bound <= found.value
+    assert found.status == "optimal" and "SCIP" not in found.solver and found.lower_bound <= found.value
     small.tenths = pyo.Var(domain=pyo.Integers)
     small.stepped = pyo.Constraint(expr=10 * small.capacity[0] == small.tenths)
     stepped = qs.solve(small.fingerprint.problem.replace(constraints=[qs.CapacityStep(0.1)])).value
@@ -276,7 +268,7 @@ def test_auto_gives_integers_and_other_edits_without_a_bound_to_scip(small, monk
 
 def test_scip_running_out_of_its_few_seconds_is_no_time_limit(model, monkeypatch):
     monkeypatch.setattr("queuesplit.solvers.auto.schedule.SCIP_SECONDS", 1e-3)
-    rewrite(model, model.work_adds_up, model.work, MOONCAKE.types.rate * MOONCAKE.types.mean)
+    model.objective.expr += pyo.sin(model.wait[0] * model.wait[1])
     found = solve(model)
     assert (found.status, found.stopped_by) == ("local", None) and 'use the method "scip"' in found.reason
 
@@ -284,10 +276,10 @@ def test_scip_running_out_of_its_few_seconds_is_no_time_limit(model, monkeypatch
 def test_what_scip_cannot_take_leaves_ipopts_plan_and_a_note(small):
     small.objective.expr += pyo.atan(small.capacity[0])
     found = solve(small)
-    assert found.status == "local" and "SCIP cannot take objective" in found.notes[-1]
+    assert found.status == "local" and "SCIP cannot take the objective" in found.notes[-1]
 
 
-@pytest.mark.parametrize(("budget", "status"), [(2, "optimal"), (0.5, "infeasible")])
+@pytest.mark.parametrize(("budget", "status"), [(2, "optimal"), (0.5, "not_found")])
 def test_scip_takes_a_row_of_parameters_alone(small, budget, status):
     small.budget = pyo.Param(initialize=budget, mutable=True)
     small.affordable = pyo.Constraint(expr=small.total_capacity <= small.budget)

@@ -129,7 +129,7 @@ def below(roots: Iterable[Node], definitions: Mapping[Node, Node]) -> Iterator[N
                 pending.append(operand)
 
 
-class Graph:
+class ExpressionGraph:
     def __init__(self) -> None:
         self.nodes: list[Node] = []
         self.numerators: dict[Node, list[tuple[Node, ...]]] = {}

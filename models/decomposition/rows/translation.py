@@ -14,7 +14,7 @@ from queuesplit.models.decomposition.algebra.graph import (
     UNKNOWN,
     VARIABLE,
     Combination,
-    Graph,
+    ExpressionGraph,
     Node,
     Row,
     add,
@@ -51,7 +51,7 @@ class Translation:
     """The objective is minimised: it is the model's times `sign`."""
 
     def __init__(self, model: Any) -> None:
-        self.model, self.graph = model, Graph()
+        self.model, self.graph = model, ExpressionGraph()
         self.variables: dict[int, Node] = {}
         """Those that are not fixed, by the id of Pyomo's."""
         self.role: dict[Node, str] = {}

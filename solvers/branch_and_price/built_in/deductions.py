@@ -11,7 +11,7 @@ import numpy as np
 from queuesplit.models.arrays import Floats, Mask
 from queuesplit.models.decomposition.form import Values
 from queuesplit.solvers.branch_and_price.built_in.form import BuiltInForm
-from queuesplit.solvers.branch_and_price.master.branching import Candidate
+from queuesplit.solvers.branch_and_price.master.branching import BranchCandidate
 from queuesplit.solvers.branch_and_price.master.region import Branch, Region
 from queuesplit.solvers.branch_and_price.pricing.knapsack.pricer import SERVED
 
@@ -97,7 +97,7 @@ class Deductions:
         over = (least > capacity[1] * (1 + _ROUNDING)).any() or sizes @ least > instance.total * (1 + _ROUNDING)
         return not (over or full.any())
 
-    def candidates(self, region: Region, near: Values, multipliers: Floats) -> Iterator[Candidate]:
+    def candidates(self, region: Region, near: Values, multipliers: Floats) -> Iterator[BranchCandidate]:
         """For each group, the open route that does most to break `apart` or `max_types`."""
         instance, n = self._instance, self._form.capacity
         worth = np.abs(multipliers[self._form.types]) + 1e-9
@@ -114,4 +114,4 @@ class Deductions:
             scores = (doubt * worth * present * np.where(ranges[0, :n] == 0, 1.0, 1e-9)).max(axis=0)
             if scores[i := int(scores.argmax())] > 0:
                 branch = Branch(kind, queues, i, 0.0 if instance.whole else SERVED, len(queues), instance.whole)
-                yield Candidate(float(scores[i]), branch, (kind, _ROUTES))
+                yield BranchCandidate(float(scores[i]), branch, (kind, _ROUTES))

@@ -13,7 +13,7 @@ from scipy import sparse
 from queuesplit.models.arrays import Floats
 from queuesplit.models.decomposition.form import Decomposition, Kind, Values, Variables
 from queuesplit.models.decomposition.tape import LINEAR, POWER, SUM, TIMES, Tape
-from queuesplit.solvers.branch_and_price.built_in.instance import Instance
+from queuesplit.solvers.branch_and_price.built_in.instance import ScaledInstance
 from queuesplit.solvers.branch_and_price.pricing.knapsack.pricer import KnapsackPricer, KnapsackQueue, Power
 
 _GUARD = 1e-80
@@ -33,7 +33,7 @@ _WAIT_STEP, _INVERSE_STEP = 6, 8
 class BuiltInForm:
     """`typical` is the objective's size. Limits on utilisation and on routes are left to the pricers and the tree."""
 
-    def __init__(self, instance: Instance, typical: float) -> None:
+    def __init__(self, instance: ScaledInstance, typical: float) -> None:
         self.instance, self.typical, problem = instance, typical, instance.problem
         n, (a, b, _, _) = len(instance.count), instance.loads
         self.stepped = bool(instance.step and problem.free)

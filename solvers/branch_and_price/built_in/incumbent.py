@@ -6,13 +6,13 @@ import numpy as np
 
 from queuesplit.models.arrays import Floats
 from queuesplit.models.plan import Plan
-from queuesplit.solvers.branch_and_price.built_in.instance import Instance
+from queuesplit.solvers.branch_and_price.built_in.instance import ScaledInstance
 
 _TOLERANCE = 2e-9
 
 
 class BestQueues:
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: ScaledInstance) -> None:
         self._instance = instance
         self.value = math.inf
         self.plan: Plan | None = None

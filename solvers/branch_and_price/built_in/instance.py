@@ -10,7 +10,7 @@ from queuesplit.models.problem import Problem
 from queuesplit.models.queues.pollaczek_khinchine import least_slack, queue_wait
 
 
-class Instance:
+class ScaledInstance:
     """Ranges have their low ends first. Shares are queues × types."""
 
     def __init__(self, problem: Problem) -> None:

@@ -5,7 +5,7 @@ from queuesplit.models.decomposition.form import Values
 from queuesplit.models.plan import Plan
 from queuesplit.solvers.branch_and_price.built_in.form import BuiltInForm
 from queuesplit.solvers.branch_and_price.built_in.incumbent import BestQueues
-from queuesplit.solvers.branch_and_price.built_in.instance import Instance
+from queuesplit.solvers.branch_and_price.built_in.instance import ScaledInstance
 from queuesplit.solvers.branch_and_price.built_in.rounding import improve
 from queuesplit.solvers.branch_and_price.built_in.whole_plans import WholePlans
 from queuesplit.solvers.runtime.budget import Budget
@@ -16,7 +16,7 @@ _LOOKS_BEFORE_ANNEALING = 4
 
 
 class BuiltInPlans:
-    def __init__(self, instance: Instance, start: Plan | None, seed: int, budget: Budget) -> None:
+    def __init__(self, instance: ScaledInstance, start: Plan | None, seed: int, budget: Budget) -> None:
         self.instance, self.queues, self.budget = instance, BestQueues(instance), budget
         self.take(start)
         self._whole = WholePlans(instance, self.queues, seed)

@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 
 from queuesplit.models.arrays import Floats, Mask
 from queuesplit.models.queues.pollaczek_khinchine import queue_wait, wait_slopes
-from queuesplit.solvers.branch_and_price.built_in.instance import Instance
+from queuesplit.solvers.branch_and_price.built_in.instance import ScaledInstance
 from queuesplit.solvers.runtime.budget import Budget
 
 SLACK_KEPT = 0.03
@@ -32,7 +32,7 @@ class _Evaluated(NamedTuple):
 class Subproblem:
     """The variables are the shares of the types with a choice, and then the capacities that are `sized`."""
 
-    def __init__(self, instance: Instance, shares: Floats, routes: Mask, capacities: Floats, sized: Mask) -> None:
+    def __init__(self, instance: ScaledInstance, shares: Floats, routes: Mask, capacities: Floats, sized: Mask) -> None:
         self._instance, self._shares, self._capacities = instance, shares.copy(), capacities.copy()
         self._queue, self._type = queue, types = np.nonzero(routes & (routes.sum(axis=0) > 1))
         self._sized, self._loads = np.flatnonzero(sized), instance.loads[:, types]

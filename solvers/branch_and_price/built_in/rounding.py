@@ -4,7 +4,7 @@ import numpy as np
 
 from queuesplit.models.arrays import Floats, Mask
 from queuesplit.solvers.branch_and_price.built_in.incumbent import BestQueues
-from queuesplit.solvers.branch_and_price.built_in.instance import Instance
+from queuesplit.solvers.branch_and_price.built_in.instance import ScaledInstance
 from queuesplit.solvers.branch_and_price.built_in.polish import SLACK_KEPT, Subproblem
 from queuesplit.solvers.runtime.budget import Budget
 from queuesplit.solvers.sizing import whole_steps
@@ -17,7 +17,7 @@ _MOST_ROUTES = 120
 
 
 def improve(
-    instance: Instance, best: BestQueues, unit: float, shares: Floats, capacities: Floats, budget: Budget
+    instance: ScaledInstance, best: BestQueues, unit: float, shares: Floats, capacities: Floats, budget: Budget
 ) -> None:
     """Polish a point of the master, after rounding what must be discrete. `unit` is the objective's size."""
 
@@ -57,7 +57,7 @@ def _routed(shares: Floats) -> Floats:
     return shares / np.maximum(shares.sum(axis=0), 1e-300)
 
 
-def _routes(instance: Instance, shares: Floats) -> Mask:
+def _routes(instance: ScaledInstance, shares: Floats) -> Mask:
     """The routes in use, taken in order of share for as long as the constraints on routes allow."""
     main = shares == shares.max(axis=0)
     wanted = (shares > _LEAST_SHARE) & instance.allowed
@@ -74,6 +74,6 @@ def _routes(instance: Instance, shares: Floats) -> Mask:
     return routes
 
 
-def in_steps(instance: Instance, shares: Floats, capacities: Floats, least: Floats) -> Floats | None:
+def in_steps(instance: ScaledInstance, shares: Floats, capacities: Floats, least: Floats) -> Floats | None:
     sums, high = instance.loads @ shares.T, instance.capacity[1]
     return whole_steps(sums, capacities, least, high, instance.utilization, instance.total, instance.step)

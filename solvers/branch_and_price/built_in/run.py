@@ -9,7 +9,7 @@ from queuesplit.models.certificate import Certificate
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
 from queuesplit.solvers.branch_and_price.built_in.deductions import Deductions
-from queuesplit.solvers.branch_and_price.built_in.instance import Instance
+from queuesplit.solvers.branch_and_price.built_in.instance import ScaledInstance
 from queuesplit.solvers.branch_and_price.built_in.plans import BuiltInPlans
 from queuesplit.solvers.branch_and_price.built_in.proof import certificate_tree
 from queuesplit.solvers.branch_and_price.built_in.seeds import first_multipliers
@@ -42,7 +42,7 @@ class ProblemRun:
         return self._solution(settings)
 
     def _begin(self, settings: Settings, budget: Budget) -> None:
-        plans = self._plans = BuiltInPlans(Instance(self._problem), settings.start, settings.seed, budget)
+        plans = self._plans = BuiltInPlans(ScaledInstance(self._problem), settings.start, settings.seed, budget)
         form = plans.form
         self._tree = BranchAndPrice(
             form.decomposition,

@@ -8,7 +8,7 @@ import numpy as np
 from queuesplit.models.arrays import Floats, Integers
 from queuesplit.solvers.branch_and_price.built_in import local_search
 from queuesplit.solvers.branch_and_price.built_in.incumbent import BestQueues
-from queuesplit.solvers.branch_and_price.built_in.instance import Instance
+from queuesplit.solvers.branch_and_price.built_in.instance import ScaledInstance
 from queuesplit.solvers.branch_and_price.built_in.local_search import PENALTY, VALUE, Limits, WholeRouting
 from queuesplit.solvers.branch_and_price.built_in.rounding import in_steps
 from queuesplit.solvers.runtime.budget import Budget
@@ -19,7 +19,7 @@ _MOST_SWEEPS = 50
 
 
 class WholePlans:
-    def __init__(self, instance: Instance, best: BestQueues, seed: int) -> None:
+    def __init__(self, instance: ScaledInstance, best: BestQueues, seed: int) -> None:
         self._instance, self._best = instance, best
         k, n = instance.allowed.shape
         pairs = [pair for members in instance.apart for pair in combinations(members.tolist(), 2)]

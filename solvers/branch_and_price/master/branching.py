@@ -22,7 +22,7 @@ _CANDIDATES = 4
 """Of a queue's own variables, per group."""
 
 
-class Candidate(NamedTuple):
+class BranchCandidate(NamedTuple):
     score: float
     """About how much of the objective rests on the disagreement."""
     branch: Branch
@@ -36,12 +36,12 @@ class PseudoCosts:
     def __init__(self) -> None:
         self._gains: defaultdict[object, list[float]] = defaultdict(lambda: [0.0, 0.0])
 
-    def learn(self, candidate: Candidate, gain: float) -> None:
+    def learn(self, candidate: BranchCandidate, gain: float) -> None:
         for key in (candidate.family, None):
             self._gains[key][0] += math.log(min(max(gain / candidate.score, 1e-4), 3.0))
             self._gains[key][1] += 1
 
-    def expected(self, candidate: Candidate) -> float:
+    def expected(self, candidate: BranchCandidate) -> float:
         """A family that has had few tries gets the benefit of the doubt."""
         (total, count), (overall, tries) = self._gains[candidate.family], self._gains[None]
         return candidate.score * math.exp((total + overall / max(tries, 1) + 1) / (count + 1))
@@ -49,11 +49,11 @@ class PseudoCosts:
 
 def candidates(
     context: Context, node: ColumnGeneration, relaxed: Relaxed, mixtures: list[Mixture], unit: float
-) -> Iterator[Candidate]:
+) -> Iterator[BranchCandidate]:
     fractions = np.abs(relaxed.shared - relaxed.shared.round())
     for v in np.flatnonzero(context.rows.form.shared.integer & (fractions > 10 * _AGREED)).tolist():
         branch = Branch(SHARED, (), v, float(math.floor(relaxed.shared[v])), 1, True)
-        yield Candidate(100 * fractions[v] * unit, branch, (SHARED, v))
+        yield BranchCandidate(100 * fractions[v] * unit, branch, (SHARED, v))
     for pool, mixture, along in zip(node.pools, mixtures, relaxed.rays, strict=False):
         yield from _of_group(context, mixture, relaxed.multipliers, unit)
         worth = along * (np.abs(pool.rays) @ np.abs(relaxed.multipliers))
@@ -61,17 +61,17 @@ def candidates(
             yield _against_ray(mixture, *pool.ray_sources[worth.argmax()], worth.max())
 
 
-def _against_ray(mixture: Mixture, coordinate: int, upper: bool, worth: float) -> Candidate:
+def _against_ray(mixture: Mixture, coordinate: int, upper: bool, worth: float) -> BranchCandidate:
     """Either every queue keeps the term within a limit, or one passes it."""
     kind, queues, ranges = mixture.group
     sign = 1.0 if upper else -1.0
     at = sign * 4 * float(max(1e-3, sign * ranges[int(not upper), coordinate], *np.abs(mixture.columns[:, coordinate])))
-    return Candidate(
+    return BranchCandidate(
         worth, Branch(kind, queues, coordinate, at, len(queues) if upper else 1, False), (kind, coordinate)
     )
 
 
-def _of_group(context: Context, mixture: Mixture, multipliers: Floats, unit: float) -> Iterator[Candidate]:
+def _of_group(context: Context, mixture: Mixture, multipliers: Floats, unit: float) -> Iterator[BranchCandidate]:
     """Put the columns in order of a coordinate, and fill one queue after another: each is then a mix of neighbours.
 
     Arrays are queues × columns × coordinates, or queues × coordinates.
@@ -106,7 +106,7 @@ def _of_group(context: Context, mixture: Mixture, multipliers: Floats, unit: flo
     for c in [*np.argsort(-best[:m])[:_CANDIDATES].tolist(), *range(m, len(best))]:
         if best[c] > 0:
             branch = Branch(kind, queues, c, float(at[places[c], c]), int(places[c]) + 1, bool(pricer.integer[c]))
-            yield Candidate(float(best[c]), branch, (kind, c))
+            yield BranchCandidate(float(best[c]), branch, (kind, c))
 
 
 def _stakes(rows: KindRows, integer: Mask, columns: Floats, multipliers: Floats, unit: float, widths: Floats) -> Floats:

@@ -222,7 +222,7 @@ class ColumnGeneration:
             self.multipliers,
             self._rows_in_use(),
             self.estimate,
-            max(min(self._reach, 10 * _USUAL_REACH), _USUAL_REACH),
+            max(min(self._reach, 10 * _USUAL_REACH), self._reach / 8, _USUAL_REACH),
         )
 
     def _move_centre(self, multipliers: Floats) -> tuple[float, float]:

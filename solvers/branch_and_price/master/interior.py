@@ -22,7 +22,7 @@ _ENDLESS = 1e100
 _STARTING, _PREDICTING, _CORRECTING = range(3)
 
 
-class Program(NamedTuple):
+class ProximalProgram(NamedTuple):
     """Minimise cost·x + ½ stiffness·y², where the rows of x, plus stiffness × y, equal the target.
 
     The y are then also the multipliers of the equations. The dense variables come first, and then the sparse ones.
@@ -79,7 +79,7 @@ class _Iterate(NamedTuple):
 class InteriorPoint:
     """`size` is about how large the y are. No sparse variable is in two of the first `separate` rows."""
 
-    def __init__(self, program: Program, separate: int, size: float) -> None:
+    def __init__(self, program: ProximalProgram, separate: int, size: float) -> None:
         self._program, self._size, self._steps = program, size, 0
         self._normal = normal = NormalEquations(*program.dense.shape, separate)
         variables, (self.y, lack, dy) = _Variable.array(len(program.cost)), np.zeros((3, len(program.target)))
@@ -109,7 +109,7 @@ class InteriorPoint:
 
 @kernel
 def _advance(
-    lp: Program, at: _Iterate, phase: int, wanted: float, gap: float, size: float
+    lp: ProximalProgram, at: _Iterate, phase: int, wanted: float, gap: float, size: float
 ) -> tuple[float, float, float]:
     """From the solution of the normal equations in `dy` to their next right side. Returns value, error and gap."""
     variables, centre, value, error = at.variables, 0.0, 0.0, 0.0
@@ -141,7 +141,7 @@ def _advance(
 
 
 @inner
-def _start(lp: Program, variables: Any, size: float) -> None:
+def _start(lp: ProximalProgram, variables: Any, size: float) -> None:
     """A central point, though it breaks the rows. The variables below a dense one start with no dual residual."""
     count, barrier = len(lp.dense), 0.3 * size
     for j in range(len(variables)):
@@ -165,7 +165,7 @@ def _start(lp: Program, variables: Any, size: float) -> None:
 
 
 @summing
-def _linearise(lp: Program, at: _Iterate, size: float) -> float:
+def _linearise(lp: ProximalProgram, at: _Iterate, size: float) -> float:
     """Fill in the residuals and the parts of the normal equations. Returns the error that the residuals stand for."""
     variables, y, lack, scaled, coupled = at.variables, at.y, at.lack, at.scaled, at.coupled
     count, separate, error = len(lp.dense), len(at.diagonal), 0.0
@@ -224,7 +224,7 @@ def _aim(u: Any, centre: float) -> None:
 
 
 @summing
-def _right_side(lp: Program, at: _Iterate, centre: float) -> None:
+def _right_side(lp: ProximalProgram, at: _Iterate, centre: float) -> None:
     variables, dy, count = at.variables, at.dy, len(lp.dense)
     for r in range(len(dy)):
         dy[r] = at.lack[r]
@@ -252,7 +252,7 @@ def _follow(u: Any, dx: float, ds: float, length: float) -> float:
 
 
 @summing
-def _direction(lp: Program, at: _Iterate) -> float:
+def _direction(lp: ProximalProgram, at: _Iterate) -> float:
     """From `dy` to the changes in all variables. Returns the step's length, or inf if they are not finite."""
     variables, dy, count, length, total = at.variables, at.dy, len(lp.dense), 1 / _TO_BOUNDARY, 0.0
     for j in range(count + 1):

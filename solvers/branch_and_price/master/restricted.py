@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from queuesplit.models.arrays import Floats, Mask
-from queuesplit.solvers.branch_and_price.master.interior import InteriorPoint, Program
+from queuesplit.solvers.branch_and_price.master.interior import InteriorPoint, ProximalProgram
 from queuesplit.solvers.branch_and_price.master.moves import Moves
 from queuesplit.solvers.branch_and_price.master.region import Group, Region
 from queuesplit.solvers.branch_and_price.master.rows import Rows
@@ -136,7 +136,7 @@ class RestrictedMaster:
         self._constant -= centre[held] @ program.target[:count]
         self._solver = InteriorPoint(program, rows.separate, min(size, near))
 
-    def _program(self, others: Floats) -> Program:
+    def _program(self, others: Floats) -> ProximalProgram:
         parts, held, count, (least, most) = self._parts, self._held, len(self._held), self._rows.limits[:, self._held]
         blocks, loose = [part.cells for part in parts if part.cells], np.flatnonzero(least < most)
         columns, moves = sum(len(part.kept) for part in parts), sum(cells.costs.size for cells in blocks)
@@ -174,7 +174,7 @@ class RestrictedMaster:
         slacks = slice(first_single, self._absent.start)
         cost[slacks], top[slacks] = signs * self._centre[held[loose]], (most - least)[loose]
         cost[self._absent] = self._dear
-        return Program(dense, places, entries, np.cumsum(counts), cost, top, *np.zeros((2, height)))
+        return ProximalProgram(dense, places, entries, np.cumsum(counts), cost, top, *np.zeros((2, height)))
 
     def solve(self, wanted: Callable[[float], float], budget: Budget) -> Relaxed:
         """Go on until the error is at most what is `wanted` at the present value."""

@@ -8,7 +8,7 @@ from typing import Protocol
 
 from queuesplit.models.arrays import Floats
 from queuesplit.models.decomposition.form import Values
-from queuesplit.solvers.branch_and_price.master.branching import Candidate, PseudoCosts, candidates
+from queuesplit.solvers.branch_and_price.master.branching import BranchCandidate, PseudoCosts, candidates
 from queuesplit.solvers.branch_and_price.master.caps import caps
 from queuesplit.solvers.branch_and_price.master.cell_generation import CellGeneration
 from queuesplit.solvers.branch_and_price.master.generation import PATIENCE, Bound, ColumnGeneration, Context, Start
@@ -41,13 +41,13 @@ class Plans(Protocol):
         """Try to make a plan of the master's solution. It is `settled` if no branch could change it much."""
 
 
-class Rules(Protocol):
+class BranchingRules(Protocol):
     """What a caller knows of its constraints beyond the decomposition."""
 
     def narrowed(self, region: Region) -> Region:
         """The same plans in smaller ranges."""
 
-    def candidates(self, region: Region, near: Values, multipliers: Floats) -> Iterator[Candidate]:
+    def candidates(self, region: Region, near: Values, multipliers: Floats) -> Iterator[BranchCandidate]:
         """Branches that cut off a solution which breaks such a constraint."""
 
 
@@ -65,7 +65,7 @@ class TreeNode:
     sides: list["TreeNode"] = field(default_factory=list)
     sequel: Branch | None = None
     """How it is split if it does not close."""
-    made_by: Candidate | None = None
+    made_by: BranchCandidate | None = None
     stalls: int = 0
     """How many branches in a row above it gained nothing. The fault may lie with too few rounds, so it gets more."""
     provable: bool = False
@@ -74,7 +74,7 @@ class TreeNode:
 
 class RegionTree:
     def __init__(
-        self, context: Context, plans: Plans, start: Start, gap: float, cutoff: float, rules: Rules | None
+        self, context: Context, plans: Plans, start: Start, gap: float, cutoff: float, rules: BranchingRules | None
     ) -> None:
         """No bound above `cutoff` is asked for."""
         self._context, self._plans, self._gap, self._cutoff = context, plans, gap, cutoff
@@ -264,7 +264,7 @@ class RegionTree:
         self._learn(node, inherited, min(value, goal + (goal - inherited)))
         node.start, node.provable = None, False
 
-    def _candidates(self, generation: ColumnGeneration, patience: float) -> list[Candidate]:
+    def _candidates(self, generation: ColumnGeneration, patience: float) -> list[BranchCandidate]:
         """The branches that would cut off the master's solution. On the way, that solution is tried as a plan."""
         context, rough = self._context, generation.relaxed.error
         relaxed = generation.refine(0.01 * rough if patience else min(1e-3 * rough, 0.01 * self._precision))
@@ -286,7 +286,7 @@ class RegionTree:
                 node.made_by, max(value - inherited, 0.01 * min(self._goal - inherited, self._unit))
             )
 
-    def _split(self, node: TreeNode, candidate: Candidate | None) -> None:
+    def _split(self, node: TreeNode, candidate: BranchCandidate | None) -> None:
         """After a branch on alike queues, sequels count those on each side, so that no plan is in two regions."""
         if node.sequel or candidate is None:
             sides = self._sides(node, node.sequel)

@@ -93,7 +93,6 @@ def lessons():
         solutions = re.split(r"^(?=# %% )", (path.parent / f"solutions/{path.stem}.py").read_text(), flags=re.M)[1:]
         # The first cell only installs the package.
         found[path.stem] = {"cells": cells[1:], "solutions": solutions}
-    store("lessons.json", found, indent=1)
     return ["\n".join(lesson["cells"] + lesson["solutions"]) for lesson in found.values()]
 
 

@@ -13,28 +13,25 @@ def unordered(n, queues):
     return qs.Problem(types, queues, total_capacity=types.work / 0.8)
 
 
+def interrupt(report):
+    if not report.stage.startswith("Compiling"):
+        raise KeyboardInterrupt
+
+
 @pytest.mark.parametrize("queues", [16, 64])
 def test_with_many_queues_a_stopped_run_is_no_worse_than_the_rule_of_thumb(queues):
-    problem, reports = unordered(1200, queues), []
-
-    def stop_the_search(report):
-        reports.append(report)
-        if report.stage == "Searching":
-            raise KeyboardInterrupt
-
-    found = qs.solve(problem, progress=stop_the_search)
+    problem = unordered(1200, queues)
+    found = qs.solve(problem, progress=interrupt)
     assert (found.status, found.stopped_by) == ("limit", "interrupt")
     assert found.lower_bound < found.value <= qs.solve(problem, "rule_of_thumb").value
-    assert {report.lower_bound for report in reports if report.stage == "Refining cuts"} == {-np.inf}
 
 
-def test_ctrl_c_during_the_start_ends_the_whole_run():
-    def interrupt(report):
-        if report.stage == "Refining cuts":
-            raise KeyboardInterrupt
-
-    found = qs.solve(unordered(1200, 16), progress=interrupt)
+def test_beyond_branch_and_price_the_chain_gives_a_start_and_no_bound(monkeypatch):
+    monkeypatch.setattr("queuesplit.solvers.branch_and_price.method.MOST_TYPES", 1000)
+    reports = []
+    found = qs.solve(unordered(1200, 16), progress=lambda report: reports.append(report) or interrupt(report))
     assert (found.status, found.work) == ("limit", {"passes": 1})
+    assert [(report.stage, report.lower_bound) for report in reports] == [("Refining cuts", -np.inf)]
 
 
 def test_a_search_that_starts_from_the_chain_keeps_its_own_proof():

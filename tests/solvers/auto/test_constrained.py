@@ -1,6 +1,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -104,12 +105,12 @@ def test_a_wait_limit_that_binds_is_proved_with_a_certificate():
 
 def test_an_open_gap_is_not_called_optimal_and_the_row_at_fault_is_named():
     def alike(model):
-        return model.capacity[0] ** 3 == model.capacity[1] ** 3
+        return pyo.sin((model.capacity[0] - model.capacity[1]) / 50_000) == 0
 
-    solution = solve(alike)
+    solution = solve(alike, starts=3)
     assert solution.status == "local" and solution.lower_bound == pytest.approx(OPTIMUM, rel=2e-6)
     assert solution.value == pytest.approx(qs.solve(MOONCAKE.replace(capacities=[25_000] * 2)).value, rel=1e-6)
-    assert "function alike (constraint 0) is not linear" in str(solution)
+    assert "The bound leaves out" in str(solution) and "function alike (constraint 0)" in str(solution)
 
 
 @pytest.mark.parametrize("problem", [MOONCAKE, MOONCAKE.replace(capacities=[49_000, 1000])], ids=["free", "fixed"])
@@ -151,7 +152,7 @@ def test_limits_that_can_just_be_met_are_not_ruled_out():
 
 
 def test_a_local_failure_is_no_proof():
-    solution = solve(lambda model: model.capacity[0] * model.capacity[1] >= 1e10, starts=1)
+    solution = solve(lambda model: pyo.sin(model.capacity[0] / 1e6) >= 0.5, starts=1)
     assert (solution.status, solution.routing) == ("not_found", None)
 
 

@@ -89,25 +89,21 @@ def test_rows_that_no_plan_meets_are_proved_so(method):
     )
 
 
-def test_a_row_that_rewards_waiting_gets_a_true_bound_and_is_named():
-    """The master lets the one queue claim a longer wait, where only idle capacity can really give it."""
+def test_a_row_that_rewards_waiting_is_proved():
     problem = qs.Problem(qs.Types.exponential([0.5], [1]), capacities=[1, 1])
     model = qs.build_model(problem)
     model.slow = pyo.Constraint(expr=model.wait[0] >= 0.8)
     model.objective.expr = model.wait[1] + model.routing[0, 0]
-    found = qs.solve(model, "branch_and_price", time_limit=0.5)
-    assert found.status != "optimal" and "model.slow rewards a longer wait" in str(found)
-    assert 0 < found.lower_bound < 8 / 9 + 1 / 17 == pytest.approx(qs.solve(model, "multistart", starts=3).value)
+    found = qs.solve(model, "branch_and_price")
+    assert (found.status, found.value) == ("optimal", pytest.approx(8 / 9 + 1 / 17))
 
 
-def test_a_nonlinear_row_is_named_and_the_linear_ones_still_bound():
+def test_a_row_across_queues_is_named_and_the_others_still_bound():
     model = qs.build_model(limited([0.05]))
     model.tail = pyo.Constraint(expr=model.wait[0] * model.wait[1] <= 0.9 * qs.solve(model).plan.wait.prod())
     found = qs.solve(model, starts=3)
-    assert "model.tail is not linear" in str(found)
-    assert found.lower_bound == pytest.approx(qs.solve(limited([0.05])).value, rel=2e-6) and found.status == "local"
-    with pytest.raises(qs.NotApplicable, match=r"model\.tail is not linear"):
-        qs.solve(model, "branch_and_price")
+    assert "The bound leaves out" in str(found) and "tail" in found.reason
+    assert found.lower_bound >= qs.solve(limited([0.05])).value * (1 - 2e-6) and found.status == "local"
 
 
 def test_equations_that_repeat_each_other_get_the_plan_for_equal_capacities():

@@ -32,8 +32,6 @@ class BoxChecker:
         (d, m), count = kind.sums.shape, len(kind.terms)
         self.kind, self.whole, self.caps = kind, whole_sums(kind), caps
         self.y, self.sums, self.terms = (Intervals(*part.swapaxes(0, 1)) for part in np.split(ranges, [m, m + d], 2))
-        capped = np.where(self.y.low[:, None] > 0, up(caps / self.y.low[:, None]), math.inf)
-        self.terms = self.terms.cut(-math.inf, capped.min(axis=2, initial=math.inf))
         # Trees × terms × (variables + 1). The last of each factor is its constant.
         factors = Intervals(*(end[:, m:].reshape(len(ranges), count, m + 1) for end in (weights.low, weights.high)))
         self.linear, self.factors, self.constants = weights[:, :m], factors[..., :m], factors[..., m]
@@ -118,11 +116,15 @@ class BoxChecker:
         return np.asarray(bounds.min(axis=1))
 
     def _variables(self, trees: Integers, box: Intervals, least_terms: list[Floats]) -> tuple[Intervals, Mask]:
-        """Their ranges in each box, narrowed by the caps and by tiny sums; and the boxes that they cannot reach."""
-        y, out_of_reach = self.y[trees], np.zeros(len(trees), dtype=bool)
+        """Their ranges in each box, narrowed by the caps and by tiny sums; and the boxes that they cannot reach.
+
+        Caps leave the terms' ranges alone: a box's multipliers fit those, and the solver may have had wider caps.
+        """
+        y = self.y[trees]
         for t in np.flatnonzero(np.isfinite(self.caps).any(axis=1)):
             tops = up(self.caps[t] / abs(np.maximum(least_terms[t][:, None], 0.0)))
-            y.high[:] = np.maximum(y.low, np.minimum(y.high, tops))
+            y.high[:] = np.minimum(y.high, tops)
+        out_of_reach = (y.high < y.low).any(axis=1)
         tiny = np.flatnonzero((box.magnitude < TINY_SUM).any(axis=0))
         for k in [*range(len(self.kind.sums))] * NARROWINGS if len(tiny) else ():
             form = self.kind.sums[k]

@@ -44,7 +44,7 @@ class ModelChecker:
         self.limits = limits + _EASED * Intervals(-1 - abs(limits.low), 1 + abs(limits.high))
         self.limits.low[0] = self.limits.high[0] = -self.model.offset
         # Only plans that beat the claim need to be ruled out.
-        self.cutoff = min(self.model.cutoff, float(up(certificate.bound / self.model.scale)))
+        self.cutoff = min(self.model.cutoff, float(up(certificate.bound / self.model.scale, 8)))
         self.caps = caps(self.model, self.limits, self.cutoff)
 
     def check(self, needed: float) -> float:

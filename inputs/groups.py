@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from queuesplit.inputs.log import Log
-from queuesplit.inputs.parsing.names import loosely
 from queuesplit.models.arrays import Floats, Integers
+from queuesplit.models.columns.headings import loosely
 from queuesplit.models.errors import InputError
 from queuesplit.models.job_types import Types
 from queuesplit.models.limits import MAX_TYPES

@@ -9,7 +9,6 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import partial
 from importlib import import_module
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -22,6 +21,7 @@ from queuesplit.models.reporting.text import quoted
 from queuesplit.models.solution import Solution
 from queuesplit.solvers.runtime.budget import ctrl_c_raises, interrupted, interruptible
 from queuesplit.solvers.runtime.settings import Progress, Settings, start_plan
+from queuesplit.solvers.simulation.verdict import with_verdict
 from queuesplit.solvers.task import Task, read
 from queuesplit.structure.theorem import Theorem
 
@@ -127,11 +127,7 @@ def solve(
     if start is not None and task.edits and task.edits.blocks:
         raise NotApplicable("start is one plan, and the model has blocks. Set the variables' values instead.")
     solution = _run(method, problem_or_model, task, replace(settings, start=start_plan(start, task.problem)))
-    if solution.plan is None or solution.edited or not solution.problem.servers:
-        return solution
-    from queuesplit.solvers.simulation.verdict import simulated_verdict
-
-    return replace(solution, simulator=partial(simulated_verdict, seed=settings.seed))
+    return with_verdict(solution, settings.seed)
 
 
 def entries() -> dict[str, Entry]:

@@ -16,11 +16,11 @@ from queuesplit.inputs.formats.options import ReadOptions, flag
 from queuesplit.inputs.formats.table import Column, RawRows, RawTable
 from queuesplit.inputs.parsing.arrivals import epoch_unit
 from queuesplit.inputs.parsing.expressions import Expression
-from queuesplit.inputs.parsing.names import BLANK, categories, loosely
+from queuesplit.inputs.parsing.names import BLANK, categories
 from queuesplit.inputs.parsing.numbers import Numbers
 from queuesplit.inputs.parsing.timestamps import Stamps, to_utc
 from queuesplit.models.arrays import Mask
-from queuesplit.models.columns.headings import SECONDS
+from queuesplit.models.columns.headings import SECONDS, loosely
 from queuesplit.models.reporting.text import counted, quoted
 
 UNKNOWN = 0.5

@@ -12,7 +12,7 @@ from queuesplit.inputs.formats.cells import distinct, strip
 from queuesplit.inputs.formats.table import Column
 from queuesplit.inputs.parsing.stray_rows import TOTAL
 from queuesplit.models.arrays import Mask
-from queuesplit.models.columns.headings import folded
+from queuesplit.models.columns.headings import loosely
 from queuesplit.models.errors import InputError
 from queuesplit.models.limits import MAX_TYPES
 from queuesplit.models.reporting.text import counted, quoted
@@ -56,11 +56,6 @@ def categories(column: Column, keep: Mask) -> tuple[NDArray[np.int32], tuple[str
         column.table.notes.append(f"{column.name} is blank in {counted(blanks, 'row')}: their category is {BLANK}.")
     position = {name: i for i, name in enumerate(sorted(set(names)))}
     return np.array([position[name] for name in names], np.int32)[codes], tuple(position)
-
-
-def loosely(name: str) -> str:
-    """A name without its case, its width or a final full stop."""
-    return folded(name).removesuffix(".")
 
 
 def _merged(column: Column, names: Sequence[str], counts: Counter[str]) -> list[str]:

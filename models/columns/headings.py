@@ -28,6 +28,11 @@ def folded(text: object) -> str:
     return unicodedata.normalize("NFKC", str(text)).casefold().strip()
 
 
+def loosely(name: str) -> str:
+    """A name without its case, its width or a final full stop."""
+    return folded(name).removesuffix(".")
+
+
 def key(heading: object) -> str:
     """What is left of a heading without case, spaces and punctuation."""
     return "".join(filter(str.isalnum, folded(heading)))

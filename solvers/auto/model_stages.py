@@ -58,13 +58,15 @@ class _Decomposition:
 
     def __init__(self) -> None:
         self._tree: Any = None
+        self._watch: Any = None
         self._reading: Any = None
         self._seconds, self._cutoff, self._offered = 0.0, math.inf, math.inf
 
     def __call__(self, task: Task, best: Best, settings: Settings) -> StageResult | None:
         from queuesplit.solvers.branch_and_price.decomposed import BranchAndPrice
+        from queuesplit.solvers.branch_and_price.early_end import Watch
 
-        if self._tree and self._tree.finished and best.value >= self._offered:
+        if self._tree and not self._watch.stopped and best.value >= self._offered:
             return None
         budget = KernelBudget(settings.time_limit)
         if self._tree is None or (self._reading.unbounded and best.found and self._cutoff == math.inf):
@@ -73,19 +75,20 @@ class _Decomposition:
                 self._cutoff = best.value
                 self._reading = decompose(task.model, int(the_objective(task.model).sense) * best.value)
             self._tree = BranchAndPrice(self._reading.decomposition, best.settings, partial(self._accept, best))
-        tree, reading = self._tree, self._reading
+            self._watch = Watch(self._tree, settings.gap, best.seconds_left)
+        tree, watch, reading = self._tree, self._watch, self._reading
         if best.value < self._offered:
             best.load()
             tree.offer(reading.values())
-        run_stage(lambda: tree.advance(budget), settings, small=task.routes <= _FEW_ROUTES)
+        run_stage(lambda: watch.advance(budget), settings, small=task.routes <= _FEW_ROUTES)
         self._seconds, self._offered = self._seconds + budget.seconds, best.value
         return StageResult(
             "branch_and_price",
             "queuesplit branch and price",
             self._seconds,
             min(tree.bound, self._cutoff),
-            stopped=not tree.finished,
-            reason="" if not best.found or reading.outside else _STALLED if tree.finished else _STOPPED,
+            stopped=watch.stopped,
+            reason="" if not best.found or reading.outside else watch.reason,
             obstacle=self._obstacle(tree.bound),
             work=dict(tree.work),
             certificate=self._certificate,
@@ -110,10 +113,6 @@ class _Decomposition:
         if unbounded and (outside or bound == -math.inf):
             sentences.append(f"Nothing bounds {listing(unbounded, most=3)}, so the model may be unbounded. Add bounds.")
         return " ".join(sentences)
-
-
-_STOPPED = "Stopped before the gap closed. Raise the time limit, or ask for a larger gap."
-_STALLED = "No branch raises the bound any further. Ask for a larger gap."
 
 
 class _Ipopt:

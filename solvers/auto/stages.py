@@ -69,7 +69,8 @@ class _BranchAndPrice:
     def __call__(self, task: Task, best: Best, settings: Settings) -> StageResult | None:
         if not self._stopped:
             return None
-        self._run = self._run or branch_and_price.begin(task.problem, self._rival)
+        limit = settings.time_limit if self._rival else best.seconds_left
+        self._run = self._run or branch_and_price.begin(task.problem, limit, self._rival)
         result = _taken(task, best, branch_and_price.solve(task.problem, settings, self._run))
         self._stopped = result.stopped
         return result

@@ -38,10 +38,10 @@ class Moment(NamedTuple):
 
 
 class Watch:
-    """Drives a tree through its turns."""
+    """Drives a tree through its turns, which have `limit` seconds in all."""
 
-    def __init__(self, tree: BranchAndPrice, gap: float, rule: EarlyEnd = ALONE) -> None:
-        self._tree, self._gap, self._rule = tree, gap, rule
+    def __init__(self, tree: BranchAndPrice, gap: float, limit: float, rule: EarlyEnd = ALONE) -> None:
+        self._tree, self._gap, self._limit, self._rule = tree, gap, limit, rule
         self.trace: list[Moment] = []
         self.seconds, self.ended_early = 0.0, False
 
@@ -52,7 +52,7 @@ class Watch:
             seconds = self.seconds + budget.seconds
             if not self.trace or seconds > 1.05 * self.trace[-1].seconds:
                 self._note(seconds)
-                self.ended_early = falls_too_slowly(self.trace, self._gap, self.seconds + budget.limit, self._rule)
+                self.ended_early = falls_too_slowly(self.trace, self._gap, self._limit, self._rule)
             return self.ended_early
 
         self._tree.advance(budget, gives_up)

@@ -21,18 +21,18 @@ def obstacle(problem: Problem, settings: Settings) -> str | None:
     return None
 
 
-def begin(problem: Problem, rival: bool = False) -> Any:
-    """A run for `solve` to resume. With a `rival` that can use the time, it gives up as soon as it will not finish."""
+def begin(problem: Problem, limit: float, rival: bool = False) -> Any:
+    """A run for `solve` to resume, for `limit` seconds in all. With a `rival`, it ends once it will not finish."""
     from queuesplit.solvers.branch_and_price.built_in.run import ProblemRun  # Small solves do without its SciPy.
 
-    return ProblemRun(problem, rival)
+    return ProblemRun(problem, limit, rival)
 
 
 def warm_up() -> None:
     problem = Problem(Types.exponential([0.5, 0.1], [1.0, 2.0]), queues=2, constraints=[MaxWait(1.5, type=0)])
-    begin(problem).advance(Settings(gap=0.1))
+    begin(problem, 60).advance(Settings(gap=0.1))
 
 
 @uses_kernels(warm_up)
 def solve(problem: Problem, settings: Settings, run: Any = None) -> Solution:
-    return (run or begin(problem)).advance(settings)
+    return (run or begin(problem, settings.time_limit)).advance(settings)

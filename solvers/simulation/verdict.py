@@ -4,7 +4,8 @@ The plan and one pooled queue serve the same random jobs, in batches, until thei
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -15,6 +16,7 @@ from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.report import objective_name, percent
 from queuesplit.models.reporting.text import counted, figure
+from queuesplit.models.solution import Solution
 from queuesplit.solvers.simulation.draws import draw_jobs, draw_queues
 from queuesplit.solvers.simulation.intervals import BLOCKS, Interval, jobs_to_settle, ratio, saving_of
 from queuesplit.solvers.simulation.runs import ServerPools
@@ -83,6 +85,13 @@ class SimulatedVerdict:
         """Where the run is too short for a queue of the plan, the formula, which errs high, must agree."""
         settled = RELAXATION_TIMES * jobs_to_settle(self.plan).max() <= self.jobs
         return self.saving.low > 0 and bool(settled or self.plan.value < self.pooled.low)
+
+
+def with_verdict(solution: Solution, seed: int) -> Solution:
+    """The solution, able to simulate its plan if that is of plain whole servers. It does so only when asked."""
+    if solution.plan is None or solution.edited or not solution.problem.servers:
+        return solution
+    return replace(solution, simulator=partial(simulated_verdict, seed=seed))
 
 
 def simulated_verdict(plan: Plan, seed: int) -> SimulatedVerdict:

@@ -61,14 +61,19 @@ def test_a_name_cannot_add_a_line_to_the_verdict():
     assert "\nVerified" not in str(qs.verify(data))
 
 
-def test_a_plan_that_breaks_a_row_which_was_left_out_is_of_another_model():
-    assert "its plan is none" in qs.verify(STORED["left_out"], MODELS["left_out"](2)).reason
+@pytest.fixture(scope="module")
+def left_out():
+    return qs.solve(MODELS["left_out"](), gap=1e-3, certificate=True).certificate
 
 
-def test_checking_leaves_the_models_values_alone():
+def test_a_plan_that_breaks_a_row_which_was_left_out_is_of_another_model(left_out):
+    assert "its plan is none" in qs.verify(left_out, MODELS["left_out"](2)).reason
+
+
+def test_checking_leaves_the_models_values_alone(left_out):
     model = MODELS["left_out"]()
     before = [variable.value for variable in model.routing.values()]
-    assert qs.verify(STORED["left_out"], model)
+    assert qs.verify(left_out, model)
     assert [variable.value for variable in model.routing.values()] == before
 
 

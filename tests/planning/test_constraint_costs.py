@@ -23,7 +23,9 @@ class Ratio(qs.Constraint):
 
 def slope(problem_at, at, step=1e-4):
     """The central difference of the best value."""
-    below, above = (qs.solve(problem_at(at * (1 + sign * step)), gap=1e-9, starts=3).value for sign in (-1, 1))
+    below, above = (
+        qs.solve(problem_at(at * (1 + sign * step)), gap=1e-9, starts=3, time_limit=1).value for sign in (-1, 1)
+    )
     return (above - below) / (2 * step * at)
 
 

@@ -9,6 +9,7 @@ import queuesplit as qs
 
 MOONCAKE = qs.Problem(qs.example("mooncake"), queues=2, total_capacity=50_000)
 OPTIMUM = 1.469619949
+SMALL = qs.Problem(qs.Types.exponential([3, 0.03], [0.1, 10]), queues=2)
 
 
 @pytest.fixture
@@ -169,11 +170,10 @@ def test_a_method_that_does_not_read_the_model_refuses_an_edit(model, method):
         qs.solve(model, method)
 
 
-def test_what_ipopt_cannot_take_is_refused_by_name(model, without_scip):
+def test_ipopt_branches_on_integers_and_refuses_a_kink_by_name(model, without_scip):
     model.large = pyo.Var(domain=pyo.Binary)
     model.sized = pyo.Constraint(expr=model.capacity[0] == 10_000 * model.large)
-    with pytest.raises(qs.NotApplicable, match="large is an integer"):
-        qs.solve(model, "multistart")
+    assert solve(model, method="multistart").capacities[0] == pytest.approx(10_000)
     model.sized.set_value(abs(model.capacity[0] - model.capacity[1]) <= 100)
     with pytest.raises(qs.NotApplicable, match="sized uses abs"):
         qs.solve(model, "multistart")
@@ -251,7 +251,7 @@ def test_a_failed_solve_leaves_no_old_duals(model):
 
 @pytest.fixture
 def small():
-    return qs.build_model(qs.Problem(qs.Types.exponential([3, 0.03], [0.1, 10]), queues=2))
+    return qs.build_model(SMALL)
 
 
 def test_auto_proves_rewritten_rows_and_integers_without_scip(small):
@@ -261,7 +261,7 @@ def test_auto_proves_rewritten_rows_and_integers_without_scip(small):
     assert found.status == "optimal" and "SCIP" not in found.solver and found.lower_bound <= found.value
     small.tenths = pyo.Var(domain=pyo.Integers)
     small.stepped = pyo.Constraint(expr=10 * small.capacity[0] == small.tenths)
-    stepped = qs.solve(small.fingerprint.problem.replace(constraints=[qs.CapacityStep(0.1)])).value
+    stepped = qs.solve(SMALL.replace(constraints=[qs.CapacityStep(0.1)])).value
     found = solve(small, gap=1e-3)
     assert (found.status, found.value) == ("optimal", pytest.approx(stepped + 1))
 

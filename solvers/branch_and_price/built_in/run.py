@@ -27,8 +27,9 @@ class BranchAndPriceSolution(Solution):
 
 
 class ProblemRun:
-    def __init__(self, problem: Problem, rival: bool) -> None:
-        self._problem, self._early_end, self._begun = problem, WITH_A_RIVAL if rival else ALONE, False
+    def __init__(self, problem: Problem, limit: float, rival: bool) -> None:
+        self._problem, self._limit, self._begun = problem, limit, False
+        self._early_end = WITH_A_RIVAL if rival else ALONE
 
     def advance(self, settings: Settings) -> Solution:
         """Work for the settings' time limit, with their start as one more plan. The answer covers all turns."""
@@ -52,7 +53,7 @@ class ProblemRun:
             multipliers=first_multipliers(form, plans.queues),
             rules=Deductions(form),
         )
-        self._watch, self._begun = Watch(self._tree, settings.gap, self._early_end), True
+        self._watch, self._begun = Watch(self._tree, settings.gap, self._limit, self._early_end), True
 
     def _solution(self, settings: Settings) -> Solution:
         tree, watch, plan, certificate = self._tree, self._watch, self._plans.queues.plan, None

@@ -6,18 +6,11 @@ A column is one queue, as a row of coordinates: its variables, then its sums, th
 
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
-import numpy as np
-
 from queuesplit.models.arrays import Floats, Mask
 from queuesplit.solvers.runtime.budget import Budget
 
 LEEWAY = 1.04
 """A column may pass a cap by this factor. Bounds take the caps at a box's least terms, so no box need be narrower."""
-
-
-def greatest_terms(caps: Floats, least_variables: Floats) -> Any:
-    with np.errstate(divide="ignore"):
-        return np.where(least_variables > 0, caps / least_variables, np.inf).min(axis=-1, initial=np.inf)
 
 
 class Priced(NamedTuple):

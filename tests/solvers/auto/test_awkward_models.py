@@ -113,7 +113,7 @@ def test_an_unbounded_model_is_refused_with_the_variable_at_fault(model):
     model.longest = pyo.Var()
     model.fair = pyo.Constraint(model.types, rule=lambda m, i: m.type_wait[i] >= m.longest)
     model.objective.expr = model.longest
-    with pytest.raises(qs.InputError, match="unbounded.* longest falls"):
+    with pytest.raises(qs.InputError, match=r"unbounded.* longest falls"):
         solve(model)
 
 

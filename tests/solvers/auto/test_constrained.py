@@ -103,7 +103,9 @@ def test_a_wait_limit_that_binds_is_proved_with_a_certificate():
     assert solution.method == "branch_and_price" and qs.verify(solution.certificate)
 
 
-def test_an_open_gap_is_not_called_optimal_and_the_row_at_fault_is_named():
+def test_an_open_gap_is_not_called_optimal_and_the_row_at_fault_is_named(monkeypatch):
+    monkeypatch.setattr("queuesplit.solvers.scip.method.find_spec", lambda name: None)
+
     def alike(model):
         return pyo.sin((model.capacity[0] - model.capacity[1]) / 50_000) == 0
 

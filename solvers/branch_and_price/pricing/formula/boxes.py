@@ -177,7 +177,9 @@ def _load_ranges(queue: FormulaQueue, lp: Simplex, forms: Floats, box: Floats) -
         lp.low[i], lp.high[i] = queue.ranges[0, i], queue.ranges[1, i]
         for t in range(len(queue.caps)):
             if forms[queue.terms[t], LOW] > 0:
-                lp.high[i] = max(lp.low[i], min(lp.high[i], queue.caps[t, i] / forms[queue.terms[t], LOW]))
+                lp.high[i] = min(lp.high[i], queue.caps[t, i] / forms[queue.terms[t], LOW])
+        if lp.high[i] < lp.low[i]:
+            return False
     for k in range(d):
         lp.low[m + k], lp.high[m + k] = box[0, k], box[1, k]
         tiny |= max(-box[0, k], box[1, k]) < TINY_SUM

@@ -10,7 +10,7 @@ from queuesplit.models.proofs.model_certificate import BOUNDED, BoxTrees
 from queuesplit.solvers.branch_and_price.pricing.formula import boxes, descent, points
 from queuesplit.solvers.branch_and_price.pricing.formula.arrays import SLOPES, FormulaQueue, Simplex
 from queuesplit.solvers.branch_and_price.pricing.formula.enclosures import SPARE_ROWS
-from queuesplit.solvers.branch_and_price.pricing.pricer import Priced, greatest_terms
+from queuesplit.solvers.branch_and_price.pricing.pricer import Priced
 from queuesplit.solvers.runtime.budget import Budget
 
 _MOST_DEPTH, _DEEP, _SHALLOW = 1500, 100, 24
@@ -83,7 +83,7 @@ class FormulaPricer:
         self._slice = max(10, _SLICE // ((m + steps) * max(rows, 1) * 2**self._bits // 4 + 1))
 
     def cap(self, caps: Floats) -> None:
-        """The search for columns keeps only to what they imply for the terms."""
+        """Only the proofs use them."""
         self._caps = caps if np.isfinite(caps).any() else caps[:0]
 
     def columns(self, variables: Floats, ranges: Floats) -> Floats:
@@ -162,8 +162,6 @@ class FormulaPricer:
         limits[:, self._steps[d:]] = ranges[:, m + d :]
         limits[0, :d] = np.maximum(limits[0, :d], ranges[0, m : m + d])
         limits[1, :d] = np.minimum(limits[1, :d], ranges[1, m : m + d])
-        if narrowed and len(self._caps):
-            limits[1, self._terms] = np.minimum(limits[1, self._terms], greatest_terms(self._caps, ranges[0, :m]))
         if narrowed:
             least, most = _reach(self._sums, ranges[:, :m])
             low, high = np.maximum(limits[0, :d], least), np.minimum(limits[1, :d], most)

@@ -22,7 +22,7 @@ from queuesplit.solvers.branch_and_price.pricing.knapsack.box_search import (
     search,
 )
 from queuesplit.solvers.branch_and_price.pricing.knapsack.columns import CAPACITY, SHARES, WAIT
-from queuesplit.solvers.branch_and_price.pricing.pricer import LEEWAY, Cells, Priced, Pricer, greatest_terms
+from queuesplit.solvers.branch_and_price.pricing.pricer import LEEWAY, Cells, Priced, Pricer
 from queuesplit.solvers.runtime.budget import Budget
 
 SERVED = 1e-300
@@ -131,17 +131,16 @@ class KnapsackPricer:
         kept, (low, high) = columns[:, self.branchable], ranges[:, self.branchable]
         inside = ((kept >= low * (1 - 1e-9) - SERVED) & (kept <= high * (1 + 1e-9))).all(axis=1)
         inside &= (columns[:, : self._n] <= self._tops(columns[:, self._wait], ranges) * (1 + 1e-9)).all(axis=1)
-        if self._queue.room < math.inf:
-            room = self._pricing(self._weights, ranges).room
-            inside &= columns[:, : self._n] @ self._slots_per_share() <= room + 1e-9
-        return inside
+        p = self._pricing(self._weights, ranges)
+        inside &= columns[:, : self._n] @ self._slots_per_share() <= p.room + 1e-9
+        return inside & (columns[:, self._wait] <= p.longest * (1 + 1e-9))
 
     def cells(self, weights: Floats, ranges: Floats, columns: Floats) -> Cells:
         p, work = self._pricing(weights, ranges), self._workspace(self._starts(columns), 0)
         search(p, _NO_AIM, work, _NO_BOXES)
         wait, capacity = points = work.starts[:, WAIT:SHARES].T[:, :, None]
         points[:, closed := ~points.all(axis=(0, 2))] = 1.0
-        busy, prices = p.types[rows.WORK] / capacity, (work.prices * capacity).T
+        busy, prices = p.types[rows.WORK] / capacity, (np.where(work.prices < 1e15, work.prices, 0.0) * capacity).T
         loads, guesses = [busy + p.types[rows.MOMENT] / (wait * capacity**2)], [prices[0]]
         if p.utilization < 1:
             loads.append(busy / p.utilization)
@@ -189,7 +188,8 @@ class KnapsackPricer:
                 room -= float(queue.slots @ (shares[0] > 0))
             capacity = (ranges[:, n] * queue.unit).tolist() if m > n else [queue.unit] * 2
             shortest, longest = ranges[:, self._wait].tolist()
-            longest = min(longest, greatest_terms(types[rows.CAP], types[rows.LOW]))
+            if (forced := types[rows.LOW] > 0).any():
+                longest = min(longest, LEEWAY * float((types[rows.CAP, forced] / types[rows.LOW, forced]).min()))
             self._limits = queue.utilization, room, shortest, longest if longest < 1e60 else math.inf, *capacity
         return Pricing(types, *self._costs, *self._limits)
 

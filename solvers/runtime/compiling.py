@@ -90,7 +90,10 @@ def inner(function: F) -> F:
 
 
 def summing(function: F) -> F:
-    """As `inner`, but its sums may be taken in any order, so that its loops use vector instructions."""
+    """As `inner`, but its sums may be taken in any order, so that its loops use vector instructions.
+
+    A loop that sums must not also write to another array: its order would then depend on where the arrays lie.
+    """
     _register(function, function, fastmath={"contract", "reassoc", "nsz"})
     return function
 

@@ -180,8 +180,9 @@ def _linearise(lp: ProximalProgram, at: _Iterate, size: float) -> float:
     for j in range(count + 1):  # The last turn is for the sparse variables with a top of their own.
         dense, curvature, residual = j < count, 0.0, 0.0
         for r in range(len(y) if dense else 0):
+            residual -= lp.dense[j, r] * y[r]
+        for r in range(len(y) if dense else 0):
             entry = scaled[j, r] = lp.dense[j, r]
-            residual -= entry * y[r]
             lack[r] -= entry * variables[j].x
         for i in range(lp.ends[j], lp.ends[j + 1]):
             u = variables[count + i]

@@ -295,6 +295,10 @@ def _cut(queue: FormulaQueue, work: Search, box: Floats, factors: Floats) -> tup
     for t in range(len(queue.terms)):
         form = forms[queue.terms[t]]
         size += abs(factors[t]) * (abs(form[CENTRE]) + form[RADIUS]) if form[ERROR] < 0.5 * form[RADIUS] else 0.0
+    scale = 1e-300  # A side that ends at 0 is as wide as it is large beside the others.
+    for k in range(len(queue.sums)):
+        if queue.read[k] and not queue.whole[k]:
+            scale = max(scale, max(-box[0, k], box[1, k]) / max(-work.root[0, k], work.root[1, k], 1e-300))
     for k in range(len(queue.sums)):
         low, high = box[0, k], box[1, k]
         largest, whole_range = max(abs(low), abs(high)), work.root[1, k] - work.root[0, k]
@@ -303,7 +307,8 @@ def _cut(queue: FormulaQueue, work: Search, box: Floats, factors: Floats) -> tup
         if low > 0 or high < 0:
             width = min(abs(math.log(high / low)), 3.0)
         else:
-            width = 3 * ((high - low) / whole_range) ** (0.1 if low == 0 or high == 0 else 0.5)
+            share = (high - low) / whole_range
+            width = 3 * (min(share / scale, 1.0) ** 0.1 + 0.01 if low == 0 or high == 0 else share**0.5)
         effect = 0.0
         for t in range(len(queue.terms)):
             form = forms[queue.terms[t]]

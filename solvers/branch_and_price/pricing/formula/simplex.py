@@ -67,6 +67,7 @@ def minimise(lp: Simplex, rows: int, enough: float) -> float:
         bound = 0.0
         for i in range(size):
             point[i] = lp.high[i] if reduced[i] < 0 else lp.low[i]
+        for i in range(size):
             bound += reduced[i] * point[i]
         if bound >= enough:
             break

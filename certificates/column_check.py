@@ -145,7 +145,7 @@ class ColumnChecker(ProblemChecker):
         rows = [row for row in np.flatnonzero(~regions.empty) if "multipliers" in self.tree[positions[row]]]
         if rows:
             nodes = [self.tree[position] for position in positions[rows]]
-            bounds[rows] = self._lagrangian(Regions(*(field[rows] for field in regions)), nodes)
+            bounds[rows] = self._lagrangian(Regions._make(field[rows] for field in regions), nodes)
         return bounds
 
     def _lagrangian(self, regions: Regions, nodes: list[Mapping[str, Any]]) -> Floats:
@@ -158,7 +158,7 @@ class ColumnChecker(ProblemChecker):
         c = self.c * weight[:, None] + Intervals(mu) / np.where(limited, self.limit, 1.0)
         costs = stack([c, self.d * weight[:, None], self.b, self.a, -pi], axis=1)
 
-        problems, trees, roots, prices = [], [], [], []
+        problems, trees, roots, prices = list[_Pricing](), [], [], []
         known, problem_of = dict[object, int](), np.zeros((len(nodes), self.problem.queues), dtype=int)
         for row, node in enumerate(nodes):
             matrix, (wait, capacity, share, served) = Matrix(costs[row]), (field[row] for field in regions[:4])

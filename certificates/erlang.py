@@ -34,5 +34,5 @@ def _recursion(servers: Floats, work: Floats) -> Intervals:
         total = np.ldexp(servers[first:] - j, -exponent[first:]) + mantissa[first:] * (j / work[first:])
         mantissa[first:], shift = np.frexp(total)
         exponent[first:] += shift
-    total = Intervals(down(mantissa, 2 * servers), up(mantissa, 2 * servers))
-    return Intervals(work).log() - total.log() - Intervals(down(math.log(2)), up(math.log(2))) * exponent
+    enclosed = Intervals(down(mantissa, 2 * servers), up(mantissa, 2 * servers))
+    return Intervals(work).log() - enclosed.log() - Intervals(down(math.log(2)), up(math.log(2))) * exponent

@@ -192,7 +192,7 @@ def stack(rows: list[Any], axis: int = 0) -> Intervals:
 def least_product(a: Intervals, b: Intervals) -> Floats:
     """The lower end of a × b, in a third of the time. It keeps no sign."""
     products = np.fmin(np.fmin(a.low * b.low, a.low * b.high), np.fmin(a.high * b.low, a.high * b.high))
-    return down(products)  # type: ignore[no-any-return]
+    return down(products)
 
 
 def sparse_product(rows: Floats, matrix: Any) -> Intervals:

@@ -92,7 +92,9 @@ class SearchChecker(ProblemChecker):
         """A queue holds at least the types that have no other, and at most all that may go there."""
         allowed, box = self._open(part), part.box.copy()
         certain = allowed & (allowed.sum(axis=1, keepdims=True) == 1)
-        sums = Intervals(self.sums.least(1.0 * certain) * (1 - NEAR), -self.sums.least(-1.0 * allowed) * (1 + NEAR))
+        sums = Intervals(
+            self.sums.least(certain.astype(float)) * (1 - NEAR), -self.sums.least(-allowed.astype(float)) * (1 + NEAR)
+        )
         A, C, D = (sums.cut(0.0)[..., row] for row in range(3))
         ranges = stack([(C / A).log() * 0.5, (A * C).sqrt(), D], axis=1)
         box[:, :CAPACITY, 0] = np.maximum(box[:, :CAPACITY, 0], ranges.low)

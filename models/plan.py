@@ -227,7 +227,7 @@ def _best_servers(problem: Problem, routing: Floats) -> Floats:
         return whole_servers.queue_cost(A, B, C, 0.0, servers, 1 / count)
 
     counts = whole_servers.best_counts(cost, low.astype(int), np.where(used, high, low).astype(int), count)
-    return counts * problem.speed
+    return np.asarray(counts * problem.speed, dtype=float)
 
 
 def _best_capacities(problem: Problem, routing: Floats) -> Floats:

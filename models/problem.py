@@ -24,7 +24,7 @@ from queuesplit.models.reductions import ReducedTypes
 from queuesplit.models.reporting.text import counted, quoted
 from queuesplit.models.supply import checked_supply, default_names
 
-Extension = Callable[[Any], None]
+Extension = Callable[[Any], object]
 
 OBJECTIVES = ("wait", "sojourn")
 _TYPE_KEYS = ("rate", "mean", "second_moment", "cost", "names")

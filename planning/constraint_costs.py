@@ -230,9 +230,9 @@ def _explanations(found: Explanation, settings: Settings) -> Iterator[Explanatio
         raise KeyboardInterrupt
     if prices and _refuted(prices, solution, settings):
         prices, notes = None, (_NOT_UNIQUE,)
-    found = replace(
-        found, notes=notes, **({"queue_prices": prices.queues, "row_prices": prices.rows} if prices else {})
-    )
+    found = replace(found, notes=notes)
+    if prices:
+        found = replace(found, queue_prices=prices.queues, row_prices=prices.rows)
     for number in range(len(problem.constraints)):
         settings.report(Progress("constraints", number, len(problem.constraints)))
         cost = _rule_cost(solution, free, number, prices.rules[number] if prices else {}, settings)

@@ -156,6 +156,6 @@ def _no_worse(found: Solution, fewer: Solution, gap: float) -> Solution:
     if not plan.feasible:
         return found
     stopped = found.status == "limit"
-    fields = {"method": found.method, "solver": found.solver}
+    fields: dict[str, Any] = {"method": found.method, "solver": found.solver}
     kept = Solution.conclude(found.problem, plan, gap=gap, lower_bound=found.lower_bound, stopped=stopped, **fields)
     return replace(found, plan=plan, value=kept.value, status=kept.status, lower_bound=kept.lower_bound)

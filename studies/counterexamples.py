@@ -101,7 +101,8 @@ class _Search:
         self._settings = replace(settings, theorem=theorem)
         self._rng, self._assumptions = np.random.default_rng(settings.seed), _assumptions(theorem, problem)
         self._has_costs = isinstance(theorem, CostOrder) or len(set(problem.types.cost)) > 1
-        self._budget, self._refusal, self._solved = KernelBudget(settings.time_limit), None, False
+        self._budget, self._solved = KernelBudget(settings.time_limit), False
+        self._refusal: InputError | None = None
         self.losses: dict[_Table, float] = {}
         if problem.extension is not None:
             from queuesplit.models.formulation.build import build_model

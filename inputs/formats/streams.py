@@ -61,7 +61,8 @@ class Stream:
         """What shows the encoding: the start of a file in UTF-16 or UTF-32, and else the first words beyond ASCII."""
         if json.detect_encoding(start := self.start()) not in ("utf-8", "utf-8-sig"):
             return start
-        words = re.split(rb"[\0-/;]", b"".join(islice(dropwhile(bytes.isascii, self.blocks(1 << 16)), 2)))
+        beyond = dropwhile(bytes.isascii, self.blocks(1 << 16))
+        words = re.split(rb"[\0-/;]", b"".join(islice(beyond, 2)))
         return b"".join(word + b" " for word in words if not word.isascii())
 
     @contextmanager

@@ -89,7 +89,7 @@ class Stamps:
         contexts, codes = distinct(around)
         contexts = contexts.to_pylist()
         offsets = zone_offsets(options.time_zone, contexts)
-        settings = [setting(*context.partition("\n")[::2], hours=offsets) for context in contexts]
+        settings = [setting(before, after, offsets) for before, _, after in (text.partition("\n") for text in contexts)]
         days = np.array([[_NO_DAY if day is None else day for day in s.days or (0, 0, 0)] for s in settings])
         if options.date_order:
             days[:] = days[:, [ORDERS.index(options.date_order)]]
@@ -104,7 +104,7 @@ class Stamps:
         for zone in dict.fromkeys(s.zone for s in settings):
             if (found := read & np.array([s.zone == zone for s in settings])[row_codes]).any():
                 self._zones[zone] = int(found.argmax())
-        self._days = days, row_codes
+        self._days = days, row_codes.astype(np.int64)
         return nanoseconds[each] * read, read & np.array([s.zone != "UTC" for s in settings])[row_codes], read
 
     def _order(self, days: Integers, codes: Integers) -> int:

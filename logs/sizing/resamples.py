@@ -6,6 +6,7 @@ A resample joins long blocks of the log's time, so that bursts stay whole (the c
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Resamples:
         self.missed_at, self.met_at = np.zeros(count), np.full(count, np.inf)
 
     def hold(self, capacity: float) -> bool:
-        for i in np.flatnonzero((self.missed_at < capacity) & (capacity < self.met_at)):
+        for i in np.flatnonzero((self.missed_at < capacity) & (capacity < self.met_at)).tolist():
             if not (self.met_at <= capacity).sum() < self.needed <= (self.missed_at < capacity).sum():
                 break
             (self.met_at if self._meets(i, capacity) else self.missed_at)[i] = capacity
@@ -59,7 +60,7 @@ class Resamples:
         """The jobs, and how many of the first only fill the queues."""
         log, sizes = self.log, self.ends[i] - self.firsts[i]
         pieces = list(map(slice, self.firsts[i].tolist(), self.ends[i].tolist()))
-        columns = {
+        columns: dict[str, Any] = {
             name: np.concatenate([column[jobs] for jobs in pieces])
             for name in ("arrival", "work", "width", "by")
             if (column := getattr(log, name)) is not None

@@ -124,7 +124,7 @@ class _Reader:
 
     def _new_data(self) -> dict[str, Any]:
         """The arguments of the problem that the model now gives other values."""
-        model, old, new = self._model, self._record.problem, {}
+        model, old, new = self._model, self._record.problem, dict[str, Any]()
         columns = {column: [part.value for part in built(model, name).values()] for name, column in DATA.items()}
         if any(values != getattr(old.types, column).tolist() for column, values in columns.items()):
             try:

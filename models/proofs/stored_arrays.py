@@ -35,8 +35,8 @@ def numbers(place: str, given: object, shape: Shape, *, infinite: bool = False) 
     except (OverflowError, ValueError):
         raise damaged(place, "must hold only finite numbers, in lists of equal length") from None
     if values.shape == (0,) and shape and not shape[0]:
-        return np.zeros((0, *shape[1:]))  # type: ignore[arg-type]
-    if len(values.shape) != len(shape) or any(n not in (None, m) for n, m in zip(shape, values.shape, strict=True)):
+        return np.zeros((0, *shape[1:]))
+    if values.ndim != len(shape) or any(n not in (None, np.size(values, axis)) for axis, n in enumerate(shape)):
         raise damaged(place, f"must have the shape ({', '.join('any' if n is None else str(n) for n in shape)})")
     return values
 

@@ -36,7 +36,7 @@ class JobSample:
             return not unsettled.any() and self.mean(plan).high <= self.goal.target
         run = self._run(plan)
         late = (run.times(self.goal.objective) > self.goal.target) | unsettled[run.queue]
-        return self._interval(late).high <= 1 - self.goal.percentile / 100
+        return self._interval(late.astype(float)).high <= 1 - self.goal.percentile / 100
 
     def mean(self, plan: Plan) -> Interval:
         """The plan's objective, weighted by cost."""

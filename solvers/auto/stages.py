@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import Any
 
 from queuesplit.models.certificate import Certificate
+from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
 from queuesplit.solvers.auto.best import Best, StageResult
 from queuesplit.solvers.branch_and_price import method as branch_and_price
@@ -41,8 +42,13 @@ def new_stages() -> dict[str, Stage]:
     )
 
 
+def _relaxation(task: Task) -> Problem:
+    assert task.relaxation is not None, "The schedule has these stages only for a task that has one."
+    return task.relaxation
+
+
 def _chain(task: Task, best: Best, settings: Settings) -> StageResult:
-    run = _taken(task, best, chain.solve(task.relaxation, settings))
+    run = _taken(task, best, chain.solve(_relaxation(task), settings))
     # The chain has no certificate, so its bound must not end the steps if one is wanted.
     return replace(run, bound=-math.inf) if settings.certificate and not run.stopped else run
 
@@ -53,12 +59,12 @@ def _chain_for_a_start(task: Task, best: Best, settings: Settings) -> StageResul
     def report(progress: Progress) -> None:
         best.settings.report(replace(progress, lower_bound=-math.inf))
 
-    found = chain.solve(task.relaxation, replace(settings, progress=settings.progress and report))
+    found = chain.solve(_relaxation(task), replace(settings, progress=settings.progress and report))
     return replace(_taken(task, best, found), bound=-math.inf)
 
 
 def _search(task: Task, best: Best, settings: Settings) -> StageResult:
-    return _taken(task, best, search.solve(task.relaxation, settings))
+    return _taken(task, best, search.solve(_relaxation(task), settings))
 
 
 class _BranchAndPrice:
@@ -89,7 +95,7 @@ def _taken(task: Task, best: Best, found: Solution) -> StageResult:
 
     def certificate(final: Best) -> Any:
         given: Any = found.certificate
-        problem = task.relaxation if task.problem.restrictions.opaque else task.problem
+        problem = _relaxation(task) if task.problem.restrictions.opaque else task.problem
         plan = final.plan and replace(final.plan, problem=problem)
         return Certificate.of(problem, plan, min(given.lower_bound, final.value), given.tree, given.method)
 

@@ -87,7 +87,7 @@ class Code:
                 lines.append(f"{name} = {text}")
         lines += [f"[{', '.join(names)}] = {argument}" for argument, names in inputs.items()]
         body = "\n    ".join([*reversed(lines), f"return [{', '.join(map(str, results))}]"])
-        scope = vars(math) | {"erlang_c": smooth_erlang_c}
+        scope: dict[str, Any] = vars(math) | {"erlang_c": smooth_erlang_c}
         exec(f"def generated({', '.join(inputs)}):\n    {body}", scope)
         return scope["generated"]
 

@@ -37,9 +37,10 @@ class LiftedQueues:
         """The rows imply these. But left to find them out, SCIP has cut the optimum off."""
         block, problem, scaled = self._block, self._problem, self._scaled
         service = ["service"] if built(block, "service") is not None else []
-        for j in block.queues if self._most else ():
-            self._cap(block.capacity[j], self._most)
-            self._cap(block.work[j], self._work() or self._most)
+        if self._most:
+            for j in block.queues:
+                self._cap(block.capacity[j], self._most)
+                self._cap(block.work[j], self._work() or self._most)
         if problem is not None and not problem.constraints:
             # Free queues are interchangeable, so one order of them is enough.
             for j in range(1, problem.queues) if problem.free else ():

@@ -119,7 +119,8 @@ def run_scip(
 
     def points() -> Iterator[None]:
         for solution in scip.getSols():
-            yield scaled.load(solution)
+            scaled.load(solution)
+            yield
 
     ending, bound = scip.getStatus(), -math.inf
     if ending not in ("infeasible", "unbounded", "inforunbd", "unknown") and abs(dual := scip.getDualbound()) < 1e19:

@@ -44,7 +44,8 @@ class SamplePath:
         width = np.ones(len(log), np.int64) if log.width is None else log.width.astype(np.int64, copy=False)
         jobs = _read_only(log.arrival, log.work, width, rank)
         lists = np.empty(len(log), np.int32), np.full(ranks, -1, np.int32), *_heap(ranks)
-        kernels.by_priority(*jobs, float(capacity / count), count, *_heap(count), *lists, waits)
+        arguments: Any = *jobs, float(capacity / count), count, *_heap(count), *lists, waits
+        kernels.by_priority(*arguments)
         return cls(log, np.zeros(len(log), dtype=np.int32), np.array([capacity]), waits, one_queue(servers))
 
     def part(self, jobs: slice) -> Self:
@@ -89,8 +90,8 @@ def total_wait(
     from queuesplit.solvers.simulation import kernels
 
     if servers is None:
-        jobs = _read_only(log.arrival, log.work, codes, queue_of, capacities)
-        return kernels.lindley(*jobs, np.full(len(capacities), -np.inf), waits)
+        arrival, work, codes, queue_of, capacities = _read_only(log.arrival, log.work, codes, queue_of, capacities)
+        return kernels.lindley(arrival, work, codes, queue_of, capacities, np.full(len(capacities), -np.inf), waits)
     if log.width is not None:
         return _total_wait_of_wide_jobs(log, log.width, queue_of[codes], speeds(capacities, servers), servers, waits)
     return ServerPools(capacities, servers).serve(log.arrival, log.work, codes, queue_of, waits)
@@ -107,8 +108,8 @@ class ServerPools:
         """As `total_wait`."""
         from queuesplit.solvers.simulation import kernels
 
-        jobs = _read_only(arrival, work, codes, queue_of, self.speeds)
-        return kernels.whole_servers(*jobs, self.first, self.free_at, waits)
+        arrival, work, codes, queue_of, speeds = _read_only(arrival, work, codes, queue_of, self.speeds)
+        return kernels.whole_servers(arrival, work, codes, queue_of, speeds, self.first, self.free_at, waits)
 
 
 def _total_wait_of_wide_jobs(

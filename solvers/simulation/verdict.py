@@ -144,8 +144,8 @@ class _MeasuredPlan(Plan):
     measured_wait: float
 
     @property
-    def wait(self) -> Floats:  # type: ignore[override]
-        return self.used * self.measured_wait
+    def wait(self) -> Floats:
+        return np.where(self.used, self.measured_wait, 0.0)
 
 
 def _error(*means: Interval) -> float:

@@ -78,6 +78,7 @@ def best_candidate(problem: Problem, settings: Settings, choice: Choice, method:
     within = scale * float(incumbent.bounds.min(initial=incumbent.least)) if enumeration.complete else -math.inf
     candidates = Candidates(problem, settings.gap, incumbent.packed, incumbent.values * scale, incumbent.bounds * scale)
     fields = described(choice, candidates, within, enumeration.stopped)
+    fields["notes"] = (*fields["notes"], *subproblems.notes)
     return StructuredSolution.conclude(
         problem,
         incumbent.best and tidy(incumbent.best),
@@ -95,7 +96,7 @@ def best_candidate(problem: Problem, settings: Settings, choice: Choice, method:
         },
         setup_seconds=subproblems.setup_seconds,
         pruning=settings.prune,
-        **fields | {"notes": (*fields["notes"], *subproblems.notes)},
+        **fields,
     )
 
 

@@ -48,7 +48,7 @@ def whole_counterexample(types: Any) -> None:
 def naps(edit: Any) -> None:
     problem, nap = qs.Problem(qs.Types.exponential([3, 0.2, 0.03], [0.1, 1, 10]), queues=2), np.array([0.4, 3.0])
     model = returned_model(edit(qs.build_model(problem), nap.tolist()))
-    plan = qs.evaluate(problem, [[1, 0], [0.3, 0.7], [0, 1]])
+    plan = qs.evaluate(problem, [[1.0, 0.0], [0.3, 0.7], [0.0, 1.0]])
     load_plan(model, plan)
     added = np.array([pyo.value(model.wait[j]) for j in model.queues]) - plan.wait
     require(not np.allclose(added, 0), "The waits have not changed. Assign to model.wait[j], and all else follows.")

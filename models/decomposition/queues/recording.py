@@ -207,7 +207,7 @@ class Recorder:
 
     def _product(self, node: Node) -> Scaled:
         """Quotients are multiplied out as they were written, so a wait or a utilisation is one step everywhere."""
-        left, values = list(node.operands), []
+        left, values = list(node.operands), list[Scaled]()
         for reciprocal in node.operands:
             written = self._definitions.graph.numerators.get(reciprocal, [])
             above = next((each for each in written if not Counter([*each, reciprocal]) - Counter(left)), None)

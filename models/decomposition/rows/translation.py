@@ -147,7 +147,7 @@ class Translation:
 
     def _variable(self, variable: Any) -> Node:
         name, (_, _, step) = self._name(variable), variable.domain.get_interval()
-        bounds, integer = _limits(*variable.bounds, NO_BOUND), variable.is_integer()
+        bounds, integer = _limits(variable.lb, variable.ub, NO_BOUND), variable.is_integer()
         bounds = intervals.whole(bounds) if integer else bounds
         if variable.fixed:
             if variable.value is None:

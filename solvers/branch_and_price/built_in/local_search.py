@@ -7,7 +7,7 @@ At a price of capacity the queues are independent, so a move costs two small eva
 import math
 from typing import NamedTuple
 
-from queuesplit.models.arrays import Floats, Integers
+from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.queues.allocation import allocate, slack_at_price
 from queuesplit.models.queues.pollaczek_khinchine import capacity_for_wait, queue_cost
 from queuesplit.solvers.runtime.compiling import inner, kernel, summing
@@ -19,7 +19,7 @@ PRICE, VALUE, PENALTY, SEED = range(4)
 class Limits(NamedTuple):
     loads: Floats
     """Per row: a, b, c, d, and how many types it stands for."""
-    allowed: Floats
+    allowed: Mask
     capacity: Floats
     utilization: Floats
     room: Floats

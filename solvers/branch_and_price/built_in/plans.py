@@ -30,7 +30,7 @@ class BuiltInPlans:
 
     @property
     def least(self) -> Values | None:
-        return self.queues.plan and self.form.values(self.queues.shares, self.queues.capacities)
+        return self.form.values(self.queues.shares, self.queues.capacities) if self.queues.plan else None
 
     best, best_value = least, value
 

@@ -37,7 +37,8 @@ class WholePlans:
         )
         pooled = instance.pooled
         state = np.array([pooled, math.inf, 1e4 * k * pooled, 1 + (seed * 7919 + 12345) % (2**31 - 2)])
-        self._at = WholeRouting(np.zeros(n, dtype=np.int64), np.zeros((5, k)), *np.zeros((3, k)), state)
+        costs, least, capacities = np.zeros((3, k))
+        self._at = WholeRouting(np.zeros(n, dtype=np.int64), np.zeros((5, k)), costs, least, capacities, state)
         self._best_whole = (math.inf, self._at.queue_of.copy())
         self._rng = np.random.default_rng(seed)
 

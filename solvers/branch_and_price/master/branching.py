@@ -58,10 +58,10 @@ def candidates(
         yield from _of_group(context, mixture, relaxed.multipliers, unit)
         worth = along * (np.abs(pool.rays) @ np.abs(relaxed.multipliers))
         if worth.max(initial=0.0) > 10 * relaxed.error:
-            yield _against_ray(mixture, *pool.ray_sources[worth.argmax()], worth.max())
+            yield _against_ray(mixture, worth.max(), *pool.ray_sources[worth.argmax()])
 
 
-def _against_ray(mixture: Mixture, coordinate: int, upper: bool, worth: float) -> BranchCandidate:
+def _against_ray(mixture: Mixture, worth: float, coordinate: int, upper: bool) -> BranchCandidate:
     """Either every queue keeps the term within a limit, or one passes it."""
     kind, queues, ranges = mixture.group
     sign = 1.0 if upper else -1.0

@@ -311,7 +311,7 @@ class ColumnGeneration:
 
     def _sizes(self) -> Floats:
         sizes = np.abs(self.multipliers)
-        typical = max(sizes[1:].sum(), self._unit) / max(self._active.sum() - 1, 1)
+        typical = max(float(sizes[1:].sum()), self._unit) / max(int(self._active.sum()) - 1, 1)
         return np.minimum(sizes + typical, _LARGEST_STEP / self._reach)
 
 

@@ -81,7 +81,7 @@ class InteriorPoint:
 
     def __init__(self, program: ProximalProgram, separate: int, size: float) -> None:
         self._program, self._size, self._steps = program, size, 0
-        self._normal = normal = NormalEquations(*program.dense.shape, separate)
+        self._normal = normal = NormalEquations(len(program.dense), len(program.target), separate)
         variables, (self.y, lack, dy) = _Variable.array(len(program.cost)), np.zeros((3, len(program.target)))
         self._at = _Iterate(
             variables, self.y, lack, dy, np.zeros(len(program.dense)), normal.scaled, normal.diagonal, normal.coupled

@@ -55,7 +55,7 @@ class Rounding:
         (low, high), values, free = self._step_limits, self._steps @ point, np.full(len(self._step_limits[0]), np.inf)
         above, below = (sparse.diags_array(room.clip(0, 1)) @ self._of_queue for room in (values - low, high - values))
         blocks: list[tuple[list[Any], Floats, Floats]] = [
-            ([self._rows, None, None], *self._limits),
+            ([self._rows, None, None], self._limits[0], self._limits[1]),
             ([self._steps, None, -above], low, free),
             ([self._steps, None, below], -free, high),
             ([identity, identity, None], point, np.full(size, np.inf)),

@@ -123,7 +123,7 @@ def _points(keys: Mapping[str, Any], most: int, sources: list[Any]) -> Iterator[
     )
     if prod(map(len, axes)) > most:
         raise InputError(f"this passes the limit of {MAX_RUNS:,} runs. Ask for fewer seeds, sizes or methods.")
-    return ((source, _Point(*point)) for source, *point in product(*axes))
+    return ((source, _Point._make(point)) for source, *point in product(*axes))
 
 
 def _drawn(family: Family, point: _Point) -> Instance:

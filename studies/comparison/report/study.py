@@ -94,7 +94,7 @@ class Study(Report):
     def parts(self) -> Sequence[str | Table]:
         ending = f"The report is {self.folder / 'report.md'}."
         structure = survival(self.scores, self.searches)
-        on_theorem = [f"{structure.title}. {structure.legend}", structure.table] if structure else []
+        on_theorem: list[str | Table] = [f"{structure.title}. {structure.legend}", structure.table] if structure else []
         return [self._headline(), summary(self.scores).table, *on_theorem, *self._remarks(), ending]
 
     def write(self) -> None:

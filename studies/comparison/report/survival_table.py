@@ -51,7 +51,9 @@ def survival(scores: Sequence[Score], searches: Sequence[Run]) -> Section | None
             ]
         )
     header = ["extension", "survived", "holds", "fails", "open", "worst loss", "smallest counterexample"]
-    return Section("survival", f"What survives of {listing(titles, most=3)}", _LEGEND, Table(header, rows, "<<>>>><"))
+    return Section(
+        "survival", f"What survives of {listing([*titles], most=3)}", _LEGEND, Table(header, rows, "<<>>>><")
+    )
 
 
 def starts_of_searches(scores: Sequence[Score]) -> list[Instance]:

@@ -305,7 +305,7 @@ def _cut(queue: FormulaQueue, work: Search, box: Floats, factors: Floats) -> tup
         if not queue.read[k] or high - low <= 1e-10 * largest or largest < 1e-100:
             continue
         if low > 0 or high < 0:
-            width = min(abs(math.log(high / low)), 3.0)
+            width = min(abs(np.log(high / low)), 3.0)
         else:
             share = (high - low) / whole_range
             width = 3 * (min(share / scale, 1.0) ** 0.1 + 0.01 if low == 0 or high == 0 else share**0.5)
@@ -322,6 +322,6 @@ def _cut(queue: FormulaQueue, work: Search, box: Floats, factors: Floats) -> tup
     if low < 0 < high:
         at = 0.0 if min(-low, high) > 0.01 * (high - low) else (low + high) / 2
     else:
-        at = (low + high) / 6 if low == 0 or high == 0 else math.copysign(math.sqrt(low * high), high)
+        at = (low + high) / 6 if low == 0 or high == 0 else math.copysign(np.sqrt(low * high), high)
     rounded = float(np.float32(at))
     return side, min(float(math.floor(at)), high - 1) if queue.whole[side] else rounded if low < rounded < high else at

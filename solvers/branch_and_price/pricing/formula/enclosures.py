@@ -5,6 +5,8 @@ The plane's error is of second order in the box's width. The interval serves on 
 
 import math
 
+import numpy as np
+
 from queuesplit.models.arrays import Floats
 from queuesplit.models.decomposition.tape import ABS, EXP, LINEAR, LOG, MAX, POWER, TIMES
 from queuesplit.models.queues.whole_servers import log_erlang_c
@@ -135,7 +137,7 @@ def _max(forms: Floats, t: int, a: int, b: int) -> tuple[float, float]:
 def _apply(operation: int, p: float, x: float) -> float:
     if operation == POWER:
         return power(x, p)
-    return math.exp(x) if operation == EXP else math.log(x) if operation == LOG else abs(x)
+    return np.exp(x) if operation == EXP else np.log(x) if operation == LOG else abs(x)
 
 
 @summing
@@ -163,9 +165,9 @@ def _unary(forms: Floats, t: int, a: int, operation: int, p: float) -> tuple[flo
     elif 1e-9 * max(abs(x0), abs(x1)) < x1 - x0 < math.inf and high - low < math.inf:
         slope = (y1 - y0) / (x1 - x0)
         if operation == POWER:
-            touch = math.sqrt(x0 * x1) if p == -1 else (x0 + x1) / 2 if p in (1, 2) else (slope / p) ** (1 / (p - 1))
+            touch = np.sqrt(x0 * x1) if p == -1 else (x0 + x1) / 2 if p in (1, 2) else (slope / p) ** (1 / (p - 1))
         else:
-            touch = math.log(slope) if operation == EXP else 1 / slope if operation == LOG else 0.0
+            touch = np.log(slope) if operation == EXP else 1 / slope if operation == LOG else 0.0
         touch = min(max(touch, x0), x1)
         chord, tangent = y0 - slope * x0, _apply(operation, p, touch) - slope * touch
         error = abs(chord - tangent) / 2 + _ROUNDING * max(abs(low), abs(high))
@@ -185,7 +187,7 @@ def _erlang(forms: Floats, t: int, a: int, b: int) -> tuple[float, float]:
         return math.inf, -math.inf
     if b0 == 0 or b1 >= c0 or b1 - b0 < 1e-9 * b1:
         return erlang(c1, b0) * (1 - 1e-12), erlang(c0, b1) * (1 + 1e-12)
-    log0, log1, middle = math.log(b0), math.log(b1), (b0 + b1) / 2
+    log0, log1, middle = np.log(b0), np.log(b1), (b0 + b1) / 2
     h00, h01 = log_erlang_c(c0, b0) + log0, log_erlang_c(c0, b1) + log1
     h10, h11 = (log_erlang_c(c1, b0) + log0, log_erlang_c(c1, b1) + log1) if c1 > c0 else (h00, h01)
     by_c, by_b = (h10 + h11 - h00 - h01) / (2 * max(c1 - c0, 1)), (h01 + h11 - h00 - h10) / (2 * (b1 - b0))
@@ -196,7 +198,7 @@ def _erlang(forms: Floats, t: int, a: int, b: int) -> tuple[float, float]:
     central = log_erlang_c(c, middle) - by_c * c
     if c1 - c0 == 1:
         central = max(central, log_erlang_c(c1, middle) - by_c * c1)
-    rise = max(central + math.log(middle) - by_b * middle - least, 0.0) / ((c - c0) / (c1 - c0) if c > c0 else 0.5)
+    rise = max(central + np.log(middle) - by_b * middle - least, 0.0) / ((c - c0) / (c1 - c0) if c > c0 else 0.5)
     first, second = len(forms) - 2, len(forms) - 1
     low, high = _unary(forms, first, b, LOG, 0.0)
     _finish(forms, first, low, high, -math.inf, math.inf)

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from queuesplit.models.arrays import Floats
 from queuesplit.models.decomposition.tape import ABS, EXP, LINEAR, LOG, MAX, POWER, TIMES
 from queuesplit.models.queues.whole_servers import log_erlang_c
@@ -30,12 +32,12 @@ def product(a: float, b: float) -> float:
 
 @inner
 def power(a: float, p: float) -> float:
-    return 1 / a if p == -1 else a * a if p == 2 else math.sqrt(a) if p == 0.5 else a**p
+    return 1 / a if p == -1 else a * a if p == 2 else np.sqrt(a) if p == 0.5 else a**p
 
 
 @inner
 def erlang(servers: float, work: float) -> float:
-    return 0.0 if work <= 0 else 1.0 if work >= servers else math.exp(log_erlang_c(round(servers), work))
+    return 0.0 if work <= 0 else 1.0 if work >= servers else np.exp(log_erlang_c(round(servers), work))
 
 
 @summing
@@ -57,9 +59,9 @@ def run_tape(queue: FormulaQueue, values: Floats) -> float:
             elif operation == POWER:
                 value = power(a, p)
             elif operation == EXP:
-                value = math.exp(a)
+                value = np.exp(a)
             elif operation == LOG:
-                value = math.log(a)
+                value = np.log(a)
             elif operation == ABS:
                 value = abs(a)
             elif operation == MAX:

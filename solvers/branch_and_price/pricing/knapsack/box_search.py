@@ -77,8 +77,8 @@ class State(NamedTuple):
 
     depth: int
     """Of the stack. It is 0 when every box is closed, and -1 when a proof has failed."""
-    count: int
-    """Of the columns found."""
+    columns: int
+    """How many were found."""
     best: float
     known: float
     """The least cost before any box was searched."""
@@ -88,7 +88,7 @@ class State(NamedTuple):
 @kernel
 def search(p: Pricing, aim: Aim, work: Workspace, state: State) -> State:
     types, starts, stack, record = p.types, work.starts, work.stack, work.record
-    depth, count, best, boxes = state.depth, state.count, state.best, 0
+    depth, count, best, boxes = state.depth, state.columns, state.best, 0
     w, z = max(p.nu, 1.0), 0.0
     for start in range(len(starts)):
         wait = min(max(starts[start, WAIT], p.shortest), p.longest)

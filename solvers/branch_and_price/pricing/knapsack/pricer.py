@@ -112,7 +112,7 @@ class KnapsackPricer:
     ) -> Floats:
         p, aim = self._pricing(weights, ranges), Aim(-math.inf, float(level), float(precision), 0.0, 0.0)
         work = self._workspace(self._starts(starts), 2 * len(starts) + 1)
-        return self._completed(work.found[: search(p, aim, work, _NO_BOXES).count])
+        return self._completed(work.found[: search(p, aim, work, _NO_BOXES).columns])
 
     def explore(
         self, weights: Floats, ranges: Floats, starts: Floats, level: float, tolerance: float, most: int, budget: Budget
@@ -125,7 +125,7 @@ class KnapsackPricer:
         while state.depth > 0 and state.boxes < _EASINGS * _BOXES and not budget.expired:
             eased = aim._replace(tolerance=aim.tolerance * 10 ** (state.boxes // _BOXES))
             state = search(p, eased, work._replace(starts=self._no_columns), state)
-        return Priced(self._completed(work.found[: state.count]), -math.inf, state.boxes)
+        return Priced(self._completed(work.found[: state.columns]), -math.inf, state.boxes)
 
     def admits(self, ranges: Floats, columns: Floats) -> Mask:
         kept, (low, high) = columns[:, self.branchable], ranges[:, self.branchable]
@@ -164,7 +164,7 @@ class KnapsackPricer:
             before, state = state.boxes, search(p, aim, work, state)
             slices += [self._record[: state.boxes - before].copy()] if record else []
         if state.depth:
-            return Priced(self._completed(work.found[: state.count]), -math.inf, state.boxes)
+            return Priced(self._completed(work.found[: state.columns]), -math.inf, state.boxes)
         evidence = KnapsackBoxes(p[-4:], np.concatenate(slices)) if record else None
         return Priced(self._no_columns, goal, state.boxes, evidence)
 
@@ -186,11 +186,11 @@ class KnapsackPricer:
             if room < math.inf and queue.slots is not None:
                 types[rows.SLOTS] = queue.slots * (shares[0] == 0)
                 room -= float(queue.slots @ (shares[0] > 0))
-            capacity = (ranges[:, n] * queue.unit).tolist() if m > n else [queue.unit] * 2
+            small, large = (ranges[:, n] * queue.unit).tolist() if m > n else [queue.unit] * 2
             shortest, longest = ranges[:, self._wait].tolist()
             if (forced := types[rows.LOW] > 0).any():
                 longest = min(longest, LEEWAY * float((types[rows.CAP, forced] / types[rows.LOW, forced]).min()))
-            self._limits = queue.utilization, room, shortest, longest if longest < 1e60 else math.inf, *capacity
+            self._limits = queue.utilization, room, shortest, longest if longest < 1e60 else math.inf, small, large
         return Pricing(types, *self._costs, *self._limits)
 
     def _workspace(self, starts: Floats, most: int) -> Workspace:

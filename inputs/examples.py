@@ -18,6 +18,7 @@ class Example:
 
 EXAMPLES = {
     "mooncake": Example("Requests to an LLM service (Mooncake; Qin et al., FAST 2025), by prompt length", 50_000),
+    "mooncake_fine": Example("The same Mooncake requests, in 12 bands of prompt length", 50_000),
     "azure_code": Example("Requests to an LLM coding service (Azure; Patel et al., ISCA 2024), by prompt length", 90),
     "subway": Example("Subway delays in 2023 (Toronto Transit Commission), by cause", 0.16),
 }
@@ -30,9 +31,9 @@ def example_named(source: object) -> Example | None:
 
 
 def example(name: str = "mooncake") -> Types:
-    """A table of types from a real workload: "mooncake", "azure_code" or "subway".
+    """A table of types from a real workload: "mooncake", "mooncake_fine", "azure_code" or "subway".
 
-    Total capacities of 50,000, 90 and 0.16 suit them.
+    Total capacities of 50,000, 50,000, 90 and 0.16 suit them.
     """
     table = files("queuesplit") / "data" / f"{checks.choice('The example', name, EXAMPLES)}_types.csv"
     # These files are known to be clean, and the general reader would load pandas.

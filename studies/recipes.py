@@ -65,11 +65,14 @@ def refusal(model: Any) -> None:
 
 
 def tail(model: Any) -> None:
-    longest, deadline, late = by_size(model)[-1], 2 * pooled_wait(model), 0
-    for j in model.queues:
-        busy, wait = model.utilization[j], model.wait[j] + 1e-9 * deadline  # An empty queue has wait 0.
-        late += model.routing[longest, j] * busy * pyo.exp(-busy * deadline / wait)
-    model.tail = pyo.Constraint(expr=late <= 0.2)
+    longest, deadline = by_size(model)[-1], 2 * pooled_wait(model)
+
+    def late(busy: Any, wait: Any) -> Any:
+        return busy * pyo.exp(-busy * deadline / (wait + 1e-9 * deadline))  # An empty queue has wait 0.
+
+    load = pyo.value(sum(model.rate[i] * model.mean[i] for i in model.types) / model.total_capacity)
+    share = sum(model.routing[longest, j] * late(model.utilization[j], model.wait[j]) for j in model.queues)
+    model.tail = pyo.Constraint(expr=share <= 1.05 * late(load, pooled_wait(model)))
 
 
 def priorities(model: Any) -> None:

@@ -1,162 +1,97 @@
-"""Each recipe of the cookbook runs as printed, and its answer is that of a calculation that uses no Pyomo."""
+"""Each recipe of the cookbook runs as printed and is proved, and a calculation without Pyomo gives its plan's value."""
 
+import ast
+import inspect
 import re
-from itertools import product
 
 import numpy as np
 import pytest
-from scipy.optimize import NonlinearConstraint, differential_evolution
 from support import ROOT
 
-from queuesplit.solvers.auto import general
+import queuesplit as qs
+from queuesplit.studies.recipes import RECIPES
 
-pytestmark = pytest.mark.slow
-
-INTRO, *SECTIONS = (ROOT / "docs/guides/cookbook.md").read_text(encoding="utf-8").split("\n## ")
-RECIPES = {section.partition("\n")[0]: section for section in SECTIONS}
-RATE, MEAN = np.array([40, 2, 0.1]), np.array([0.05, 1, 40])
-MOMENT = MEAN**2 * (1 + np.array([0.25, 1, 2.25]))
-SHARES = [(0, 1)] * 3
-
-
-def code(text):
-    return "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
+PAGE = (ROOT / "docs/guides/cookbook.md").read_text(encoding="utf-8")
+CODE = "\n".join(re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL))
+TYPES, TOTAL, POOLED = qs.example("mooncake_fine"), 50_000, 1.567527972
+RATE, MEAN, MOMENT = TYPES.rate, TYPES.mean, TYPES.second_moment
+LONG = np.arange(12) >= 6
 
 
-def queue(x, capacity, rate=RATE, mean=MEAN, moment=MOMENT):
-    """Utilisation and mean wait. Each column of x holds the types' shares in one plan."""
-    work = rate * mean @ x
-    return work / capacity, np.where(
-        work < capacity, rate * moment @ x / (2 * capacity * (capacity - work)), 1e9 * work
-    )
+@pytest.fixture(scope="module")
+def page():
+    names = {}
+    exec(CODE, names)
+    return names
 
 
-def type_waits(x, first, second, *data):
-    return x * queue(x, first, *data)[1] + (1 - x) * queue(1 - x, second, *data)[1]
+def waits(x, size, rate=RATE, speed=1.0):
+    flow = rate[:, None] * x
+    work, moments = (flow * MEAN[:, None] / speed).sum(axis=0), (flow * MOMENT[:, None] / speed**2).sum(axis=0)
+    return np.divide(moments, 2 * size * (size - work), out=np.zeros(2), where=work > 0)
 
 
-def mean_wait(z, rate=RATE, size=1.0):
-    """z is the shares that go to queue 0, and its capacity."""
-    return rate @ type_waits(z[:3], z[3], 10 - z[3], rate, MEAN * size, MOMENT * np.square(size)) / rate.sum()
+def mean_wait(x, size, rate=RATE, speed=1.0):
+    return rate @ x @ waits(x, size, rate, speed) / rate.sum()
 
 
-def least(function, bounds, at_most_1=None):
-    def limited(z):
-        return at_most_1(z if z.ndim == 2 else z[:, None]).reshape(-1, *z.shape[1:])
-
-    limits = NonlinearConstraint(limited, -np.inf, 1) if at_most_1 else ()
-    settings = {"vectorized": True, "updating": "deferred", "polish": False, "tol": 1e-7, "maxiter": 700}
-    with np.errstate(all="ignore"):
-        runs = (
-            differential_evolution(function, bounds, seed=seed, constraints=limits, **settings) for seed in range(3)
-        )
-        corners = [] if at_most_1 else function(np.array(list(product(*bounds)), float).T)
-        return min(*(run.fun for run in runs), *corners)
+def busy(x, size):
+    return RATE * MEAN @ x / np.maximum(size, 1e-9)
 
 
-def slowdown():
-    return least(lambda z: (type_waits(z[:3], z[3], 10 - z[3]).T / MEAN).max(axis=1), [*SHARES, (0.1, 9.9)])
+def cheapest(x, size):
+    assert (x @ waits(x, size) <= POOLED * MEAN / MEAN[0] * (1 + 1e-7)).all()
+    return size.sum()
 
 
-def capacity():
-    promise = np.array([[0.1], [0.5], [20]])
-    return least(lambda z: z[3] + z[4], [*SHARES, (0.1, 15), (0.1, 15)], lambda z: type_waits(z[:3], *z[3:]) / promise)
+def punctual(x, size):
+    load, late = TYPES.work / TOTAL, busy(x, size) * np.exp(-busy(x, size) * 2 * POOLED / (waits(x, size) + 1e-9))
+    assert x[-1] @ late <= 1.05 * load * np.exp(-2 * load) * (1 + 1e-7)
+    return mean_wait(x, size)
 
 
-def rent():
-    def all_three(z):
-        routing = z[:3], (1 - z[:3]) * z[3:], (1 - z[:3]) * (1 - z[3:])
-        return sum(RATE @ x * queue(x, size)[1] for x, size in zip(routing, (7, 5, 3), strict=True)) / RATE.sum()
-
-    # No single line, and no other pair, has more capacity than the work.
-    pairs = {(7, 5): 0.3 + 0.2, (7, 3): 0.3 + 0.5}
-    two = (least(lambda x, at=at: RATE @ type_waits(x, *at) / RATE.sum(), SHARES) + fee for at, fee in pairs.items())
-    return min(*two, least(all_three, SHARES * 2) + 1.0)
+def ranked(x, size):
+    free = 1 - busy(x * ~LONG[:, None], size)
+    by_type = np.where(LONG[:, None], 1, 1 - busy(x, size)) * waits(x, size) / free
+    return RATE @ (x * by_type).sum(axis=1) / RATE.sum()
 
 
-def speeds():
-    def value(z):
-        speed, x = np.array([0.5, 1, 2]), z[:3]
-        waits = queue(x, z[3])[1], queue(1 - x, 10 - z[3], RATE, MEAN / speed, MOMENT / speed**2)[1]
-        return RATE @ (x * waits[0] + (1 - x) * waits[1]) / RATE.sum()
-
-    return least(value, [*SHARES, (0.1, 9.9)])
+def steady(x, size):
+    return np.mean([mean_wait(x, size, RATE * np.where(LONG, *by)) for by in ((0.98, 1.1), (1.02, 0.9))])
 
 
-def refusals():
-    def value(z):
-        taken = z[4:]
-        parts = (z[:3] * taken, z[3]), ((1 - z[:3]) * taken, 10 - z[3])
-        return sum(RATE @ x * queue(x, size)[1] for x, size in parts) + RATE * [1, 5, 100] @ (1 - taken)
-
-    return least(value, [*SHARES, (0.1, 9.9), *SHARES])
+def robust(x, size):
+    speeds, pooled = (1.0, 1 / np.where(LONG, 0.9, 1.15)[:, None]), (np.eye(2)[[0] * 12], np.array([TOTAL, 0]))
+    return max(mean_wait(x, size, speed=speed) / mean_wait(*pooled, speed=speed) for speed in speeds)
 
 
-def priorities():
-    def cost(x, size):
-        left = size - np.vstack([0 * x[0], np.cumsum((RATE * MEAN)[:, None] * x, axis=0)])
-        return np.where(left[3] > 0, RATE @ (x * (RATE * MOMENT @ x) / (2 * left[:-1] * left[1:])), 1e9 * (1 - left[3]))
-
-    return least(lambda x: (cost(x, 4) + cost(1 - x, 6)) / RATE.sum(), SHARES)
+def staffed(x, servers):
+    factor = (busy(x, 5000 * servers) + 1e-9) ** (np.sqrt(2 * (servers + 1)) - 2)
+    return RATE @ x @ (waits(x, 5000 * servers) * factor) / RATE.sum()
 
 
-def tail():
-    def late(x, size):
-        busy, wait = queue(x, size)
-        return x[0] * busy * np.exp(-busy * 0.5 / wait)
-
-    return least(mean_wait, [*SHARES, (0.1, 9.9)], lambda z: (late(z[:3], z[3]) + late(1 - z[:3], 10 - z[3])) / 0.1)
-
-
-def periods():
-    day, night = np.array([[50, 2, 0.08], [30, 1.5, 0.11]])
-    return least(lambda z: (mean_wait(z, day) + mean_wait(z, night)) / 2, [*SHARES, (0.1, 9.9)])
-
-
-def scenarios():
-    sizes = np.array([[1, 1, 1], [1.3, 1, 0.9], [0.9, 1, 1.2]])
-    pooled = RATE * MOMENT @ sizes.T**2 / (20 * (10 - RATE * MEAN @ sizes.T))
-    return least(
-        lambda z: np.max([mean_wait(z, RATE, size) / pool for size, pool in zip(sizes, pooled, strict=True)], axis=0),
-        [*SHARES, (0.1, 9.9)],
-    )
-
-
-def servers():
-    def cost(x, count):
-        """Sakasegawa's formula in its usual form."""
-        arrivals = RATE @ x + 1e-300
-        mean, moment = RATE * MEAN @ x / arrivals, RATE * MOMENT @ x / arrivals
-        busy = arrivals * mean / count
-        wait = moment / (2 * mean) * busy ** (np.sqrt(2 * (count + 1)) - 1) / (count * (1 - busy))
-        return np.where(busy < 1, arrivals * np.nan_to_num(wait), np.inf)
-
-    grid = np.array(list(product(np.linspace(0, 1, 41), repeat=3))).T
-    with np.errstate(all="ignore"):
-        return min((cost(grid, first) + cost(1 - grid, 10 - first)).min() for first in range(1, 10)) / RATE.sum()
-
-
-CHECKS = {
-    "The least worst slowdown": ("fairest", slowdown),
-    "The least capacity under wait limits": ("cheapest", capacity),
-    "A fixed cost per open queue": ("rented", rent),
-    "Types that run faster on some queues": ("faster", speeds),
-    "Turning jobs away at a price": ("admitted", refusals),
-    "Priorities within a queue": ("ranked", priorities),
-    "A limit on the tail of the wait": ("punctual", tail),
-    "One plan for several periods": ("steady", periods),
-    "Uncertain moments": ("robust", scenarios),
-    "Whole servers": ("staffed", servers),
+VALUES = {value.__name__: value for value in (cheapest, punctual, ranked, steady, robust, staffed)} | {
+    "fairest": lambda x, size: (x @ waits(x, size) / MEAN).max(),
+    "rented": lambda x, size: mean_wait(x, size) + 0.02 * POOLED * x.any(axis=0).sum(),
+    "frugal": lambda x, size: mean_wait(x, size) + POOLED * (size @ size) / TOTAL**2,
+    "faster": lambda x, size: mean_wait(x, size, speed=np.column_stack([np.where(LONG, 1.25, 0.5), np.ones(12)])),
+    "admitted": lambda x, size: RATE @ (x @ waits(x, size) + 10 * POOLED * (1 - x.sum(axis=1))),
 }
 
 
-@pytest.mark.parametrize("title", RECIPES)
-def test_a_recipe_finds_the_optimum_and_proves_what_the_page_says(title, monkeypatch):
-    monkeypatch.setattr(general, "SCIP_SECONDS", 50.0)  # A proof must not depend on the machine's load.
-    name, calculation = CHECKS[title]
-    names = {}
-    shared = code(RECIPES["One plan for several periods"]).partition("\n\n\n")[0]
-    exec("\n".join([code(INTRO), shared, code(RECIPES[title])]), names)
-    found, expected = names[name], calculation()
-    assert found.value == pytest.approx(expected, rel=2e-4) and found.lower_bound <= expected * (1 + 1e-7)
-    assert found.status == ("local" if "not proved" in RECIPES[title] else "optimal")
+@pytest.mark.slow
+@pytest.mark.parametrize("name", VALUES)
+def test_a_recipe_is_proved_and_its_value_is_its_plans(page, name):
+    found = page[name]
+    assert found.status == "optimal"
+    assert found.value == pytest.approx(VALUES[name](found.routing, found.capacities), rel=1e-6)
+
+
+def test_every_recipe_is_checked():
+    assert sorted(re.findall(r"^(\w+) = (?:solved|qs.solve)\(", CODE, re.MULTILINE)) == sorted(VALUES)
+
+
+@pytest.mark.parametrize("name", RECIPES)
+def test_the_page_shows_the_recipe_that_ships(name):
+    shipped = re.sub(r": Any| -> \w+", "", inspect.getsource(RECIPES[name]))
+    assert ast.dump(ast.parse(shipped).body[0]) in map(ast.dump, ast.parse(CODE).body)

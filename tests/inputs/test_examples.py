@@ -7,7 +7,12 @@ from queuesplit.inputs.examples import EXAMPLES
 
 @pytest.mark.parametrize(
     ("name", "count", "pooled"),
-    [("mooncake", 8, 1.567527972), ("azure_code", 8, 3.372962301), ("subway", 42, 429.7873035)],
+    [
+        ("mooncake", 8, 1.567527972),
+        ("mooncake_fine", 12, 1.567527972),
+        ("azure_code", 8, 3.372962301),
+        ("subway", 42, 429.7873035),
+    ],
 )
 def test_each_example_has_its_known_pooled_wait(name, count, pooled):
     problem = qs.Problem(qs.example(name), 2, total_capacity=EXAMPLES[name].total_capacity)

@@ -14,7 +14,7 @@ LOWEST_TESTS ?= tests/inputs tests/app/commands tests/app/test_cli.py tests/app/
 	tests/solvers/test_capacities.py tests/solvers/branch_and_price/test_extension.py \
 	tests/studies/comparison/rivals/test_rivals.py tests/studies/comparison/report/test_breakdown.py
 
-.PHONY: help demo test test-slow test-all test-lowest lint bench docs lab notebooks pictures setup
+.PHONY: help demo test test-slow test-all test-lowest lint bench docs lab notebooks pictures study setup
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## /{printf "make %-11s %s\n", $$1, $$2}' Makefile
@@ -60,6 +60,9 @@ notebooks: setup ## Run the notebooks and store their outputs
 
 pictures: setup ## Draw the README's picture
 	.venv/bin/python tools/pictures.py
+
+study: setup ## Run built-in studies and put their results in the manual; SUITES="full hard extensions"
+	$(IN_VENV) .venv/bin/python tools/study_results.py $(SUITES)
 
 setup: ## Install every development tool
 	@$(SET_UP) dev

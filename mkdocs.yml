@@ -57,6 +57,7 @@ nav:
       - guides/planning.md
       - guides/crosscheck.md
       - guides/theorems.md
+      - guides/research.md
       - guides/study.md
       - guides/own-study.md
       - guides/plots.md
@@ -72,7 +73,6 @@ nav:
       - background/model.md
       - background/paper.md
       - background/proofs.md
-      - background/search.md
       - background/branch-and-price.md
       - background/nlp.md
       - background/advice.md

@@ -52,5 +52,5 @@ def test_pyomos_ipopt_solves_it_and_gives_the_duals_that_solve_gives(sense):
 
 def test_pyomos_scip_finds_no_negative_wait():
     model = qs.build_model(qs.Problem(qs.example("mooncake"), queues=2, total_capacity=50_000))
-    pyo.SolverFactory("scip_direct").solve(model, options={"limits/nodes": 50})
+    pyo.SolverFactory("scip_direct").solve(model, solver_options={"limits/nodes": 50, "display/verblevel": 0})
     assert pyo.value(model.objective) >= 1.4696 * 0.999 and min(map(pyo.value, model.wait.values())) >= 0

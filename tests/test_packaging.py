@@ -31,7 +31,7 @@ def test_the_wheel_holds_every_module_and_data_file(tmp_path):
         f"{package.replace('.', '/')}/{path.relative_to(source / folder).as_posix()}"
         for package, folder in FOLDERS.items()
         for path in (source / folder).rglob("*")
-        if path.is_file() and not (path.name == "README.md" and folder == "solvers")  # notes for maintainers
+        if path.is_file() and not (path.name == "README.md" and folder in ("solvers", "certificates"))
     }
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)

@@ -98,7 +98,11 @@ class BoxChecker:
         slopes = (Intervals(on_plane[..., None]) * g.slopes).sum(axis=2)
         # Any prices of the sums will do. These leave the least of the planes' slopes over.
         on_sums = np.nan_to_num(prices[..., :d] + np.where(half > 0, slopes.low / half, 0.0))
-        left_over = (slopes - Intervals(on_sums) * half).magnitude
+        # What is left is linear along each side. Taken at the side's ends, a huge price at an end of 0 adds no rounding.
+        at_ends = []
+        for end in (box.low.T[:, None], box.high.T[:, None]):
+            epsilon = where(half > 0, (Intervals(end) - middle) / half, Intervals(-1.0, 1.0)).cut(-1.0, 1.0)
+            at_ends.append((slopes * epsilon - Intervals(on_sums) * end).low)
 
         # A factor that stays on one side of ω needs one end only, and the other may be infinite.
         factor = self.factor_ranges[trees, None] - omega
@@ -109,10 +113,9 @@ class BoxChecker:
         by_terms = where(bits < 0, factor * (g.range - ends[:, :1]), 0.0)
         by_terms += (self.constants[trees, None] - omega) * ends - (Intervals(on_plane) - omega) * g.range
         by_terms += (Intervals(g.centre) + Intervals(-g.error, g.error)) * on_plane
-        by_sums = -(Intervals(on_sums) * middle + left_over).high
         amounts = np.concatenate([np.ones((*ends.shape[:2], 1)), ends, on_sums], axis=2)
         by_variables = self._by_variables(trees, amounts, y)
-        bounds = down(least_sum(np.concatenate([by_terms.low, by_sums], axis=2)) + by_variables)
+        bounds = down(least_sum(np.concatenate([by_terms.low, np.minimum(*at_ends)], axis=2)) + by_variables)
         return np.asarray(bounds.min(axis=1))
 
     def _variables(self, trees: Integers, box: Intervals, least_terms: list[Floats]) -> tuple[Intervals, Mask]:

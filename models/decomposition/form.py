@@ -43,6 +43,12 @@ class Kind:
     """A SciPy CSR array of rows × features."""
     name: str
 
+    def allows(self, points: Floats, tolerance: float = 1e-9) -> Mask:
+        """For each point, whether its formulas are defined and in range. A sum that cancels but for rounding is 0."""
+        sums = points @ self.sums.T
+        sums[abs(sums) < 1e-15 * (abs(points) @ abs(self.sums.T))] = 0.0
+        return self.tape.allows(self.tape.evaluate(sums), tolerance)
+
     def features(self, points: Floats) -> Floats:
         """Points × features, from points × variables."""
         terms = self.tape.evaluate(points @ self.sums.T)[:, self.terms]

@@ -74,4 +74,13 @@ def _applied(part: Any, operands: list[tuple[float, float, Any]]) -> tuple[float
 
 def _cancelled(part: Any, values: Any, sizes: Any) -> float:
     """The size that a product has through a factor that is a sum, whose terms may cancel."""
-    return max(sizes[at] * abs(values[1 - at]) * isinstance(part.args[at], SumExpression) for at in (0, 1))
+    return max(sizes[at] * abs(values[1 - at]) * _is_sum(part.args[at]) for at in (0, 1))
+
+
+def _is_sum(part: Any) -> bool:
+    """Or a sum times or over a constant."""
+    if isinstance(part, ProductExpression | DivisionExpression | NegationExpression):
+        varying = [each for each in part.args if getattr(each, "is_potentially_variable", bool)()]
+        is_divisor = isinstance(part, DivisionExpression) and any(each is part.args[1] for each in varying)
+        return len(varying) == 1 and not is_divisor and _is_sum(varying[0])
+    return isinstance(part, SumExpression)

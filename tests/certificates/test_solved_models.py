@@ -38,7 +38,7 @@ def with_formulas(seed):
     return model
 
 
-@pytest.mark.parametrize("seeds", [range(4), pytest.param(range(4, 400), marks=pytest.mark.sweep)])
+@pytest.mark.parametrize("seeds", [[*range(4), 282], pytest.param(range(4, 400), marks=pytest.mark.sweep)])
 def test_each_certificate_of_a_random_model_verifies(seeds):
     faults, certified = {}, 0
     for seed in seeds:

@@ -47,18 +47,24 @@ def crowding(definitions: Definitions, queue: Queue, formulas: Sequence[Node]) -
     forms, blocks = Forms(definitions, queue.variables, np.ones(len(queue.variables))), definitions.blocks[queue]
     split = split_products(definitions, forms, formulas)
     reads = {term: list(forms_read(definitions, [term])) for term in dict.fromkeys(term for _, term in split.values())}
-    if len(forms.independent(node for each in reads.values() for node in each)) <= FEW_SUMS * blocks:
+    small = {formula for formula in formulas if _is_small(definitions, formula)}
+    few = FEW_SUMS - (len(small) > 2)  # A formula of each share is quicker apart, even for few types.
+    if len(forms.independent(node for each in reads.values() for node in each)) <= few * blocks:
         return {}
     found, basis = {}, list[Node]()
     for formula in sorted(formulas, key=lambda formula: len(reads[split[formula][1]])):
-        variables = definitions.variables_in(formula)
-        if len(variables) <= 2 and all(definitions.role.get(node) not in NATURAL_SUMS for node in variables):
+        if formula in small:
             found[formula] = True
         elif len(wider := forms.independent([*basis, *reads[split[formula][1]]])) <= MOST_SUMS * blocks:
             basis = wider
         else:
             found[formula] = False
     return found
+
+
+def _is_small(definitions: Definitions, formula: Node) -> bool:
+    variables = definitions.variables_in(formula)
+    return len(variables) <= 2 and all(definitions.role.get(node) not in NATURAL_SUMS for node in variables)
 
 
 def split_products(

@@ -32,7 +32,7 @@ class GeneralPlans:
         """Returns whether they are the best so far."""
         form = self._form
         for kind, queues in zip(form.kinds, values.queues, strict=True):
-            if not kind.tape.allows(kind.tape.evaluate(queues @ kind.sums.T), tolerance).all():
+            if not kind.allows(queues, tolerance).all():
                 return False
         with np.errstate(all="ignore"):
             rows = form.rows(values)

@@ -21,7 +21,7 @@ def breach(form, values):
     with np.errstate(all="ignore"):
         pairs = [(form.rows(values), form.limits), (values.shared, form.shared.ranges)]
     for kind, queues in zip(form.kinds, values.queues, strict=True):
-        if not kind.tape.allows(kind.tape.evaluate(queues @ kind.sums.T)).all():
+        if not kind.allows(queues).all():
             return math.inf
         pairs.append((queues, kind.variables.ranges))
     return max(np.nan_to_num(np.abs(x - np.clip(x, *ends)), nan=math.inf).max(initial=0.0) for x, ends in pairs)
@@ -86,7 +86,7 @@ def agrees_at_other_plans(model, seed, moves=4):
     return allowed
 
 
-@pytest.mark.parametrize("seeds", [range(40), pytest.param(range(40, 1500), marks=pytest.mark.sweep)], ids=str)
+@pytest.mark.parametrize("seeds", [[*range(40), 1083], pytest.param(range(40, 1500), marks=pytest.mark.sweep)])
 def test_random_formulas_keep_their_plan_and_agree_at_others(seeds):
     allowed = 0
     for seed in seeds:

@@ -142,7 +142,9 @@ def certain_bound(lp: Simplex, rows: int, short: bool) -> float:
             lp.ratios[i] += multiplier * lp.rows[k, i]
     for i in range(m):
         # A variable that rests at 0 adds no error, unless rounding could have chosen that bound.
-        doubt = 1e-14 * (abs(lp.cost[i]) + abs(lp.ratios[i] - lp.cost[i]))
+        doubt = 1e-14 * abs(lp.cost[i])
+        for k in range(rows):  # Huge multipliers may cancel, and their rounding does not.
+            doubt += 1e-14 * abs(lp.multipliers[k] * lp.rows[k, i])
         low, high = lp.low[i], lp.high[i]
         bound += min(lp.ratios[i] * low - doubt * abs(low), lp.ratios[i] * high - doubt * abs(high))
     return bound - 1e-14 * size

@@ -268,7 +268,9 @@ class RegionTree:
         """The branches that would cut off the master's solution. On the way, that solution is tried as a plan."""
         context, rough = self._context, generation.relaxed.error
         relaxed = generation.refine(0.01 * rough if patience else min(1e-3 * rough, 0.01 * self._precision))
-        mixtures = [Mixture.of(pool, 1e-3 if patience else 1e-6) for pool in generation.pools]
+        # A column of little weight is noise, unless what the node lacks is as little.
+        lacking = (self._goal - relaxed.value) / self._unit if patience else 0.0
+        mixtures = [Mixture.of(pool, min(max(0.3 * lacking, 1e-6), 1e-3)) for pool in generation.pools]
         if not all(len(mixture.weights) for mixture in mixtures):
             return []
         found = list(candidates(context, generation, relaxed, mixtures, self._unit))

@@ -52,7 +52,8 @@ class Recorder:
         affine = [row for row in limits if definitions.is_affine(row.body)]
         others = [row for row in limits if row not in affine]
         read = list(forms_read(definitions, [*terms, *(row.body for row in others)]))
-        basis = self._basis(read)
+        # Even a constant step names an earlier one, so formulas of constants alone need a sum too.
+        basis = self._basis(read) or list(forms.variables[: len(read) > 0])
         self._weights = self._combinations(basis, read)
         for row in (*self._record_sums(basis, affine), *others):
             self._limit(self.record(row.body), row.limits)
@@ -125,8 +126,11 @@ class Recorder:
         on_steps = []
         for row in limits:
             vector, allowed = forms.vector(row.body), intervals.solved(row.limits, 1.0, forms.constant(row.body))
-            if intervals.within(self._reach(vector), allowed):
+            (low, high), noise = self._reach(vector), self._noise(vector)
+            if intervals.within((low, high), (allowed[0] - noise, allowed[1] + noise)):
                 continue
+            if 0 < low - allowed[1] <= noise or 0 < allowed[0] - high <= noise:  # Met only at one end, and just so.
+                allowed = min(allowed[0], high), max(allowed[1], low)
             ratios = ((position, combination([each], vector)) for position, each in enumerate(vectors))
             position, ratio = next(((at, r[0]) for at, r in ratios if r is not None and r[0]), (None, 1.0))
             if position is not None:
@@ -139,6 +143,8 @@ class Recorder:
                 whole.append(False)
         for vector, allowed, integer in zip(vectors, ranges, whole, strict=True):
             unit = 1.0 if integer else intervals.size(allowed) or intervals.size(self._reach(vector)) or 1.0
+            if len(self.sums) >= len(basis):  # A limit is checked in this unit, so rounding must be small in it.
+                unit = max(unit, 1e8 * self._noise(vector))
             unit *= -1 if allowed[1] <= 0 and allowed[0] < 0 and not integer else 1
             self.sums.append(vector / unit)
             self._units.append(unit)
@@ -148,6 +154,10 @@ class Recorder:
     def _reach(self, vector: Floats) -> Interval:
         ends = self._box * vector
         return float(ends.min(axis=0).sum()), float(ends.max(axis=0).sum())
+
+    def _noise(self, vector: Floats) -> float:
+        """What rounding may leave of a sum whose parts cancel."""
+        return 10 * intervals.ROUNDING * float(np.abs(self._box * vector).max(axis=0).sum())
 
     def _limit(self, value: Scaled, limits: Interval) -> None:
         allowed = intervals.solved(limits, value.factor or 1.0, 0.0)

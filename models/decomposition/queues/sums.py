@@ -42,7 +42,7 @@ class Forms:
     """The affine nodes of one queue, as vectors over its variables in the given units."""
 
     def __init__(self, definitions: Definitions, variables: Sequence[Node], units: Floats) -> None:
-        self._definitions, self._units = definitions, units
+        self._definitions, self._units, self.variables = definitions, units, variables
         self._position = {variable: position for position, variable in enumerate(variables)}
 
     def vector(self, node: Node) -> Floats:

@@ -98,7 +98,7 @@ class BoxChecker:
         slopes = (Intervals(on_plane[..., None]) * g.slopes).sum(axis=2)
         # Any prices of the sums will do. These leave the least of the planes' slopes over.
         on_sums = np.nan_to_num(prices[..., :d] + np.where(half > 0, slopes.low / half, 0.0))
-        # What is left is linear along each side. Taken at the side's ends, a huge price at an end of 0 adds no rounding.
+        # The rest is linear along each side. Taken at its ends, a huge price at an end of 0 adds no rounding.
         at_ends = []
         for end in (box.low.T[:, None], box.high.T[:, None]):
             epsilon = where(half > 0, (Intervals(end) - middle) / half, Intervals(-1.0, 1.0)).cut(-1.0, 1.0)

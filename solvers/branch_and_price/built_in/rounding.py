@@ -60,7 +60,9 @@ def _routed(shares: Floats) -> Floats:
 def _routes(instance: ScaledInstance, shares: Floats) -> Mask:
     """The routes in use, taken in order of share for as long as the constraints on routes allow."""
     main = shares == shares.max(axis=0)
-    wanted = (shares > _LEAST_SHARE) & instance.allowed
+    least = instance.capacity[0][:, None]
+    loads_a_tiny_queue = (least > 0) & (shares * instance.loads[1] > 10 * _LEAST_SHARE * least)
+    wanted = ((shares > _LEAST_SHARE) | loads_a_tiny_queue) & instance.allowed
     if (wanted & ~main).sum() > _MOST_ROUTES // 2:
         worth = shares * (wanted & ~main) * (instance.loads[1] + np.isfinite(instance.type_wait))
         wanted &= main | (worth > np.partition(worth.ravel(), -_MOST_ROUTES // 2)[-_MOST_ROUTES // 2])

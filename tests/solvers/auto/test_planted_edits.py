@@ -197,7 +197,7 @@ def test_every_edit_is_drawn():
 
 
 def test_no_answer_contradicts_a_plan_planted_in_an_edited_model():
-    assert sweep([*range(24), 244, 880, 896, 1260, 1792])[1] == []
+    assert sweep([*range(24), 244, 880, 896, 1260, 1792, 2494])[1] == []
 
 
 @pytest.mark.sweep

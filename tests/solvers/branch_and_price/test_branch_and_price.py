@@ -72,6 +72,11 @@ def test_it_agrees_with_the_search():
     assert list(disagreements(60)) == []
 
 
+def test_a_tiny_share_is_kept_where_it_loads_a_tiny_queue():
+    problem = planted(253, [kind for kind in KINDS if kind != "max_wait"]).problem
+    assert solve(problem, gap=1e-4).value == pytest.approx(192.1977427, rel=1e-4)
+
+
 @pytest.mark.sweep
 def test_it_agrees_with_the_search_on_1000_problems():
     assert list(disagreements(1000)) == []

@@ -62,7 +62,7 @@ def test_each_operation_lies_within_its_enclosure(step):
     assert sum(points_held(tape_of(step), *box_and_points(rng)) for _ in range(60)) > 200
 
 
-@pytest.mark.parametrize("seeds", [range(150), pytest.param(range(150, 6000), marks=pytest.mark.sweep)])
+@pytest.mark.parametrize("seeds", [[*range(150), 1056], pytest.param(range(150, 6000), marks=pytest.mark.sweep)])
 def test_random_formulas_lie_within_their_enclosures(seeds):
     generators = map(np.random.default_rng, seeds)
     assert sum(points_held(random_tape(rng), *box_and_points(rng)) for rng in generators) > 2 * len(seeds)

@@ -46,6 +46,8 @@ def enclose(queue: FormulaQueue, box: Floats, forms: Floats) -> bool:
             low, high = _max(forms, t, a, b)
         elif operation == POWER or operation == EXP or operation == LOG or operation == ABS:  # noqa: SIM109
             low, high = _unary(forms, t, a, operation, p)
+            # Outward, since a later step may magnify the last digit, as in log(exp(1e-9)).
+            low, high = low * (1 - math.copysign(_ROUNDING, low)), high * (1 + math.copysign(_ROUNDING, high))
         else:
             low, high = _erlang(forms, t, a, b)
         if not _finish(forms, t, low, high, queue.limits[0, t], queue.limits[1, t]):

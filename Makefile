@@ -11,7 +11,7 @@ IN_LOWEST = PATH="$(CURDIR)/build/lowest/bin:$$PATH" OMP_NUM_THREADS=1
 # The tests that lean most on other packages. `make test-lowest LOWEST_TESTS=tests/studies` runs others.
 LOWEST_TESTS ?= tests/inputs tests/app/commands tests/app/test_cli.py tests/app/plots/test_plots.py \
 	tests/models/formulation tests/solvers/nlp/test_bridge.py tests/solvers/nlp/test_duals.py \
-	tests/solvers/test_capacities.py tests/solvers/branch_and_price/test_extension.py \
+	tests/solvers/test_capacities.py tests/solvers/test_any_formula.py \
 	tests/studies/comparison/rivals/test_rivals.py tests/studies/comparison/report/test_breakdown.py
 
 .PHONY: help demo test test-slow test-all test-lowest lint bench docs lab notebooks pictures study setup

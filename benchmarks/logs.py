@@ -23,7 +23,7 @@ import queuesplit as qs
 from benchmarks.harness import Child, Row, at_least, at_most, child, measured, paired
 from queuesplit.inputs.groups import Bands
 from queuesplit.inputs.log import Log
-from queuesplit.logs.advice.priorities import PriorityOrder
+from queuesplit.logs.replay.policy import Policy
 from queuesplit.models.arrays import Floats
 
 _EDGE, _CAPACITIES, _SERVERS = 20.0, (3.0, 4.0), (6, 8)
@@ -60,7 +60,7 @@ def _against_ciw() -> Iterator[Row]:
 
 
 def _by_priority(log: Log) -> Floats:
-    return PriorityOrder.learn(log, _BANDS, refine=False).run(log, sum(_CAPACITIES), None).waits
+    return Policy.pooled(sum(_CAPACITIES), "wait", log).with_priorities(_BANDS, log).run(log, 0).waits
 
 
 def _ciw_split(log: Log, servers: Sequence[int]) -> Floats:

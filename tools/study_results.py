@@ -25,8 +25,8 @@ def publish(name: str, result: Study) -> None:
     """Replace what stands between the page's two marks for this study."""
     design, run = result.design, result.scores[0].run
     conditions = f"{len(design.instances)} instances, {design.time_limit:g} s a run; {run.hardware}."
-    tables = [result.survival()] if design.theorem else []
-    text = "\n\n".join([conditions, *map(markdown, [*tables, summary(result.scores).table])])
+    table = result.survival() if design.theorem else summary(result.scores).table
+    text = f"{conditions}\n\n{markdown(table)}"
     marks = re.compile(rf"(<!-- {name} -->\n).*?(\n<!-- end -->)", re.DOTALL)
     PAGE.write_text(marks.sub(lambda found: found[1] + text + "\n" + found[2], PAGE.read_text("utf-8")), "utf-8")
     if name == "full":

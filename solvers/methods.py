@@ -123,7 +123,7 @@ def solve(
         options=dict(options or {}),
         log=log,
     )
-    task = read(problem_or_model, opaque_as_rows=method in _PIPELINE)
+    task = _task(method, problem_or_model)
     if start is not None and task.edits and task.edits.blocks:
         raise NotApplicable("start is one plan, and the model has blocks. Set the variables' values instead.")
     solution = _run(method, problem_or_model, task, replace(settings, start=start_plan(start, task.problem)))
@@ -138,13 +138,17 @@ def entries() -> dict[str, Entry]:
 
 def obstacle(method: str, problem_or_model: Problem | Any, settings: Settings) -> str | None:
     """Why the method does not apply, or None."""
-    return _obstacle(method, problem_or_model, read(problem_or_model, opaque_as_rows=method in _PIPELINE), settings)
+    return _obstacle(method, problem_or_model, _task(method, problem_or_model), settings)
 
 
 @interruptible()
 def run(method: str, problem_or_model: Problem | Any, settings: Settings) -> Solution:
     """`solve`, for settings that are checked already."""
-    return _run(method, problem_or_model, read(problem_or_model, opaque_as_rows=method in _PIPELINE), settings)
+    return _run(method, problem_or_model, _task(method, problem_or_model), settings)
+
+
+def _task(method: str, given: Any) -> Task:
+    return read(given, opaque_as_rows=method in _PIPELINE)
 
 
 def _run(method: str, given: Any, task: Task, settings: Settings) -> Solution:

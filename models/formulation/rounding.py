@@ -12,6 +12,7 @@ from pyomo.core.expr import (
     SumExpression,
     native_types,
 )
+from pyomo.core.expr.numvalue import is_potentially_variable
 
 
 def excess(row: Any) -> float:
@@ -59,13 +60,13 @@ def _applied(part: Any, operands: list[tuple[float, float, Any]]) -> tuple[float
     values, sizes, _ = zip(*operands, strict=True) if operands else ((), (), ())
     if isinstance(part, ProductExpression):
         # The least size of a share must not pass to its product with a huge wait.
-        if all(getattr(factor, "is_potentially_variable", bool)() for factor in part.args):
+        if all(map(is_potentially_variable, part.args)):
             return values[0] * values[1], max(abs(values[0] * values[1]), _cancelled(part, values, sizes))
         return values[0] * values[1], sizes[0] * sizes[1]
     if isinstance(part, SumExpression):
         return math.fsum(values), sum(sizes)
     if isinstance(part, DivisionExpression):
-        varies = getattr(part.args[1], "is_potentially_variable", bool)()
+        varies = is_potentially_variable(part.args[1])
         return values[0] / values[1], (abs(values[0]) if varies else sizes[0]) / abs(values[1])
     value = float(part._apply_operation(list(values)))
     passes_on = isinstance(part, NegationExpression | AbsExpression) or part.is_named_expression_type()
@@ -80,7 +81,7 @@ def _cancelled(part: Any, values: Any, sizes: Any) -> float:
 def _is_sum(part: Any) -> bool:
     """Or a sum times or over a constant."""
     if isinstance(part, ProductExpression | DivisionExpression | NegationExpression):
-        varying = [each for each in part.args if getattr(each, "is_potentially_variable", bool)()]
-        is_divisor = isinstance(part, DivisionExpression) and any(each is part.args[1] for each in varying)
+        varying = [each for each in part.args if is_potentially_variable(each)]
+        is_divisor = isinstance(part, DivisionExpression) and is_potentially_variable(part.args[1])
         return len(varying) == 1 and not is_divisor and _is_sum(varying[0])
     return isinstance(part, SumExpression)

@@ -4,13 +4,11 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
-from queuesplit.models.formulation.check import admit, least_sizes
-from queuesplit.models.formulation.completion import complete, helpers_of
+from queuesplit.models.formulation.check import admit
+from queuesplit.models.formulation.completion import complete, objective_size
 from queuesplit.models.formulation.edits import Edits
-from queuesplit.models.formulation.parts import plan_variables, record
+from queuesplit.models.formulation.parts import record
 from queuesplit.models.formulation.plans import edited_plan, proportional_plan, user_variables
-from queuesplit.models.formulation.refusals import the_objective
-from queuesplit.models.formulation.rounding import Evaluator
 from queuesplit.models.formulation.values import load_plan
 from queuesplit.models.plan import Plan
 from queuesplit.models.solution import Solution
@@ -28,8 +26,7 @@ class BestPoint:
         self.model, self.edits = model, edits
         self.value = math.inf
         """The objective, negated if the model maximises."""
-        parts = (part for block, _ in edits.by_block(model) for part in plan_variables(block))
-        self._variables = [*(variable for part in parts for variable in part.values()), *edits.variables]
+        self._variables = [*edits.planned, *edits.variables]
         self._values = [variable.value for variable in self._variables]
 
     def take(self) -> bool:
@@ -56,10 +53,9 @@ class BestPoint:
     def resolution(self) -> float:
         """If the value is 0 but for rounding, that rounding, since a gap as a fraction of 0 never closes. Else 0."""
         self.load()
-        size = Evaluator(least_sizes(self.model, self.edits)).value_and_size(the_objective(self.model).expr)[1]
-        size = max(size, helpers_of(self.model).objective_size) if self.edits.variables else size
+        rounding = _ROUNDING * objective_size(self.model, self.edits)
         self.load()
-        return _ROUNDING * size if abs(self.value) <= _ROUNDING * size else 0.0
+        return rounding if abs(self.value) <= rounding else 0.0
 
     def _keep(self, value: float) -> bool:
         if value < self.value:
@@ -86,7 +82,7 @@ def edited_solution(
         gap=gap,
         value=plan.value if plan and not edits.changed else value,
         lower_bound=bound,
-        maximises=not the_objective(model).is_minimizing(),
+        maximises=not edits.objective.is_minimizing(),
         edited=bool(built.extension or (edits.changed and not only_servers)),
         blocks=plans if edits.blocks else {},
         variables=user_variables(model, edits) if plan else {},

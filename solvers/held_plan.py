@@ -11,7 +11,6 @@ from pyomo.core.expr import identify_variables
 
 from queuesplit.models.arrays import Floats
 from queuesplit.models.formulation.build import build_model
-from queuesplit.models.formulation.check import least_sizes
 from queuesplit.models.formulation.completion import complete, helpers_of
 from queuesplit.models.formulation.edits import Edits, edits_of
 from queuesplit.models.formulation.parts import (
@@ -25,7 +24,7 @@ from queuesplit.models.formulation.parts import (
     value_range,
 )
 from queuesplit.models.formulation.plans import EditedPlan, model_figures, read_plan, user_variables
-from queuesplit.models.formulation.refusals import check_model, the_objective
+from queuesplit.models.formulation.refusals import check_model
 from queuesplit.models.formulation.rounding import Evaluator
 from queuesplit.models.limits import TOLERANCE
 from queuesplit.models.plan import Plan
@@ -64,7 +63,7 @@ def held_plan(problem: Problem, routing: Floats, capacities: Floats | None) -> P
     edits = edits_of(model)
     feasible, out_of_range = hold(model, edits, routing, capacities)
     figures = model_figures(model, edits.by_block(model)[0][1])
-    objective = Evaluator({}).value_and_size(the_objective(model).expr)[0]
+    objective = Evaluator({}).value_and_size(edits.objective.expr)[0]
     broken = () if feasible else _broken(model, edits, out_of_range)
     if (unstable := _unstable(model)).any():
         objective, figures["wait"] = math.inf, np.where(unstable, math.inf, figures["wait"])
@@ -72,7 +71,7 @@ def held_plan(problem: Problem, routing: Floats, capacities: Floats | None) -> P
     elif not (feasible or broken) or math.isnan(objective):
         objective = math.inf
     figures |= {"objective": objective, "variables": user_variables(model, edits), "broken": broken}
-    figures["maximises"] = not the_objective(model).is_minimizing()
+    figures["maximises"] = not edits.objective.is_minimizing()
     types = edits.posed.types  # The extension may have set new data.
     posed = problem if types is problem.types else problem.replace(types=types)
     return HeldPlan(posed, routing, read_plan(model).capacities, figures)
@@ -83,7 +82,7 @@ def hold(model: Any, edits: Edits, routing: Floats, capacities: Floats | None) -
     given = [*zip(model.routing.values(), routing.ravel().tolist(), strict=True)]
     if capacities is not None:
         given += zip(model.capacity.values(), capacities.tolist(), strict=True)
-    sizes, out_of_range = least_sizes(model, edits), []
+    sizes, out_of_range = edits.least_sizes, []
     with ExitStack() as fixings:
         for variable, value in _with_tied(model, given):
             if (allowed := _allowed(variable, value, sizes)) is None:
@@ -121,7 +120,7 @@ def _leaves_a_choice(model: Any, edits: Edits) -> bool:
                 return True
             if any(id(variable) in theirs for row in rows for variable in identify_variables(row.body)):
                 return True
-    return bool(theirs) and not helpers_of(model).complete
+    return bool(theirs) and not helpers_of(model, edits).complete
 
 
 def _unstable(model: Any) -> Any:
@@ -134,7 +133,7 @@ def _unstable(model: Any) -> Any:
 
 def _broken(model: Any, edits: Edits, out_of_range: list[Any]) -> tuple[Any, ...]:
     """The side constraints that fail, and the names of the other rows, bounds and domains that do."""
-    sizes, rows = least_sizes(model, edits), list(active_rows(model))
+    sizes, rows = edits.least_sizes, list(active_rows(model))
     if _unstable(model).any():
         rows = [row for row in rows if row.parent_component() is not model.capacity_covers_work]
     else:

@@ -7,15 +7,13 @@ from typing import Any
 from queuesplit.models.errors import InputError, NotApplicable, suggestion
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import quoted
-from queuesplit.structure.consecutive_blocks import ConsecutiveBlocks
-from queuesplit.structure.cost_order import CostOrder
+from queuesplit.structure.consecutive_blocks import ConsecutiveBlocks, CostOrder, SojournConjecture
 from queuesplit.structure.forcing import Forced
 from queuesplit.structure.nested_blocks import NestedBlocks
 from queuesplit.structure.one_queue import OneQueue
 from queuesplit.structure.polygons import Polygons
 from queuesplit.structure.separating_line import SeparatingLine
 from queuesplit.structure.sites import bare, has_papers_queues
-from queuesplit.structure.sojourn_conjecture import SojournConjecture
 from queuesplit.structure.theorem import Theorem
 from queuesplit.structure.three_segments import ThreeSegments
 from queuesplit.structure.whole_types import WholeTypes

@@ -1,4 +1,4 @@
-"""Theorems 3 and 6, Corollary 1; Algorithms 5 and 8."""
+"""Theorems 3, 6 and 7, Corollary 1 and the conjecture on sojourn time; Algorithms 5, 8 and 9."""
 
 import math
 from collections.abc import Iterator
@@ -39,6 +39,30 @@ class ConsecutiveBlocks(Theorem):
         sites = Sites.of(problem)
         # Where the theorem applies the queues are alike, and no layout can repeat.
         return sites.masks(_layouts(sites) if len(sites.twins()) == 1 else sites.distinct(_layouts(sites)))
+
+
+class CostOrder(ConsecutiveBlocks):
+    """The cμ rule: with costs c, each queue serves a run of whole types in order of c / mean.
+
+    Types with rate λc, mean m / c and second moment v / c and no costs have the same objective up to a factor, and
+    those are the sites. So this is Theorem 6, and Assumption 1 must hold for the transformed types. The printed
+    theorem asks it of the given types, which is not enough: force this one to see the plan that it then gives.
+    """
+
+    name = "cost_order"
+    title = "Theorem 7, corrected (consecutive blocks in order of cμ)"
+    numbers = (7,)
+
+
+class SojournConjecture(ConsecutiveBlocks):
+    """Under Assumption 1, consecutive blocks may be optimal for sojourn too. It runs only when forced."""
+
+    name = "sojourn_conjecture"
+    title = "The sojourn conjecture (consecutive blocks)"
+    numbers = ()
+
+    def obstacle(self, problem: Problem) -> str | None:
+        return "it is a conjecture, with no proof"
 
 
 def _layouts(sites: Sites) -> Iterator[Layout]:

@@ -21,8 +21,7 @@ from queuesplit.solvers.runtime.settings import Settings
 from queuesplit.solvers.structured.enumeration import checked_masks
 from queuesplit.structure import assumptions
 from queuesplit.structure.catalogue import THEOREMS, choose, find
-from queuesplit.structure.consecutive_blocks import ConsecutiveBlocks
-from queuesplit.structure.cost_order import CostOrder
+from queuesplit.structure.consecutive_blocks import ConsecutiveBlocks, CostOrder
 from queuesplit.structure.sites import Sites, bare, has_papers_queues
 from queuesplit.structure.theorem import Theorem
 from queuesplit.studies.survival import Survival

@@ -73,6 +73,11 @@ def test_no_files_import_each_other_in_a_circle():
     assert len(list(TopologicalSorter(graph).static_order())) == len(graph)
 
 
+def test_no_folder_has_over_16_source_files():
+    files = Counter(path.parent.relative_to(ROOT) for layer in LAYERS for path in (ROOT / layer).rglob("*.py"))
+    assert files and {str(folder): count for folder, count in files.items() if count > 16} == {}
+
+
 def test_the_proof_checker_imports_only_from_models():
     graph = modules()
     assert {name.split(".")[1] for module in CHECKER for name in graph[module] - CHECKER} == {"models"}

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers, Mask
+from queuesplit.models.decomposition.algebra.intervals import ROUNDING
 from queuesplit.models.decomposition.tape import Tape
 
 
@@ -46,7 +47,7 @@ class Kind:
     def allows(self, points: Floats, tolerance: float = 1e-9) -> Mask:
         """For each point, whether its formulas are defined and in range. A sum that cancels but for rounding is 0."""
         sums = points @ self.sums.T
-        sums[abs(sums) < 1e-15 * (abs(points) @ abs(self.sums.T))] = 0.0
+        sums[abs(sums) < ROUNDING * (abs(points) @ abs(self.sums.T))] = 0.0
         return self.tape.allows(self.tape.evaluate(sums), tolerance)
 
     def features(self, points: Floats) -> Floats:

@@ -8,16 +8,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 from queuesplit.models.formulation.edits import Edits
-from queuesplit.models.formulation.parts import plan_variables, value_range
+from queuesplit.models.formulation.parts import value_range
 from queuesplit.models.formulation.plans import read_plan
-from queuesplit.models.formulation.refusals import the_objective
 from queuesplit.models.formulation.rounding import Evaluator
 from queuesplit.models.formulation.values import load_plan
 from queuesplit.models.limits import TOLERANCE
 from queuesplit.models.plan import Plan
-
-# A share or a capacity carries the rounding of one that is this fraction of the whole, even where it is 0.
-_LEAST_SIZE = 1e-4
 
 
 def admit(model: Any, edits: Edits) -> float:
@@ -26,32 +22,19 @@ def admit(model: Any, edits: Edits) -> float:
     Values are first moved into their bounds and domains, and a queue's sums are recomputed where the formula gives
     them, so that no plan gains by a solver's rounding.
     """
-    blocks, sizes = edits.by_block(model), least_sizes(model, edits)
-    planned = [variable for block, _ in blocks for part in plan_variables(block) for variable in part.values()]
-    variables = [*planned, *edits.variables]
-    if not all(_snap(variable, sizes) for variable in variables):
+    sizes = edits.least_sizes
+    if not all(_snap(variable, sizes) for variable in (*edits.planned, *edits.variables)):
         return math.inf
-    for block, its in blocks:
+    for block, its in edits.by_block(model):
         if its.formula_holds and not _recompute(block, its):
             return math.inf
-    if not all(_snap(variable, sizes) for variable in planned):
+    if not all(_snap(variable, sizes) for variable in edits.planned):
         return math.inf
     evaluator = Evaluator(sizes)
     if any(evaluator.excess(row) > TOLERANCE for row in model.component_data_objects(pyo.Constraint, active=True)):
         return math.inf
-    objective = the_objective(model)
-    value = int(objective.sense) * evaluator.value_and_size(objective.expr)[0]
+    value = int(edits.objective.sense) * evaluator.value_and_size(edits.objective.expr)[0]
     return value if math.isfinite(value) else math.inf
-
-
-def least_sizes(model: Any, edits: Edits) -> dict[int, float]:
-    """By id, for the variables of a plan."""
-    sizes: dict[int, float] = {}
-    for block, its in edits.by_block(model):
-        wholes = {"routing": 1.0, "capacity": its.problem.total_capacity, "work": its.problem.types.work}
-        for part in plan_variables(block):
-            sizes |= dict.fromkeys(map(id, part.values()), _LEAST_SIZE * wholes.get(part.local_name, 1.0))
-    return sizes
 
 
 def _snap(variable: Any, sizes: Mapping[int, float]) -> bool:

@@ -11,7 +11,6 @@ from queuesplit.models.formulation.edits import Edits
 from queuesplit.models.formulation.helpers import Helpers
 from queuesplit.models.formulation.parts import SUMS, active_rows, built
 from queuesplit.models.formulation.plans import read_plan
-from queuesplit.models.formulation.refusals import the_objective
 from queuesplit.models.formulation.rounding import Evaluator
 from queuesplit.models.formulation.values import load_plan
 from queuesplit.models.reporting.text import listing, plain
@@ -29,7 +28,7 @@ def complete(model: Any, edits: Edits, seconds: float = 1.0) -> float:
             _follow_rows(block, its)
     if not edits.variables:
         return admit(model, edits)
-    helpers = helpers_of(model)
+    helpers = helpers_of(model, edits)
     helpers.fit(seconds)
     value = admit(model, edits)
     if value < math.inf and (ray := helpers.ray(seconds)):
@@ -37,15 +36,20 @@ def complete(model: Any, edits: Edits, seconds: float = 1.0) -> float:
             [f"{plain(variable.name)} {'rises' if step > 0 else 'falls'}" for variable, step in ray], most=3
         )
         raise Unbounded(
-            f"The model is unbounded: {plain(the_objective(model).name)} improves without end as {moves}, and no row "
+            f"The model is unbounded: {plain(edits.objective.name)} improves without end as {moves}, and no row "
             "stops that. Check the direction of the rows, or add a bound."
         )
     return value
 
 
-def helpers_of(model: Any) -> Helpers:
-    objective = the_objective(model)
-    return Helpers(model, list(active_rows(model)), int(objective.sense) * objective.expr)
+def objective_size(model: Any, edits: Edits) -> float:
+    """The size of the objective's terms at the model's plan. The user's variables lose their values."""
+    size = Evaluator(edits.least_sizes).value_and_size(edits.objective.expr)[1]
+    return max(size, helpers_of(model, edits).objective_size) if edits.variables else size
+
+
+def helpers_of(model: Any, edits: Edits) -> Helpers:
+    return Helpers(model, list(active_rows(model)), int(edits.objective.sense) * edits.objective.expr)
 
 
 def _follow_rows(block: Any, edits: Edits) -> None:

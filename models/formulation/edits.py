@@ -27,6 +27,7 @@ from queuesplit.models.formulation.parts import (
     queue_models,
     record,
     row_name,
+    the_objective,
     value_range,
 )
 from queuesplit.models.job_types import Types
@@ -35,6 +36,7 @@ from queuesplit.models.reporting.text import counted, listing
 
 # Edits to these built components leave each queue what the formula says it is.
 _AROUND_THE_QUEUES = {"capacity_is_limited", "objective", "capacities"}
+_LEAST_SIZE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,11 @@ class Edits:
     """The variables in the rows and the objective that a plan does not determine."""
     blocks: tuple[tuple[Any, "Edits"], ...] = ()
     """For a model that holds results of `build_model` as blocks, each with its edits. `problem` is the first's."""
+    objective: Any = None
+    planned: tuple[Any, ...] = ()
+    """The variables that a plan determines. Only the edits of a whole model have them, and the objective."""
+    wholes: tuple[float, ...] = ()
+    """For each of those, the total of which it is a part."""
 
     def __bool__(self) -> bool:
         return bool(self.narrowed or self.changed)
@@ -74,6 +81,11 @@ class Edits:
         """The same, and that formula is Pollaczek-Khinchine."""
         return self.formula_holds and not self.posed.servers
 
+    @property
+    def least_sizes(self) -> dict[int, float]:
+        """For an `Evaluator`: by id, the size whose rounding a planned variable carries, even where it is 0."""
+        return {id(variable): _LEAST_SIZE * whole for variable, whole in zip(self.planned, self.wholes, strict=True)}
+
     def by_block(self, model: Any) -> tuple[tuple[Any, "Edits"], ...]:
         return self.blocks or ((model, self),)
 
@@ -81,11 +93,19 @@ class Edits:
 def edits_of(model: Any) -> Edits:
     """Read a result of `build_model`, or a model that holds such blocks."""
     blocks = tuple((block, _Reader(block).edits()) for block in queue_models(model))
-    first = blocks[0][1]
-    if len(blocks) == 1 and blocks[0][0] is model:
-        return replace(first, variables=other_variables(model))
-    changed = (f"it holds {counted(len(blocks), 'block')} of queues",)
-    return Edits(first.problem, first.posed, changed=changed, variables=other_variables(model), blocks=blocks)
+    edits = blocks[0][1]
+    if len(blocks) > 1 or blocks[0][0] is not model:
+        changed = (f"it holds {counted(len(blocks), 'block')} of queues",)
+        edits = Edits(edits.problem, edits.posed, changed=changed, blocks=blocks)
+    planned, wholes = zip(*(pair for block, its in blocks for pair in _planned(block, its.problem)), strict=True)
+    variables, objective = other_variables(model), the_objective(model)
+    return replace(edits, variables=variables, objective=objective, planned=planned, wholes=wholes)
+
+
+def _planned(block: Any, problem: Problem) -> Iterator[tuple[Any, float]]:
+    wholes = {"capacity": problem.total_capacity, "work": problem.types.work}
+    for part in plan_variables(block):
+        yield from ((variable, wholes.get(part.local_name, 1.0)) for variable in part.values())
 
 
 def edits_by_side_constraints(model: Any) -> str:

@@ -10,8 +10,9 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
 
-from queuesplit.models.errors import NotApplicable
+from queuesplit.models.errors import InputError, NotApplicable
 from queuesplit.models.formulation.core import formulate, units
+from queuesplit.models.reporting.text import plain
 from queuesplit.models.views import ProblemView
 
 MAX_ROUTES = 200_000
@@ -128,6 +129,26 @@ def active_rows(model: Any) -> Iterator[Any]:
     """The active rows but for those built in `never_negative`, which a solver that keeps to bounds does not need."""
     implied = {id(formula) for block in queue_models(model) for formula in built_formulas(block, "never_negative")}
     return (row for row in model.component_data_objects(pyo.Constraint, active=True) if id(row.expr) not in implied)
+
+
+def the_objective(model: Any) -> Any:
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        names = ", ".join(plain(objective.name) for objective in objectives) or "none"
+        raise InputError(
+            f"The model needs exactly one active objective, but has {names}. "
+            "To use your own, deactivate the others, as in model.objective.deactivate()."
+        )
+    return objectives[0]
+
+
+def scaling_factors(model: Any) -> Any:
+    """The suffixes `scaling_factor` of all blocks as one map. As in Pyomo, an outer block has the last word."""
+    factors = pyo.ComponentMap()
+    for block in reversed(list(model.block_data_objects(active=True))):
+        if isinstance(suffix := block.component("scaling_factor"), pyo.Suffix) and suffix.active:
+            factors.update((part, factor) for part, factor in suffix.items() if part is not None)
+    return factors
 
 
 def row_name(row: Any, model: Any) -> str:

@@ -16,6 +16,8 @@ from queuesplit.models.formulation.parts import (
     other_variables,
     queue_models,
     record,
+    scaling_factors,
+    the_objective,
 )
 from queuesplit.models.limits import TOLERANCE
 from queuesplit.models.reporting.text import plain, quoted
@@ -53,26 +55,6 @@ def check_model(model: Any) -> None:
         if not (isinstance(factor, Real) and 0 < float(factor) < math.inf):
             raise InputError(f"The scaling_factor of {plain(part.name)} is {quoted(factor)}. Give a number above 0.")
     the_objective(model)
-
-
-def the_objective(model: Any) -> Any:
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) != 1:
-        names = ", ".join(plain(objective.name) for objective in objectives) or "none"
-        raise InputError(
-            f"The model needs exactly one active objective, but has {names}. "
-            "To use your own, deactivate the others, as in model.objective.deactivate()."
-        )
-    return objectives[0]
-
-
-def scaling_factors(model: Any) -> Any:
-    """The suffixes `scaling_factor` of all blocks as one map. As in Pyomo, an outer block has the last word."""
-    factors = pyo.ComponentMap()
-    for block in reversed(list(model.block_data_objects(active=True))):
-        if isinstance(suffix := block.component("scaling_factor"), pyo.Suffix) and suffix.active:
-            factors.update((part, factor) for part, factor in suffix.items() if part is not None)
-    return factors
 
 
 def check_variable(variable: Any) -> None:

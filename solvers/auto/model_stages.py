@@ -13,7 +13,6 @@ from queuesplit.models.errors import NotApplicable
 from queuesplit.models.formulation.build import build_model
 from queuesplit.models.formulation.edits import Edits, edits_of
 from queuesplit.models.formulation.plans import read_plan
-from queuesplit.models.formulation.refusals import the_objective
 from queuesplit.models.plan import Plan
 from queuesplit.models.proofs.model_certificate import ModelCertificate
 from queuesplit.models.reporting.text import counted, listing
@@ -73,7 +72,7 @@ class _Decomposition:
             self._reading, self._offered = task.reading, math.inf
             if self._reading.unbounded and best.found:  # Only better plans matter, which may bound those variables.
                 self._cutoff = best.value
-                self._reading = decompose(task.model, int(the_objective(task.model).sense) * best.value)
+                self._reading = decompose(task.model, int(best.point.edits.objective.sense) * best.value)
             self._tree = BranchAndPrice(self._reading.decomposition, best.settings, partial(self._accept, best))
             self._watch = Watch(self._tree, settings.gap, best.seconds_left)
         tree, watch, reading = self._tree, self._watch, self._reading

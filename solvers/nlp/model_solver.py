@@ -19,9 +19,8 @@ from queuesplit.solvers.nlp import engines
 from queuesplit.solvers.nlp.bridge import Point, minimize
 from queuesplit.solvers.nlp.program import Program
 from queuesplit.solvers.nlp.queue_columns import QueueColumns
-from queuesplit.solvers.nlp.starts import MIX, random_start
+from queuesplit.solvers.nlp.starts import MIX, UserVariables, random_start
 from queuesplit.solvers.nlp.tiny_shares import supports
-from queuesplit.solvers.nlp.user_variables import UserVariables
 from queuesplit.solvers.runtime.budget import Budget
 from queuesplit.solvers.runtime.settings import Settings
 

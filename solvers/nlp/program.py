@@ -11,8 +11,8 @@ from scipy.sparse import csr_array
 
 from queuesplit.models.arrays import Floats, Integers, Mask
 from queuesplit.models.errors import InputError, NotApplicable
-from queuesplit.models.formulation.parts import active_rows
-from queuesplit.models.formulation.refusals import check_variable, scaling_factors, the_objective
+from queuesplit.models.formulation.parts import active_rows, scaling_factors, the_objective
+from queuesplit.models.formulation.refusals import check_variable
 from queuesplit.models.reporting.text import plain
 from queuesplit.solvers.nlp.derivatives import Form, Graph, NotSmooth
 

@@ -10,7 +10,6 @@ from queuesplit.models.errors import NotApplicable
 from queuesplit.models.formulation.build import build_model
 from queuesplit.models.formulation.edits import Edits, edits_of
 from queuesplit.models.formulation.parts import size_obstacle
-from queuesplit.models.formulation.refusals import the_objective
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import figure
 from queuesplit.models.solution import Solution, refutes
@@ -111,7 +110,7 @@ def _refutation(bound: float, witness: BestPoint, resolution: float) -> str:
     """Why SCIP's bound is void, if it is."""
     if not refutes(witness.value, bound, resolution):
         return ""
-    sign = int(the_objective(witness.model).sense)
+    sign = int(witness.edits.objective.sense)
     side = "below" if sign > 0 else "above"
     claim = "no plan exists" if bound == math.inf else f"no plan is {side} {figure(sign * bound, 10)}"
     value = figure(sign * witness.value, 10)

@@ -15,8 +15,7 @@ from typing import Any
 from pyomo.common.tee import capture_output
 
 from queuesplit.models.errors import InputError, NotApplicable
-from queuesplit.models.formulation.parts import active_rows, built, foreign_components, queue_models
-from queuesplit.models.formulation.refusals import the_objective
+from queuesplit.models.formulation.parts import active_rows, built, foreign_components, queue_models, the_objective
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import plain, quoted
 from queuesplit.solvers.runtime.budget import Budget

@@ -10,7 +10,7 @@ from plan_sampling import least_sampled
 from random_formulas import random_model
 
 import queuesplit as qs
-from queuesplit.models.formulation.refusals import the_objective
+from queuesplit.models.formulation.parts import the_objective
 from queuesplit.models.solution import VOID
 
 

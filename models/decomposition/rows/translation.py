@@ -26,8 +26,7 @@ from queuesplit.models.decomposition.algebra.graph import (
 from queuesplit.models.decomposition.algebra.intervals import EVERYTHING, NONNEGATIVE, Interval
 from queuesplit.models.decomposition.tape import ABS, ERLANG_C, EXP, LOG, MAX, TIMES
 from queuesplit.models.errors import InputError
-from queuesplit.models.formulation.parts import active_rows, built, foreign_components, row_name
-from queuesplit.models.formulation.refusals import the_objective
+from queuesplit.models.formulation.parts import active_rows, built, foreign_components, row_name, the_objective
 from queuesplit.models.queues.whole_servers import is_erlang_c
 from queuesplit.models.reporting.text import plain
 

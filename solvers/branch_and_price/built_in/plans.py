@@ -52,7 +52,7 @@ class BuiltInPlans:
             return
         self._looks += 1
         if self._failures < 2 or discrete:
-            self._whole.round(shares, self.budget)
+            self._whole.round_off(shares, self.budget)
         self._polish(shares, capacities)
         if discrete and not settled and self._looks > _LOOKS_BEFORE_ANNEALING:
             self._whole.anneal(min(10 * self._failures + 10, 2000), self.budget)

@@ -86,7 +86,7 @@ class WholePlans:
         self._descend(len(best) <= _MOST_SWAPPED, budget)
         self._offer()
 
-    def round(self, shares: Floats, budget: Budget) -> None:
+    def round_off(self, shares: Floats, budget: Budget) -> None:
         """Each type to its main queue, and then downhill."""
         self._at.queue_of[:] = np.where(self._limits.allowed, shares, -1.0).argmax(axis=0)
         self._descend(self._instance.discrete and shares.shape[1] <= _MOST_SWAPPED, budget)

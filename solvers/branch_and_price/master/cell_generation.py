@@ -50,7 +50,7 @@ class CellGeneration(ColumnGeneration):
                 self._search(pool, pool.columns, self.multipliers, level, 0.01 * unit)
             self.estimate = -math.inf if self.lacks_columns else self.lagrangian(self.multipliers)
 
-    def round(self, goal: float, patience: float, explore: bool = False) -> bool:
+    def run_round(self, goal: float, patience: float, explore: bool = False) -> bool:
         context, centre = self._context, self.multipliers
         context.work["rounds"] += 1
         self._rounds += 1

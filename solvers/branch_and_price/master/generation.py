@@ -108,7 +108,7 @@ class ColumnGeneration:
         self._master: RestrictedMaster
         self._order = list(range(len(self.pools)))
 
-    def round(self, goal: float, patience: float, explore: bool = False) -> bool:
+    def run_round(self, goal: float, patience: float, explore: bool = False) -> bool:
         """Solve the master, and look for columns. Returns whether more rounds would gain too little."""
         context, centre = self._context, self.multipliers
         context.work["rounds"] += 1

@@ -171,7 +171,7 @@ class RegionTree:
         last_tries = _LAST_TRIES
         for number in range(1, 10 * most):
             goal = self._goal
-            converged = generation.round(goal, patience, goal == math.inf or not node.parent) or number % most == 0
+            converged = generation.run_round(goal, patience, goal == math.inf or not node.parent) or number % most == 0
             if math.isfinite(generation.estimate) and (generation.estimate > node.estimate or not node.provable):
                 node.estimate, node.start, node.provable = generation.estimate, generation.start(), True
             before = generation.estimate

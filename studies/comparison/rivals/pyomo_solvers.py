@@ -13,8 +13,8 @@ from pyomo.common.log import LoggingIntercept
 
 from queuesplit.models.errors import InputError
 from queuesplit.models.formulation.build import build_model
+from queuesplit.models.formulation.parts import the_objective
 from queuesplit.models.formulation.plans import read_plan
-from queuesplit.models.formulation.refusals import the_objective
 from queuesplit.models.formulation.values import load_plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.text import quoted

@@ -12,7 +12,7 @@ from random_formulas import random_model
 import queuesplit as qs
 from queuesplit.models.decomposition.description import describe
 from queuesplit.models.decomposition.reading import decompose
-from queuesplit.models.formulation.refusals import the_objective
+from queuesplit.models.formulation.parts import the_objective
 from queuesplit.models.formulation.rounding import Evaluator
 
 

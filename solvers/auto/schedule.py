@@ -60,7 +60,7 @@ def _for_searchable(problem: Problem, settings: Settings) -> list[Step]:
         steps.append(Step("short search", 0.1, 2.0))
     elif problem.constraints or not problem.free:
         steps.append(Step("short search", 0.05, 0.3))
-    if _search_may_finish(problem, settings.time_limit):
+    if _search_may_finish(problem, settings.time_limit) and not _counts_types(problem):
         return [*steps, Step("branch and price, while it gains", 0.5), Step("search")]
     return [*steps, Step("branch and price")]
 
@@ -122,9 +122,13 @@ def _suits_branch_and_price(problem: Problem, settings: Settings) -> bool:
     """Whether it may do better than the search."""
     if len(problem.reduced.rows) <= _MANY_TYPES:
         return True
-    limits = problem.restrictions
-    discrete = not problem.split or limits.apart or (limits.most_types < len(problem.types)).any()
+    discrete = not problem.split or problem.restrictions.apart or _counts_types(problem)
     return bool(discrete or _queues(problem) > _FEW_QUEUES) and not branch_and_price.obstacle(problem, settings)
+
+
+def _counts_types(problem: Problem) -> bool:
+    """Under `max_types` the search's bound is weak: it ends at once, or hardly at all."""
+    return bool((problem.restrictions.most_types < len(problem.types)).any())
 
 
 def _search_may_finish(problem: Problem, seconds: float) -> bool:

@@ -4,6 +4,7 @@ Pricing is then cheap beside the master, so each round searches all over the ran
 """
 
 import math
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -30,6 +31,8 @@ _TOLERANCE = 0.5
 """Of pricing, as a share of the master's error."""
 _REACH, _SEEDED_REACH = 100.0, 1.0
 """The second is for a root whose multipliers come from a good plan."""
+_SLACKS, _BOXES = (0.03, 0.06, 0.12, 0.24), 10_000
+"""For the bound that narrows a region: how far it may lie below the estimate, as a share of the gap, and its effort."""
 _NEW_WEIGHT = 0.01
 """A column that the master has not seen yet ranks as if it had this weight."""
 
@@ -82,6 +85,26 @@ class CellGeneration(ColumnGeneration):
         elif found <= before and BREACH * relaxed.breach < 0.2 * (relaxed.value - before):
             self._reach *= 0.4
         return settled and not held
+
+    def narrowed(self, goal: float) -> Region:
+        """Reduced-cost tightening: no queue of a better plan costs more than its least, plus what the bound lacks.
+
+        A certificate would need a leaf for each part that is cut off, so it does without.
+        """
+        context, multipliers, bound = self._context, self.multipliers, None
+        for slack in () if context.record else _SLACKS:
+            lacking = goal - self.lagrangian(multipliers)
+            if not 0 < lacking < self._unit or (bound := self.prove(multipliers, goal - (1 + slack) * lacking, _BOXES)):
+                break
+        if not bound:
+            return self.region
+        groups = []
+        for pool, claim in zip(self.pools, bound.claims, strict=True):
+            (kind, _, ranges), level = pool.group, claim + goal - bound.value
+            weights, cheap = context.rows.kinds[kind].weights(multipliers), pool.entries @ multipliers < level
+            ranges = self._pricers[kind].narrowed(weights, ranges, pool.columns[cheap], level)
+            groups.append(pool.group._replace(ranges=ranges))
+        return replace(self.region, groups=tuple(groups))
 
     def start(self) -> Start:
         columns: list[list[Floats]] = [[] for _ in self._pricers]

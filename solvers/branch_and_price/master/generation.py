@@ -207,6 +207,10 @@ class ColumnGeneration:
         """With no multipliers every column costs 0, so a positive bound proves that a group has none."""
         return self.prove(np.zeros_like(self.multipliers), 0.1 * self._unit, most) if self.lacks_columns else None
 
+    def narrowed(self, goal: float) -> Region:
+        """The region, less parts in which no plan is below the goal."""
+        return self.region
+
     def start(self) -> Start:
         """For the nodes below this one."""
         kinds, most = self._context.rows.kinds, 20 + 2 * int(self._active.sum())

@@ -16,8 +16,10 @@ from queuesplit.solvers.runtime.compiling import Record, inner, kernel, summing
 
 _MOST_STEPS = 80
 _TO_BOUNDARY = 0.98
-_MOVES_WEIGHT = 4.0
+_MOVES_WEIGHT = 16.0
 """A column's moves together weigh this much in the barrier, so that the steps do not grow with their number."""
+_JAMMED, _GROWTH = 0.05, 100.0
+"""So short a step just after the start means that the barrier was too small. It starts again with this multiple."""
 _ENDLESS = 1e100
 _STARTING, _PREDICTING, _CORRECTING = range(3)
 
@@ -89,7 +91,13 @@ class InteriorPoint:
         self.x: Floats = variables["x"]
         self.value, self.error = math.inf, math.inf
         """The Lagrangian at y, and about how far it may be from that at the solution."""
-        self._gap = _advance(program, self._at, _STARTING, 0.0, 0.0, size)[2]
+        self._begin(size)
+
+    def _begin(self, size: float) -> None:
+        self._first_size, self._first_step, self.y[:] = size, self._steps + 1, 0.0
+        # A large target, such as that for a pool of many queues, needs large x.
+        barrier = size * max(0.3, 0.1 * self._program.target.max())
+        self._gap = _advance(self._program, self._at, _STARTING, barrier, 0.0, size)[2]
 
     def step(self, error: float) -> bool:
         """Move towards the central point that has this error. Returns False if no more can be done."""
@@ -99,25 +107,31 @@ class InteriorPoint:
             return False
         for phase in (_PREDICTING, _CORRECTING):
             self._normal.solve(self._at.dy, self._at.dense)
-            value, reached, gap = _advance(self._program, self._at, phase, error, self._gap, self._size)
+            value, reached, gap, length = _advance(self._program, self._at, phase, error, self._gap, self._size)
         if not math.isfinite(value + reached):
             self._steps = _MOST_STEPS
             return False
         self.value, self.error, self._gap = value, reached, gap
+        if length < _JAMMED and self._steps <= min(self._first_step + 1, _MOST_STEPS / 8) and reached > error:
+            self._begin(_GROWTH * self._first_size)
+            self.error = math.inf
         return True
 
 
 @kernel
 def _advance(
     lp: ProximalProgram, at: _Iterate, phase: int, wanted: float, gap: float, size: float
-) -> tuple[float, float, float]:
-    """From the solution of the normal equations in `dy` to their next right side. Returns value, error and gap."""
+) -> tuple[float, float, float, float]:
+    """From the solution of the normal equations in `dy` to their next right side.
+
+    `wanted` is the error to aim for, or at the start the barrier. Returns value, error, gap and the step's length.
+    """
     variables, centre, value, error = at.variables, 0.0, 0.0, 0.0
     length = 0.0 if phase == _STARTING else _direction(lp, at)
     if not length < math.inf:
-        return math.nan, math.nan, gap
+        return math.nan, math.nan, gap, length
     if phase == _STARTING:
-        _start(lp, variables, size)
+        _start(lp, variables, wanted, size)
     if phase == _PREDICTING:
         predicted = weight = 0.0
         for j in range(len(variables)):
@@ -137,13 +151,13 @@ def _advance(
             value += lp.stiffness[r] * at.y[r] * at.y[r]
         error = gap + _linearise(lp, at, size)
     _right_side(lp, at, centre)
-    return value, error, gap
+    return value, error, gap, length
 
 
 @inner
-def _start(lp: ProximalProgram, variables: Any, size: float) -> None:
+def _start(lp: ProximalProgram, variables: Any, barrier: float, size: float) -> None:
     """A central point, though it breaks the rows. The variables below a dense one start with no dual residual."""
-    count, barrier = len(lp.dense), 0.3 * size
+    count = len(lp.dense)
     for j in range(len(variables)):
         if count <= j < count + lp.ends[count]:
             continue

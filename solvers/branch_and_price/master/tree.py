@@ -190,7 +190,10 @@ class RegionTree:
                         node.estimate, node.start = max(generation.estimate, inherited), generation.start()
                         stalled = node.estimate - inherited < 0.01 * min(goal - inherited, self._unit)
                         node.stalls = min(node.stalls + 1, _MOST_STALLS) if stalled else 0
+                        node.region = generation.narrowed(self._goal)
                         self._split(node, max(found, key=self._pseudo_costs.expected, default=None))
+                        if node.region is not generation.region:  # A closed node stands for what was cut off.
+                            node.sides.append(TreeNode(generation.region, node, None, self._goal, self._goal))
                         return
                     if not last_tries:
                         break

@@ -78,6 +78,9 @@ class CellPricer(Pricer, Protocol):
 
     def cells(self, weights: Floats, ranges: Floats, columns: Floats) -> Cells: ...
 
+    def narrowed(self, weights: Floats, ranges: Floats, columns: Floats, level: float) -> Floats:
+        """Smaller ranges that hold the columns given, and provably every column that costs less than `level`."""
+
     def explore(
         self, weights: Floats, ranges: Floats, starts: Floats, level: float, tolerance: float, most: int, budget: Budget
     ) -> Priced:

@@ -61,3 +61,8 @@ def test_each_kind_of_task_has_its_schedule(kind):
     steps = schedule(read(problem, opaque_as_rows=True), Settings())
     print(f"\n{kind}:", *steps, sep="\n  ")
     assert ", ".join(step.stage for step in steps).startswith(first_stages)
+
+
+def test_under_max_types_branch_and_price_keeps_all_the_time():
+    steps = schedule(read(PROBLEM.replace(constraints=[qs.MaxTypes(4)]), opaque_as_rows=True), Settings())
+    assert [step.stage for step in steps] == ["short search", "branch and price"]

@@ -87,6 +87,21 @@ def test_a_pricer_proves_no_more_than_is_true_and_nearly_that(name):
             assert (priced.bound >= goal) == holds
 
 
+@pytest.mark.parametrize("name", KNAPSACKS)
+def test_narrowed_ranges_are_smaller_and_keep_every_cheap_column(name):
+    form, kind, queue = first_kind(KNAPSACKS[name])
+    rng, rows, pricer = np.random.default_rng(0), Rows(form).kinds[0], KnapsackPricer(kind, queue)
+    (low, high), routed = kind.variables.ranges, form.limits[0] == form.limits[1]
+    columns = pricer.columns(low + (high - low) * rng.uniform(-0.4, 1.4, (40_000, len(low))).clip(0, 1), pricer.ranges)
+    multipliers = np.where(routed, -rng.uniform(2, 4, len(routed)), np.isfinite(form.limits[1]) * 1.0)
+    multipliers[0] = 1.0
+    costs = rows.entries(columns) @ multipliers
+    level = np.quantile(costs, 0.02)
+    ranges = pricer.narrowed(rows.weights(multipliers), pricer.ranges, columns[[costs.argmin()]], level)
+    kept = pricer.admits(ranges, columns)
+    assert kept[costs < level].all() and (costs < level).sum() > 10 and kept.mean() < 0.9
+
+
 @pytest.mark.parametrize("edit", [recipes.slowdown, recipes.least_capacity, recipes.tail])
 @pytest.mark.parametrize("seed", range(3))
 def test_caps_keep_the_optimum_and_the_checker_has_them_too(edit, seed):

@@ -45,6 +45,8 @@ _NARROWEST = 1e-9
 _ASPECT = 1.5
 # A bound above this, in units of the objective, is as good as infinite.
 _HUGE = 1e12
+# A box joins the hull once it is narrower than this share of the hull, plus `_FINE`.
+_GRAIN, _FINE = 0.05, 1e-4
 
 
 class Aim(NamedTuple):
@@ -70,6 +72,8 @@ class Workspace(NamedTuple):
     """The boxes that wait: the ends of log W and of log α, and the parent's w and z."""
     record: Floats
     """A row for each box that this call may visit, in preorder."""
+    hull: Floats
+    """If given, a box that grows to hold each place where the goal cannot be proved, so that the proof never fails."""
 
 
 class State(NamedTuple):
@@ -88,7 +92,7 @@ class State(NamedTuple):
 @kernel
 def search(p: Pricing, aim: Aim, work: Workspace, state: State) -> State:
     types, starts, stack, record = p.types, work.starts, work.stack, work.record
-    depth, count, best, boxes = state.depth, state.columns, state.best, 0
+    depth, count, best, boxes, hull = state.depth, state.columns, state.best, 0, work.hull
     w, z = max(p.nu, 1.0), 0.0
     for start in range(len(starts)):
         wait = min(max(starts[start, WAIT], p.shortest), p.longest)
@@ -103,6 +107,9 @@ def search(p: Pricing, aim: Aim, work: Workspace, state: State) -> State:
     while depth > 0 and boxes < len(record):
         box, row, boxes = stack[depth - 1], record[boxes], boxes + 1
         u0, u1, v0, v1 = box[0], box[1], box[2], box[3]
+        if len(hull) and hull[0] <= u0 and u1 <= hull[1] and hull[2] <= v0 and v1 <= hull[3]:
+            depth -= 1
+            continue
         width, u, v = max(u1 - u0, v1 - v0), _middle(u0, u1), _middle(v0, v1)
         enough, corners, used = _enough(aim, known, best, width), corners_of(p, u0, u1, v0, v1), 2 if v0 == v1 else 4
         apply_caps(types, np.exp(u0))
@@ -122,13 +129,17 @@ def search(p: Pricing, aim: Aim, work: Workspace, state: State) -> State:
                 capped |= types[CHOSEN, i] * longest > LEEWAY * types[CAP, i]
             by_wait = capped or (weight > 0 and (u0 == -math.inf or weight * (longest - np.exp(u0)) > aim.tolerance))
         at, side = (u, u1 - u0) if by_wait else (v, v1 - v0)
-        if not side >= _NARROWEST or abs(at) > FARTHEST or depth == MOST_DEPTH:
-            depth = depth - 1 if aim.goal == -math.inf else -1
+        last = not side >= _NARROWEST or abs(at) > FARTHEST or depth == MOST_DEPTH
+        if len(hull) and (last or width < _GRAIN * min(max(hull[1] - hull[0], hull[3] - hull[2]), 3.0) + _FINE):
+            hull[0], hull[1], hull[2], hull[3] = min(hull[0], u0), max(hull[1], u1), min(hull[2], v0), max(hull[3], v1)
+            last = True
+        if last:
+            depth = depth - 1 if aim.goal == -math.inf or len(hull) else -1
             continue
 
         apply_caps(types, np.exp(u) / LEEWAY)
         ceiling = aim.level if aim.coarse < width < math.inf else best
-        if at_corner(p, point(p, np.exp(u), np.exp(v)), w, z)[0] < ceiling:
+        if len(work.found) and at_corner(p, point(p, np.exp(u), np.exp(v)), w, z)[0] < ceiling:
             count, best, _, _ = _visit(p, aim, work.found, np.exp(u), np.exp(v), w, z, count, best, False)
         row[0], row[1], box[4], box[5] = SPLIT_WAIT if by_wait else SPLIT_CAPACITY, at, w, z
         for field in range(6):

@@ -168,6 +168,21 @@ class KnapsackPricer:
         evidence = KnapsackBoxes(p[-4:], np.concatenate(slices)) if record else None
         return Priced(self._no_columns, goal, state.boxes, evidence)
 
+    def narrowed(self, weights: Floats, ranges: Floats, columns: Floats, level: float) -> Floats:
+        p, (n, wait) = self._pricing(weights, ranges), (self._n, self._wait)
+        with np.errstate(divide="ignore"):
+            logs = np.log(self._starts(columns)[:, WAIT:SHARES])
+        hull = np.array([logs.min(axis=0), logs.max(axis=0)]).T.ravel()
+        work, aim = self._workspace(self._no_columns, 0)._replace(hull=hull), Aim(level, level, 0.0, 0.0, math.inf)
+        if search(p, aim, work, State(self._begin(p), 0, level, level, 0)).depth:
+            return ranges
+        ranges, ends = ranges.copy(), np.exp(hull).reshape(2, 2) * [1 - 1e-12, 1 + 1e-12]
+        ranges[:, wait] = ends[0].clip(*ranges[:, wait])
+        if self._m > n:
+            low, high = (ends[1] / self._queue.unit).clip(*ranges[:, n])
+            ranges[:, n] = (math.ceil(low), math.floor(high)) if self.integer[n] else (low, high)
+        return ranges
+
     def _pricing(self, weights: Floats, ranges: Floats) -> Pricing:
         """Neither array is ever changed in place, so what was read from the last ones still holds."""
         queue, types, n, m = self._queue, self._types, self._n, self._m
@@ -195,7 +210,7 @@ class KnapsackPricer:
 
     def _workspace(self, starts: Floats, most: int) -> Workspace:
         found, prices = np.empty((most, SHARES + self._n)), np.empty((len(starts), 2))
-        return Workspace(starts, found, prices, self._stack, self._record)
+        return Workspace(starts, found, prices, self._stack, self._record, _NO_HULL)
 
     def _tops(self, waits: Floats, ranges: Floats) -> Floats:
         """For each wait, how high the shares may go."""
@@ -227,4 +242,5 @@ class KnapsackPricer:
         return columns
 
 
+_NO_HULL = np.zeros(0)
 _NO_AIM, _NO_BOXES = Aim(-math.inf, 0.0, 0.0, 0.0, 0.0), State(0, 0, math.inf, math.inf, 0)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers, Mask
+from queuesplit.models.decomposition.tape import LINEAR
 from queuesplit.models.proofs.model_certificate import BOUNDED, EMPTY, NARROWINGS, TINY_SUM
 from queuesplit.solvers.branch_and_price.pricing.formula import simplex
 from queuesplit.solvers.branch_and_price.pricing.formula.arrays import (
@@ -309,7 +310,7 @@ def _cut(queue: FormulaQueue, work: Search, box: Floats, factors: Floats) -> tup
         else:
             share = (high - low) / whole_range
             width = 3 * (min(share / scale, 1.0) ** 0.1 + 0.01 if low == 0 or high == 0 else share**0.5)
-        effect = 0.0
+        effect, width = 0.0, width * min(max(4 * _sway(queue, forms, k) / width, 1e-3), 1.0)
         for t in range(len(queue.terms)):
             form = forms[queue.terms[t]]
             effect += abs(factors[t] * form[SLOPES + k]) if form[ERROR] < 0.5 * form[RADIUS] else 0.0
@@ -325,3 +326,18 @@ def _cut(queue: FormulaQueue, work: Search, box: Floats, factors: Floats) -> tup
         at = (low + high) / 6 if low == 0 or high == 0 else math.copysign(np.sqrt(low * high), high)
     rounded = float(np.float32(at))
     return side, min(float(math.floor(at)), high - 1) if queue.whole[side] else rounded if low < rounded < high else at
+
+
+@inner
+def _sway(queue: FormulaQueue, forms: Floats, k: int) -> float:
+    """The greatest fraction by which this side moves a term, or an operand of a nonlinear step.
+
+    A tiny sum that is only added to larger ones moves nothing, however wide it is in proportion to itself.
+    """
+    sway, terms = 0.0, len(queue.terms)
+    for place in range(terms + 2 * len(queue.steps)):
+        step, operand = (place - terms) // 2, 1 + place % 2
+        if place < terms or queue.steps[step, 0] > LINEAR:
+            form = forms[queue.terms[place] if place < terms else queue.steps[step, operand]]
+            sway = max(sway, 2 * abs(form[SLOPES + k]) / max(-form[LOW], form[HIGH], 1e-300))
+    return sway

@@ -11,6 +11,7 @@ from pathlib import Path
 from statistics import mean
 
 import queuesplit as qs
+from benchmarks.hard_proofs import beside_ipopt
 from benchmarks.harness import Row, at_least, at_most, measured, paired
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
@@ -42,10 +43,11 @@ def rows() -> Iterator[Row]:
 
     known, problems = _family("mixed")
     yield _proved("mixed: proved to 1e-4", [qs.solve(problem, gap=1e-4) for problem in problems], known)
-    for family in ("many_fixed", "discrete"):
+    for family, gap in (("many_fixed", 1e-6), ("discrete", 1e-2)):
         for number, (value, problem) in enumerate(zip(*_family(family), strict=True)):
             found = qs.solve(problem, time_limit=10)
-            yield at_most(f"{family} {number}: gap after 10 s", 100 * found.gap, 1, "%")
+            figures = f"gap {found.gap:.1e}, {found.seconds:.1f} s; {beside_ipopt(problem, found)}"
+            yield Row(f"{family} {number}", figures, f"{gap:g} in 10 s", found.gap <= gap)
             yield at_most(f"{family} {number}: value, per best known", found.value / value, 1)
 
 

@@ -11,13 +11,14 @@ from statistics import median
 import numpy as np
 
 import queuesplit as qs
-from benchmarks.harness import Row, at_least, at_most, child, problems
+from benchmarks.harness import Row, at_least, at_most, child, measured, problems
 from queuesplit.models.problem import Problem
 from queuesplit.models.solution import Solution
+from queuesplit.solvers.methods import obstacle
 from queuesplit.solvers.runtime.settings import Settings
 from queuesplit.studies.comparison.rivals import compiled_ipopt
 
-SMALL = 200
+SMALL, SMALL_FOR_SCIP = 200, 15
 
 _LARGE = """
 import queuesplit as qs
@@ -35,7 +36,7 @@ def rows() -> Iterator[Row]:
         for seed in range(3):
             problem = limited(types, queues, limits, seed)
             found = qs.solve(problem, gap=gap)
-            figures = f"{found.status}, {found.seconds:.2f} s; {_beside_ipopt(problem, found)}"
+            figures = f"{found.status}, {found.seconds:.2f} s; {beside_ipopt(problem, found)}"
             what = f"{types} types, {queues} free queues, {limits} wait limits, seed {seed}"
             yield Row(what, figures, f"{gap:g} in {most} s", found.status == "optimal" and found.seconds <= most)
 
@@ -52,10 +53,15 @@ def rows() -> Iterator[Row]:
     yield Row(f"{what}, limit 2 s", figures, "a plan within 5%, on time", first < 1.05 * best and hasty < 3)
     yield Row(what, f"gap {gap:.1%}, {seconds:.1f} s, {megabytes:.0f} MB", "1% in 60 s", gap <= 0.01)
 
-    small = [qs.solve(problem, gap=1e-4, time_limit=10) for problem in map(small_and_hard, range(SMALL))]
+    posed = [*map(small_and_hard, range(SMALL))]
+    small = [qs.solve(problem, gap=1e-4, time_limit=10) for problem in posed]
     proved = sum(found.status in ("optimal", "infeasible") for found in small)
     yield at_least(f"of {SMALL} small, hard problems, proved to 1e-4 in 10 s", 100 * proved / SMALL, 99, "%")
     yield Row("their median time", f"{median(found.seconds for found in small):.3f} s")
+    beaten = sum(_by_ipopt(*pair) < pair[1].value * (1 - 1e-4) for pair in zip(posed, small, strict=True))
+    yield at_most("those on which Ipopt finds a better plan", beaten, 0, "")
+    by_scip = [qs.solve(problem, "scip", gap=1e-4, time_limit=10) for problem in posed[:SMALL_FOR_SCIP]]
+    yield measured(f"of the first {SMALL_FOR_SCIP}, proved by SCIP", sum(each.status == "optimal" for each in by_scip))
 
 
 def limited(types: int, queues: int, limits: int, seed: int) -> Problem:
@@ -96,10 +102,16 @@ def _large(types: int, queues: int, limits: int, gap: float, limit: float) -> tu
     return left, seconds, value, run.megabytes
 
 
-def _beside_ipopt(problem: Problem, found: Solution) -> str:
-    if problem.constraints:
-        value = qs.solve(problem, "multistart", time_limit=found.seconds).value
-    else:
-        routing = compiled_ipopt.solve(problem, Settings(time_limit=found.seconds)).routing
-        value = math.inf if routing is None else qs.evaluate(problem, routing).value
-    return f"Ipopt {value / found.value - 1:+.1%}" if value < math.inf else "Ipopt has no plan"
+def beside_ipopt(problem: Problem, found: Solution) -> str:
+    value = _by_ipopt(problem, found)
+    return f"Ipopt {value / found.value - 1:+.2%}" if value < math.inf else "Ipopt has no plan"
+
+
+def _by_ipopt(problem: Problem, found: Solution) -> float:
+    settings = Settings(time_limit=found.seconds)
+    if obstacle("multistart", problem, settings):
+        return math.inf
+    if problem.constraints or problem.extension:
+        return qs.solve(problem, "multistart", time_limit=found.seconds).value
+    routing = compiled_ipopt.solve(problem, settings).routing
+    return math.inf if routing is None else qs.evaluate(problem, routing).value

@@ -1,7 +1,8 @@
 """The registry of methods, and `solve`, which reads it.
 
 A method is a module with `obstacle(problem, settings) -> str | None` and `solve(problem, settings) -> Solution`.
-It may also have `HOLDS`, the fields of `Restrictions` that it takes, and `solve_edited(model, settings, edits)`.
+It may also have `HOLDS`, the fields of `Restrictions` that it takes, and for an edited model
+`solve_edited(model, settings, edits)` and `obstacle_edited(problem, settings)`.
 """
 
 import math
@@ -181,7 +182,7 @@ def _obstacle(method: str, given: Any, task: Task, settings: Settings) -> str | 
         readers = [f'"{name}"' for name, entry in entries().items() if entry.reads_model]
         return f"it does not read the model, {beyond}. Use the method {' or '.join(readers)}."
     if task.edits:
-        return module.obstacle(problem, settings) if method == "scip" else None
+        return module.obstacle_edited(problem, settings) if hasattr(module, "obstacle_edited") else None
     if hasattr(module, "HOLDS") and (constraint := problem.restrictions.outside(module.HOLDS, problem)):
         return f'it does not support the constraint {constraint}. Use the method "auto".'
     return module.obstacle(problem, settings)

@@ -85,7 +85,7 @@ def kernel(function: F) -> F:
 
 def inner(function: F) -> F:
     """A function that kernels call, and that is compiled as a part of them. To other callers it is plain Python."""
-    _register(function, function, forceinline=True)
+    _register(function, function)
     return function
 
 

@@ -41,6 +41,9 @@ def obstacle(problem: Problem, settings: Settings) -> str | None:
     return size_obstacle(problem)
 
 
+obstacle_edited = obstacle
+
+
 def name() -> str:
     return f"SCIP {import_module('pyscipopt').Model().version()}"
 

@@ -86,7 +86,9 @@ def _steps_for_ranges(task: Task) -> list[Step]:
 
 
 def _tree_with_ipopt(tree: str) -> list[Step]:
-    return [Step(tree, 0.2, 2.0), Step("Ipopt", 0.25, 5.0, _WIDE_GAP), Step(tree), Step("Ipopt")]
+    """While the gap is wide, Ipopt gets a short turn early, and one for its other starts once no proof has come."""
+    early = [Step(tree, 0.2, 2.0), Step("Ipopt", 0.25, 5.0, _WIDE_GAP)]
+    return [*early, Step(tree, 0.5), Step("Ipopt", 0.7, least_gap=_WIDE_GAP), Step(tree), Step("Ipopt")]
 
 
 def _relaxation_steps(task: Task, settings: Settings, share: float, most_seconds: float = math.inf) -> list[Step]:

@@ -49,3 +49,19 @@ def test_a_row_across_blocks_holds_and_has_its_dual():
     below, at, above = (qs.solve(DAY.replace(total_capacity=total), gap=1e-9).value for total in (11.99, 12, 12.01))
     assert found.value == pytest.approx(2 * at, rel=1e-6)
     assert outer.dual[outer.budget] == pytest.approx((above - below) / 0.02, rel=1e-3)
+
+
+def test_periods_with_fewer_types_than_sums_take_few_boxes():
+    outer = pyo.ConcreteModel()
+    outer.day, outer.night = (
+        qs.build_model(DAY.replace(types=qs.Types(rate, DAY.types.mean, DAY.types.second_moment)))
+        for rate in ([50, 2, 0.08], [30, 1.5, 0.11])
+    )
+    outer.routing = pyo.Constraint(range(3), range(2), rule=lambda m, *at: m.day.routing[at] == m.night.routing[at])
+    outer.capacity = pyo.Constraint(range(2), rule=lambda m, j: m.day.capacity[j] == m.night.capacity[j])
+    outer.day.objective.deactivate()
+    outer.night.objective.deactivate()
+    outer.both = pyo.Objective(expr=outer.day.objective.expr + outer.night.objective.expr)
+    found = qs.solve(outer, "branch_and_price", gap=1e-4)
+    assert found.status == "optimal" and found.work["boxes"] < 100_000
+    assert found.blocks["night"].value == pytest.approx(0.5984, rel=1e-3)

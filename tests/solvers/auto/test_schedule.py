@@ -10,7 +10,7 @@ from queuesplit.solvers.runtime.settings import Settings
 from queuesplit.solvers.task import read
 
 PROBLEM = qs.Problem(random_types(8, 0), queues=2)
-TREE = "decomposition, Ipopt, decomposition, Ipopt, SCIP"
+TREE = "decomposition, Ipopt, " * 3 + "SCIP"
 
 
 def promise(model):

@@ -13,7 +13,7 @@ from queuesplit.models.plan import Plan
 from queuesplit.models.problem import Problem
 from queuesplit.models.proofs.model_certificate import ModelCertificate
 from queuesplit.models.reporting.report import duration, solution_parts
-from queuesplit.models.reporting.text import Report, Table
+from queuesplit.models.reporting.text import Report, Table, tally
 from queuesplit.models.views import VerdictView
 
 Status = Literal["optimal", "local", "limit", "infeasible", "not_found"]
@@ -185,8 +185,7 @@ class Solution(Report):
         }
 
     def parts(self) -> Sequence[str | Table]:
-        work = "".join(f", {number:,} {what}" for what, number in self.work.items())
-        ran = f"Method {self.method}, by {self.solver}: {duration(self.seconds)}{work}."
+        ran = f"Method {self.method}, by {self.solver}: {', '.join([duration(self.seconds), *tally(self.work)])}."
         return solution_parts(self, "\n".join([*self.notes, ran]))
 
     def __repr__(self) -> str:

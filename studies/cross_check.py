@@ -14,7 +14,7 @@ from queuesplit.models.errors import InputError, NotApplicable
 from queuesplit.models.limits import FORMAT
 from queuesplit.models.problem import Problem
 from queuesplit.models.reporting.report import duration, headline, percent, solution_tables, value_name
-from queuesplit.models.reporting.text import Report, Table, counted, figure
+from queuesplit.models.reporting.text import Report, Table, counted, figure, tally
 from queuesplit.models.solution import Solution, finite, refutes
 from queuesplit.solvers.methods import entries, run
 from queuesplit.solvers.runtime.budget import interrupt, interrupted, interruptible
@@ -170,7 +170,7 @@ class CrossCheck(Report):
         return Table(["method", value_name(self.best), distance, "status", "time", "solver"], rows, "<>><><")
 
     def _findings(self, name: str, solution: Solution) -> list[str]:
-        work = ", ".join(f"{number:,} {what}" for what, number in solution.work.items())
+        work = ", ".join(tally(solution.work))
         lines = [f"{work}."] if work else []
         if name == "multistart":
             lines += self._starts(np.asarray(getattr(solution, "values", ()), dtype=float))

@@ -1,8 +1,9 @@
 """Figures, names and tables as plain text and as HTML. Names from users stay text in both."""
 
 import math
+import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 
@@ -29,6 +30,11 @@ def listing(names: Sequence[object], most: int = 8) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def tally(counts: Mapping[str, int]) -> list[str]:
+    """Such as "1 pass" and "2,000 boxes", from counts by their plural names."""
+    return [f"{n:,} {re.sub('(?<=ss|ox)es$|s$', '', what) if n == 1 else what}" for what, n in counts.items()]
 
 
 def figure(value: float, digits: int = 4) -> str:

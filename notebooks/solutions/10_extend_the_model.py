@@ -23,6 +23,7 @@ check.whole_counterexample(my_types)
 # On average, half of a nap is left. Equal naps add a constant to the mean wait, so every theorem
 # survives. Unequal ones add a cost that depends on the routing, so freezing the capacities does not
 # remove it. But it only adds a constant to each queue's marginal cost, so lesson 4's line remains.
+# The search finds no counterexample to Theorem 6 for naps of 1 and 5, so that question is open.
 def with_naps(model, nap):
     for j in model.queues:
         model.wait[j] = model.wait[j].expr + nap[j] / 2

@@ -17,15 +17,13 @@ from queuesplit.models.plan import Plan
 from queuesplit.models.proofs.model_certificate import ModelCertificate
 from queuesplit.models.reporting.text import counted, listing
 from queuesplit.solvers.auto.best import Best, StageResult
+from queuesplit.solvers.branch_and_price.method import FEW_ROUTES
 from queuesplit.solvers.relaxation import relaxed, reordered
 from queuesplit.solvers.runtime.budget import Budget
 from queuesplit.solvers.runtime.compiling import KernelBudget, run_stage
 from queuesplit.solvers.runtime.settings import Settings
 from queuesplit.solvers.search import method as search
 from queuesplit.solvers.task import Task
-
-# With so few routing variables a proof may take less time in plain Python than compiling does.
-_FEW_ROUTES = 24
 
 
 def new_stages() -> dict[str, Any]:
@@ -79,7 +77,7 @@ class _Decomposition:
         if best.value < self._offered:
             best.load()
             tree.offer(reading.values())
-        run_stage(lambda: watch.advance(budget), settings, small=task.routes <= _FEW_ROUTES)
+        run_stage(lambda: watch.advance(budget), settings, small=task.routes <= FEW_ROUTES)
         self._seconds, self._offered = self._seconds + budget.seconds, best.value
         return StageResult(
             "branch_and_price",

@@ -13,6 +13,8 @@ from queuesplit.solvers.search import method as search
 HOLDS = search.HOLDS | {"queue_wait", "type_wait"}
 MOST_TYPES = 50_000
 """The master takes about 15 kB for each type."""
+FEW_ROUTES = 24
+"""With so few routing variables a proof may take less time in plain Python than compiling does."""
 
 
 def obstacle(problem: Problem, settings: Settings) -> str | None:
@@ -33,6 +35,6 @@ def warm_up() -> None:
     begin(problem, 60).advance(Settings(gap=0.1))
 
 
-@uses_kernels(warm_up)
+@uses_kernels(warm_up, small=lambda problem: len(problem.types) * problem.queues <= FEW_ROUTES)
 def solve(problem: Problem, settings: Settings, run: Any = None) -> Solution:
     return (run or begin(problem, settings.time_limit)).advance(settings)

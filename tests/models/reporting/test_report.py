@@ -8,6 +8,7 @@ from support import random_types
 import queuesplit as qs
 from queuesplit.inputs.examples import example
 from queuesplit.models.reporting.report import percent, short_name
+from queuesplit.models.reporting.text import tally
 
 MOONCAKE = qs.Problem(example("mooncake"), queues=2, total_capacity=50_000)
 BEST = [[0, 1]] * 2 + [[1, 0]] * 6
@@ -132,3 +133,8 @@ def test_whole_servers_get_counts_and_no_advice_from_the_formula():
 def test_a_wait_that_rounds_to_zero_is_reported():
     idle = qs.Problem(qs.Types.exponential(rate=[1, 1], mean=[1, 2]), queues=2, servers=10_000)
     assert lead(qs.evaluate(idle, np.eye(2))).endswith("mean wait 0.")
+
+
+def test_a_count_of_one_is_singular():
+    counts = {"passes": 1, "boxes": 1, "SCIP nodes": 1, "converged": 1, "rounds": 2000}
+    assert tally(counts) == ["1 pass", "1 box", "1 SCIP node", "1 converged", "2,000 rounds"]

@@ -224,9 +224,18 @@ def solve_from_read_only(tmp_path):
     return solve
 
 
+WITH_A_WAIT_LIMIT = """
+import queuesplit as qs
+types, stages = qs.Types(rate=[40, 2, 0.1], mean=[0.05, 1, 40], scv=[0.25, 1, 2.25]), []
+problem = qs.Problem(types, queues=2, total_capacity=10, constraints=[qs.MaxWait(50, type=2)])
+found = qs.solve(problem, progress=lambda report: stages.append(report.stage))
+assert (found.status, found.method) == ("optimal", "branch_and_price") and "Compiling" not in str(stages)
+"""
+
+
 def test_a_first_solve_does_not_compile(solve_from_read_only, tmp_path):
     patient = "from queuesplit.solvers.runtime import compiling; compiling.PATIENCE = 600"  # for a busy machine
-    assert solve_from_read_only(tmp_path / "home", "auto", patient) == ("optimal", False)
+    assert solve_from_read_only(tmp_path / "home", "auto", patient + WITH_A_WAIT_LIMIT) == ("optimal", False)
 
 
 @pytest.mark.slow

@@ -38,10 +38,6 @@ class TypeTable(Types):
         super().__init__(**arguments)
         object.__setattr__(self, "notes", tuple(notes))
 
-    @property
-    def types(self) -> Types:
-        return self
-
     def parts(self) -> Sequence[str | Table]:
         return [*super().parts(), "\n".join(self.notes)]
 

@@ -27,11 +27,8 @@ _SEEDS = 12
 
 class AcceptedPlans(Plans, Protocol):
     @property
-    def best(self) -> Values | None:
-        """The best plan that the caller accepts. It differs from `least` if the decomposition leaves out a row."""
-
-    @property
-    def best_value(self) -> float: ...
+    def best_value(self) -> float:
+        """Of the plans that the caller accepts. It differs from `value` if the decomposition leaves out a row."""
 
     def offer(self, values: Values, tolerance: float) -> bool: ...
 
@@ -80,10 +77,6 @@ class BranchAndPrice:
     @property
     def finished(self) -> bool:
         return self._tree is not None and self._tree.finished
-
-    @property
-    def best(self) -> Values | None:
-        return self._plans.best
 
     @property
     def value(self) -> float:

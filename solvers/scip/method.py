@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
@@ -42,10 +41,6 @@ def obstacle(problem: Problem, settings: Settings) -> str | None:
 
 
 obstacle_edited = obstacle
-
-
-def name() -> str:
-    return f"SCIP {import_module('pyscipopt').Model().version()}"
 
 
 def solve(problem: Problem, settings: Settings) -> ScipSolution:

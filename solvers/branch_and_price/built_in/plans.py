@@ -32,7 +32,7 @@ class BuiltInPlans:
     def least(self) -> Values | None:
         return self.form.values(self.queues.shares, self.queues.capacities) if self.queues.plan else None
 
-    best, best_value = least, value
+    best_value = value
 
     def offer(self, values: Values, tolerance: float) -> bool:
         return self.queues.offer(*self.form.queues(values))

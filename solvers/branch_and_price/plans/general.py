@@ -23,8 +23,6 @@ class GeneralPlans:
         self.value = math.inf
         """The least objective of values that meet the decomposition's rows. No bound on it can be higher."""
         self.least: Values | None = None
-        self.best: Values | None = None
-        """The best values that the caller accepts too. They differ where the decomposition leaves out a row."""
         self.best_value = math.inf
         self._wasted = 0.0
 
@@ -42,7 +40,7 @@ class GeneralPlans:
         ):
             return False
         if self._accept(values):
-            self.best, self.best_value = values, value
+            self.best_value = value
         if better := value < self.value:
             self.least, self.value = values, value
         return better

@@ -60,6 +60,7 @@ def _for_searchable(problem: Problem, settings: Settings) -> list[Step]:
         steps.append(Step("short search", 0.1, 2.0))
     elif problem.constraints or not problem.free:
         steps.append(Step("short search", 0.05, 0.3))
+        steps += [Step("exchanges", 0.2, 3.0)] * _has_sizes_to_match(problem)
     if _search_may_finish(problem, settings.time_limit) and not _counts_types(problem):
         return [*steps, Step("branch and price, while it gains", 0.5), Step("search")]
     return [*steps, Step("branch and price")]
@@ -126,6 +127,11 @@ def _suits_branch_and_price(problem: Problem, settings: Settings) -> bool:
         return True
     discrete = not problem.split or problem.restrictions.apart or _counts_types(problem)
     return bool(discrete or _queues(problem) > _FEW_QUEUES) and not branch_and_price.obstacle(problem, settings)
+
+
+def _has_sizes_to_match(problem: Problem) -> bool:
+    plain = problem.split and not problem.constraints
+    return plain and problem.capacities is not None and len(set(problem.capacities.tolist()) - {0.0}) > 2
 
 
 def _counts_types(problem: Problem) -> bool:

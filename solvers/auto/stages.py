@@ -36,6 +36,7 @@ def new_stages() -> dict[str, Stage]:
             "chain, for a start": _chain_for_a_start,
             "short search": _search,
             "search": _search,
+            "exchanges": _exchanges,
             "branch and price": _BranchAndPrice(),
             "branch and price, while it gains": _BranchAndPrice(rival=True),
         }
@@ -65,6 +66,10 @@ def _chain_for_a_start(task: Task, best: Best, settings: Settings) -> StageResul
 
 def _search(task: Task, best: Best, settings: Settings) -> StageResult:
     return _taken(task, best, search.solve(_relaxation(task), settings))
+
+
+def _exchanges(task: Task, best: Best, settings: Settings) -> StageResult:
+    return replace(_taken(task, best, search.by_exchanges(task.problem, settings)), bound=-math.inf, reason="")
 
 
 class _BranchAndPrice:

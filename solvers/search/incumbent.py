@@ -39,6 +39,10 @@ class Incumbent:
         self._best: tuple[Routing, Floats] | None = None
         self._least = np.empty(self._scaled.queues)
 
+    @property
+    def routing(self) -> Routing | None:
+        return None if self._best is None else self._best[0]
+
     def plan(self) -> Plan | None:
         if self._best is None:
             return None
@@ -97,20 +101,27 @@ class Incumbent:
         if self._routes.whole:
             self.offer(routing.without(1.0))
             return
-        last, smoothing, point = self.offer(routing), 1e-3, self._first_point(routing.sums, node)
-        if point is None:
-            return
+        value, point = self.offer(routing), self._first_point(routing.sums, node)
+        if point is not None:
+            self.descend_at(point, routing, value, scale, accuracy, rounds)
+
+    def descend_at(
+        self, point: Floats, routing: Routing, value: float, scale: float, accuracy: float, rounds: int, aim: float = 0
+    ) -> tuple[Routing, float]:
+        """From the routing's sums, while it may still reach `aim` or the best plan. Returns where it ends."""
+        last, smoothing = value, 1e-3
         for _ in range(rounds):
             if self._relaxation.budget.expired:
-                return
+                break
             _shrink_to(point, routing.sums)
             better = self._relaxation.solve(point, routing.jobs, scale, smoothing, accuracy)
             if better is None:
-                return
+                break
             routing, value = better, self.offer(better)
-            if not value < last - accuracy or value - self.value > _HOPE * (last - value):
-                return
+            if not value < last - accuracy or value - max(self.value, aim) > _HOPE * (last - value):
+                break
             smoothing, last = max(min(1e-3, (last - value) / scale), 10 * accuracy / scale), value
+        return routing, value
 
     def polish(self, root: Floats, loss: float) -> None:
         """Descend from the best plan to full precision, and drop tiny shares that gain less than `loss` of it."""

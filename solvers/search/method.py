@@ -15,6 +15,7 @@ from queuesplit.solvers.capacities import no_worse_than
 from queuesplit.solvers.runtime.budget import Budget
 from queuesplit.solvers.runtime.compiling import KernelBudget, uses_kernels
 from queuesplit.solvers.runtime.settings import Progress, Settings
+from queuesplit.solvers.search.exchanges import exchange
 from queuesplit.solvers.search.scaled_problem import ScaledProblem
 from queuesplit.solvers.search.tree import Tree
 
@@ -22,6 +23,7 @@ HOLDS = frozenset({"allowed", "low", "high", "utilization", "most_types", "toget
 MANY_QUEUES = 6
 """From so many on, the tree can use up all the time before it yields a good plan, so the start matters."""
 
+_MOVES_PER_PAIR = 12  # of queues
 _REPORT_EVERY = 0.2  # seconds
 _BATCH = 0.02  # seconds between looks at the clock
 
@@ -67,6 +69,24 @@ def solve(problem: Problem, settings: Settings) -> SearchSolution:
         work={"nodes": tree.nodes},
         certificate=certificate,
         trace=np.array(trace),
+        seconds=budget.seconds,
+    )
+
+
+@uses_kernels(lambda: _warm_up())
+def by_exchanges(problem: Problem, settings: Settings) -> Solution:
+    """A plan without a bound, for at least three fixed queues of different sizes and no constraints."""
+    budget = KernelBudget(settings.time_limit)
+    tree = Tree(ScaledProblem(problem), settings.gap, budget, False, filter(None, [settings.start]))
+    moves = exchange(tree, _MOVES_PER_PAIR * math.comb(problem.queues, 2), np.random.default_rng(settings.seed))
+    tree.incumbent.polish(tree.scaled.root(), loss=0.0)
+    return Solution.conclude(
+        problem,
+        tree.incumbent.plan(),
+        gap=settings.gap,
+        method="search",
+        solver="queuesplit branch and bound",
+        work={"exchanges": moves},
         seconds=budget.seconds,
     )
 

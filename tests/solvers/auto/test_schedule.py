@@ -35,6 +35,7 @@ TASKS = {
     "types in order": (PROBLEM.replace(types=qs.example("mooncake"), total_capacity=50_000), "chain, short search"),
     "few queues": (PROBLEM, "short search, branch and price, while it gains, search"),
     "many queues": (qs.Problem(random_types(40, 0), queues=20), "branch and price"),
+    "many fixed queues": (qs.Problem(random_types(40, 0), capacities=range(1, 13)), "short search, exchanges, branch"),
     "many types": (qs.Problem(random_types(5000, 0), queues=2), "search"),
     "a wait limit": (
         PROBLEM.replace(constraints=[qs.MaxWait(50, type=0)]),

@@ -67,7 +67,7 @@ class Incumbent:
         shares[order] = np.diff(np.clip((edges - (work.cumsum(axis=0) - work)) / work, 0, 1), prepend=0)
         self._offer_shares(jobs, shares)
 
-    def offer_plan(self, jobs: Jobs, plan: Plan) -> None:
+    def offer_plan(self, jobs: Jobs, plan: Plan) -> Routing:
         """Start from the routing of any plan of the same shape, less the routes that are closed here."""
         scaled = self._scaled
         # Where the search needs fewer queues than the problem has, they are interchangeable.
@@ -77,7 +77,7 @@ class Incumbent:
         shares[stranded, (scaled.allowed[stranded] * (scaled.high + 1)).argmax(axis=1)] = 1.0
         if self._routes.whole:
             shares = np.eye(scaled.queues)[shares.argmax(axis=1)]
-        self._offer_shares(jobs, shares / shares.sum(axis=1, keepdims=True))
+        return self._offer_shares(jobs, shares / shares.sum(axis=1, keepdims=True))
 
     def offer(self, routing: Routing, margin: float = _GAIN) -> float:
         """Keep the routing if it is better and allowed. Returns its value, also if its routes are not allowed."""
@@ -123,6 +123,20 @@ class Incumbent:
             smoothing, last = max(min(1e-3, (last - value) / scale), 10 * accuracy / scale), value
         return routing, value
 
+    def descend_from(self, plan: Plan, rival: Plan | None) -> bool:
+        """With every route open. Returns whether that beat the best plan so far, and the rival."""
+        if self._best is None:
+            return False
+        node, jobs = self._scaled.root(), self._best[0].jobs
+        if rival:
+            self.offer_plan(jobs, rival)
+        before = self.value
+        self._scaled.restart(node)
+        self.descend(self.offer_plan(jobs, plan), node, before, 1e-6 * before, rounds=20)
+        if self.value < before:
+            self.polish(self._scaled.root(), loss=1e-10)
+        return self.value < before
+
     def polish(self, root: Floats, loss: float) -> None:
         """Descend from the best plan to full precision, and drop tiny shares that gain less than `loss` of it."""
         if self._best is None or not _has_split(self._best[0]):
@@ -138,9 +152,10 @@ class Incumbent:
             if least < tiny:
                 self.offer(self._best[0].without(tiny), margin=-loss if tiny <= 1e-6 else -100 * _GAIN)
 
-    def _offer_shares(self, jobs: Jobs, shares: Floats) -> None:
+    def _offer_shares(self, jobs: Jobs, shares: Floats) -> Routing:
         nothing = np.zeros((self._scaled.queues, FEATURES))
-        self.offer(Routing.of(jobs, nothing, nothing, np.arange(len(shares)), shares))
+        self.offer(routing := Routing.of(jobs, nothing, nothing, np.arange(len(shares)), shares))
+        return routing
 
     def _is_allowed(self, routing: Routing) -> bool:
         routes = self._routes

@@ -23,7 +23,7 @@ HOLDS = frozenset({"allowed", "low", "high", "utilization", "most_types", "toget
 MANY_QUEUES = 6
 """From so many on, the tree can use up all the time before it yields a good plan, so the start matters."""
 
-_MOVES_PER_PAIR = 12  # of queues
+_MOVES_PER_PAIR = 20  # of queues
 _REPORT_EVERY = 0.2  # seconds
 _BATCH = 0.02  # seconds between looks at the clock
 

@@ -3,12 +3,16 @@
 from queuesplit.models.arrays import Floats
 from queuesplit.models.decomposition.form import Values
 from queuesplit.models.plan import Plan
+from queuesplit.models.problem import Problem
 from queuesplit.solvers.branch_and_price.built_in.form import BuiltInForm
 from queuesplit.solvers.branch_and_price.built_in.incumbent import BestQueues
 from queuesplit.solvers.branch_and_price.built_in.instance import ScaledInstance
 from queuesplit.solvers.branch_and_price.built_in.rounding import improve
 from queuesplit.solvers.branch_and_price.built_in.whole_plans import WholePlans
 from queuesplit.solvers.runtime.budget import Budget
+from queuesplit.solvers.search.method import MANY_QUEUES
+from queuesplit.solvers.search.scaled_problem import ScaledProblem
+from queuesplit.solvers.search.tree import Tree
 
 # Rounds between two looks, for each that has failed in a row.
 _PAUSE = 15
@@ -18,6 +22,7 @@ _LOOKS_BEFORE_ANNEALING = 4
 class BuiltInPlans:
     def __init__(self, instance: ScaledInstance, start: Plan | None, seed: int, budget: Budget) -> None:
         self.instance, self.queues, self.budget = instance, BestQueues(instance), budget
+        self._search = _search_for(instance.problem, budget)
         self.take(start)
         self._whole = WholePlans(instance, self.queues, seed)
         self._whole.construct(budget)
@@ -60,9 +65,21 @@ class BuiltInPlans:
         self._next_look = effort + _PAUSE * self._failures
 
     def _polish(self, shares: Floats, capacities: Floats) -> None:
-        improve(self.instance, self.queues, self._size, shares, capacities, self.budget)
+        if self._search is None:
+            improve(self.instance, self.queues, self._size, shares, capacities, self.budget)
+            return
+        self._search.relaxation.budget, incumbent = self.budget, self._search.incumbent
+        if incumbent.descend_from(self.instance.plan(shares, capacities), rival=self.queues.plan):
+            self.take(incumbent.plan())
 
     @property
     def _size(self) -> float:
         """Of the objective."""
         return self.queues.value if self.queues.plan else self.instance.pooled
+
+
+def _search_for(problem: Problem, budget: Budget) -> Tree | None:
+    """Many fixed queues split more types than SLSQP can take, so the search's descent polishes their plans."""
+    if problem.free or problem.constraints or not problem.split or problem.queues <= MANY_QUEUES:
+        return None
+    return Tree(ScaledProblem(problem), 0.0, budget, recorded=False)

@@ -55,6 +55,13 @@ def test_many_fixed_queues_and_discrete_constraints_beat_the_known_plan_within_a
     assert found.status == "optimal" and found.value <= known * 1.003
 
 
+def test_the_root_gives_a_good_plan_for_dozens_of_fixed_queues():
+    types = random_types(30, 0)
+    sizes = np.arange(1, 33) * types.work / (0.8 * 528)
+    found = solve(qs.Problem(types, capacities=sizes), gap=0.05, time_limit=300, certificate=True)
+    assert found.status == "optimal" and found.work["nodes"] <= 3 and qs.verify(found.certificate)
+
+
 def disagreements(count):
     """Among the first so many planted problems that the search proves."""
     problems = (planted(seed, [kind for kind in KINDS if kind != "max_wait"]).problem for seed in range(2 * count))

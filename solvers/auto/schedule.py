@@ -9,6 +9,7 @@ from queuesplit.solvers.branch_and_price import method as branch_and_price
 from queuesplit.solvers.chain import method as chain
 from queuesplit.solvers.runtime.settings import Settings
 from queuesplit.solvers.search import method as search
+from queuesplit.solvers.search.routes import only_routes_are_chosen
 from queuesplit.solvers.task import Task
 
 # The search's time grows up to ninefold with each queue, but more slowly with the types than branch and price's.
@@ -130,8 +131,7 @@ def _suits_branch_and_price(problem: Problem, settings: Settings) -> bool:
 
 
 def _has_sizes_to_match(problem: Problem) -> bool:
-    plain = problem.split and not problem.constraints
-    return plain and problem.capacities is not None and len(set(problem.capacities.tolist()) - {0.0}) > 2
+    return only_routes_are_chosen(problem) and len(set(problem.restrictions.high.tolist()) - {0.0}) > 2
 
 
 def _counts_types(problem: Problem) -> bool:

@@ -69,7 +69,7 @@ def _search(task: Task, best: Best, settings: Settings) -> StageResult:
 
 
 def _exchanges(task: Task, best: Best, settings: Settings) -> StageResult:
-    return replace(_taken(task, best, search.by_exchanges(task.problem, settings)), bound=-math.inf, reason="")
+    return _taken(task, best, search.by_exchanges(task.problem, settings))
 
 
 class _BranchAndPrice:

@@ -9,6 +9,7 @@ from copy import copy
 import numpy as np
 
 from queuesplit.models.arrays import Floats, Integers, Mask
+from queuesplit.models.problem import Problem
 from queuesplit.solvers.search.layout import (
     ALLOWED,
     CAPACITY,
@@ -126,3 +127,8 @@ class Routes:
                 jobs.masks[n + len(level) : n + 2 * len(level), column] = level
                 level = combine(level[::2], level[1::2])
         return jobs
+
+
+def only_routes_are_chosen(problem: Problem) -> bool:
+    """The capacities are fixed, and any split of any type is allowed."""
+    return not problem.free and problem.split and not problem.constraints

@@ -20,7 +20,7 @@ from queuesplit.solvers.search.layout import (
     Jobs,
 )
 from queuesplit.solvers.search.proof import ProofNode
-from queuesplit.solvers.search.routes import Routes
+from queuesplit.solvers.search.routes import Routes, only_routes_are_chosen
 from queuesplit.solvers.search.scaled_problem import ScaledProblem
 
 # An open node: its inherited bound, a serial number, its box and multipliers, its routes, its smoothing, its record.
@@ -61,7 +61,7 @@ class Tree:
         node, jobs = scaled.root(), self.routes.root()
         if jobs is not None and scaled.restart(node):
             self.incumbent.offer_pooling(jobs)
-            if not (scaled.problem.free or scaled.problem.constraints or self.routes.whole):
+            if only_routes_are_chosen(scaled.problem):
                 self.incumbent.offer_filling(jobs)
             for start in starts:
                 self.incumbent.offer_plan(jobs, start)

@@ -11,6 +11,7 @@ from queuesplit.solvers.branch_and_price.built_in.rounding import improve
 from queuesplit.solvers.branch_and_price.built_in.whole_plans import WholePlans
 from queuesplit.solvers.runtime.budget import Budget
 from queuesplit.solvers.search.method import MANY_QUEUES
+from queuesplit.solvers.search.routes import only_routes_are_chosen
 from queuesplit.solvers.search.scaled_problem import ScaledProblem
 from queuesplit.solvers.search.tree import Tree
 
@@ -80,6 +81,6 @@ class BuiltInPlans:
 
 def _search_for(problem: Problem, budget: Budget) -> Tree | None:
     """Many fixed queues split more types than SLSQP can take, so the search's descent polishes their plans."""
-    if problem.free or problem.constraints or not problem.split or problem.queues <= MANY_QUEUES:
+    if not only_routes_are_chosen(problem) or problem.queues <= MANY_QUEUES:
         return None
     return Tree(ScaledProblem(problem), 0.0, budget, recorded=False)

@@ -310,7 +310,8 @@ def _cut(queue: FormulaQueue, work: Search, box: Floats, factors: Floats) -> tup
         else:
             share = (high - low) / whole_range
             width = 3 * (min(share / scale, 1.0) ** 0.1 + 0.01 if low == 0 or high == 0 else share**0.5)
-        effect, width = 0.0, width * min(max(4 * _sway(queue, forms, k) / width, 1e-3), 1.0)
+        width = min(width, max(4 * _sway(queue, forms, k), 1e-3 * width))
+        effect = 0.0
         for t in range(len(queue.terms)):
             form = forms[queue.terms[t]]
             effect += abs(factors[t] * form[SLOPES + k]) if form[ERROR] < 0.5 * form[RADIUS] else 0.0
@@ -334,10 +335,15 @@ def _sway(queue: FormulaQueue, forms: Floats, k: int) -> float:
 
     A tiny sum that is only added to larger ones moves nothing, however wide it is in proportion to itself.
     """
-    sway, terms = 0.0, len(queue.terms)
-    for place in range(terms + 2 * len(queue.steps)):
-        step, operand = (place - terms) // 2, 1 + place % 2
-        if place < terms or queue.steps[step, 0] > LINEAR:
-            form = forms[queue.terms[place] if place < terms else queue.steps[step, operand]]
-            sway = max(sway, 2 * abs(form[SLOPES + k]) / max(-form[LOW], form[HIGH], 1e-300))
+    sway, steps = 0.0, queue.steps
+    for t in range(len(queue.terms)):
+        sway = max(sway, _moved(forms[queue.terms[t]], k))
+    for t in range(len(steps)):
+        if steps[t, 0] > LINEAR:
+            sway = max(sway, _moved(forms[steps[t, 1]], k), _moved(forms[steps[t, 2]], k))
     return sway
+
+
+@inner
+def _moved(form: Floats, k: int) -> float:
+    return 2 * abs(form[SLOPES + k]) / max(-form[LOW], form[HIGH], 1e-300)

@@ -85,6 +85,7 @@ class RegionTree:
         self._heap: list[tuple[float, int, TreeNode]] = []
         self._pseudo_costs, self._made = PseudoCosts(), 0
         self._current: tuple[TreeNode, Iterator[None]] | None = None
+        self._given_up: list[tuple[float, TreeNode]] = []
         self._proving, self._boxes = 0.0, _BOXES
         self._capped_at = math.nan
         self._push(self.root)
@@ -129,6 +130,8 @@ class RegionTree:
             self._current = node, self._rounds(node)
         if next(self._current[1], True):
             self._current = None
+        if not (self._heap or self._current):
+            self._reopen()
 
     def _raise_lower(self) -> bool:
         """Prove most of an estimate, on the way to the leaf with the least bound. Returns False if there is none."""
@@ -159,7 +162,7 @@ class RegionTree:
             return
         self._context.work["nodes"] += 1
         self._renew_caps()
-        generation, inherited = self._generation_at(node), node.estimate
+        generation, inherited, first_goal = self._generation_at(node), node.estimate, self._goal
         if bound := generation.refute_a_group(self._boxes):
             self._record(node, bound)
             return
@@ -202,6 +205,15 @@ class RegionTree:
         node.estimate, node.start, node.provable = generation.estimate, generation.start(), True
         if math.isfinite(goal := min(node.estimate, self._goal) - self._precision):
             self._prove(node, generation, goal, self._boxes)
+        self._given_up.append((first_goal, node))
+
+    def _reopen(self) -> None:
+        """A node that was given up may close once a new plan has lowered the goal."""
+        goal = self._goal
+        for its_goal, node in self._given_up:
+            if node.lower < goal < its_goal:
+                self._push(node)
+        self._given_up = [entry for entry in self._given_up if entry[0] <= goal]
 
     def _renew_caps(self) -> None:
         """Only between nodes, so that a node's columns stay columns. A plan's value narrows only shared variables."""
